@@ -7,7 +7,7 @@ import numpy as np
 
 from acopf.io.columns import Branch, Bus, Gen
 from acopf.network import Floats
-from popsparse import InputError
+from popsparse import InputError, require_extra
 
 # The converter leaves these out of its tables without a word.
 _NOT_MODELLED = ("dcline", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
@@ -22,12 +22,9 @@ def is_pandapower_net(case: object) -> bool:
 
 def fields_from_pandapower(original: Any, warnings: list[str]) -> dict[str, Any]:
     """The problem of pandapower's runopp, except that ratings limit power and not current."""
-    try:
-        from pandapower.converter.pypower import to_ppc
-    except ImportError:
-        raise InputError(
-            'it needs an extra: run pip install ".[pandapower]" in a clone of popsparse.'
-        ) from None
+    require_extra("pandapower", "pandapower", "reading it")
+    from pandapower.converter.pypower import to_ppc
+
     for element in _NOT_MODELLED:
         if element in original and original[element]["in_service"].any():
             raise InputError(

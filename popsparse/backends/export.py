@@ -10,8 +10,8 @@ from scipy import sparse
 
 from popsparse.backends.conic import ConicProgram, Placement, flatten
 from popsparse.backends.reduction import Reduction
-from popsparse.backends.registry import require_cvxpy
 from popsparse.errors import InputError
+from popsparse.extras import require_extra
 from popsparse.files import write_atomically
 from popsparse.machine import blas_threads
 from popsparse.sdp.bound import contradiction
@@ -26,7 +26,7 @@ def to_cvxpy(sdp: Sdp, form: str = "moment") -> "cvxpy.Problem":
     """The "moment" form minimizes over the moments, and its dual "sos" maximizes the bound."""
     if form not in ("moment", "sos"):
         raise InputError(f"The form must be 'moment' or 'sos', not {form!r}.")
-    require_cvxpy("Exporting to CVXPY")
+    require_extra("cvxpy", "cvxpy", "Exporting to CVXPY")
     from popsparse.backends.forms import moment_form, sos_form
 
     with blas_threads(1):

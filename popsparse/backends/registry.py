@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, NamedTuple
 
 from popsparse.errors import InputError
+from popsparse.extras import require_extra
 from popsparse.relaxation.size import Size
 from popsparse.sdp.native import solver as native
 from popsparse.sdp.presolve import Presolved
@@ -46,7 +47,7 @@ def find_backend(name: str) -> Backend:
 def find_adapter(name: str) -> "Adapter":
     key = name.lower()
     if key in _INSTALL:
-        require_cvxpy(f"The solver {key!r}")
+        require_extra("mosek" if key == "mosek" else "cvxpy", "cvxpy", f"The solver {key!r}")
     installed = _cvxpy_sdp_solvers()
     if key not in _INSTALL and key not in installed:
         usable = ["native", *_INSTALL]
@@ -67,13 +68,6 @@ def find_adapter(name: str) -> "Adapter":
     own = {"clarabel": clarabel, "mosek": mosek, "scs": scs, "sdpa": sdpa}
     adapter: Adapter = own[key].ADAPTER if key in own else generic.adapter(key.upper())
     return adapter
-
-
-def require_cvxpy(subject: str) -> None:
-    if find_spec("cvxpy") is None:
-        raise InputError(
-            f'{subject} needs CVXPY; run `pip install ".[cvxpy]"` in a clone of popsparse.'
-        )
 
 
 def _cvxpy_sdp_solvers() -> dict[str, bool]:
