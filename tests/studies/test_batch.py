@@ -33,7 +33,7 @@ def summary(out):
 
 @pytest.fixture
 def cluster(tmp_path):
-    """A scheduler's address, and its two worker processes."""
+    """A scheduler's address, its process, and those of its two workers."""
     file = tmp_path / "scheduler.json"
     with ExitStack() as stack:
 
@@ -46,16 +46,16 @@ def cluster(tmp_path):
             stack.callback(process.kill)
             return process
 
-        start("dask_scheduler", "--port", "0")
+        scheduler = start("dask_scheduler", "--port", "0")
         workers = [start("dask_worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
         with Client(scheduler_file=file, timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
-        yield address, workers
+        yield address, scheduler, workers
 
 
 def test_a_killed_worker_fails_its_own_case_alone(cluster, snapshot, tmp_path):
-    (address, workers), out = cluster, tmp_path / "out"
+    (address, _, workers), out = cluster, tmp_path / "out"
     files = [snapshot(tmp_path / "in" / f"hour{k}.m", 1 - k / 50) for k in range(7)]
 
     def kill_one(record, done, total):
@@ -77,6 +77,16 @@ def test_a_killed_worker_fails_its_own_case_alone(cluster, snapshot, tmp_path):
         certificate = (out / record["file"]).with_suffix(".certificate")
         verdict = acopf.verify(acopf.read(record["input"]), certificate)
         assert verdict.lower_bound == record["lower_bound"]
+
+
+def test_a_killed_scheduler_leaves_what_was_done(cluster, snapshot, tmp_path):
+    (address, scheduler, _), out = cluster, tmp_path / "out"
+    files = [snapshot(tmp_path / "in" / f"hour{k}.m", 1 - k / 50) for k in range(7)]
+    records = acopf.solve_batch(
+        files, out, scheduler=address, on_result=lambda *_: scheduler.kill()
+    )
+    assert {record["status"] for record in records} == {"optimal", "failed"}
+    assert sorted(row["input"] for row in summary(out)) == sorted(map(str, files))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends SIGINT")
