@@ -182,9 +182,9 @@ class _Search:
         self._report(f"{plan.name}: checking the proof", None, solution.bound)
         certificate = certify(self.network, plan, solution)
         bound = certificate.bound if certificate else solution.bound
-        # Infeasibility counts only with a proof. So does a bound, wherever one could be had.
+        # Infeasibility counts only with a proof. So does a bound, if one can be or has been had.
         is_bounded = bool((plan.relaxation.problem.variables.box()[1] < math.inf).all())
-        if certificate is None and (is_bounded or not math.isfinite(bound)):
+        if certificate is None and (is_bounded or self.certificate or not math.isfinite(bound)):
             return None
         if self.lower is None or bound > self.lower:
             self.lower, self.certificate, self.best_plan = bound, certificate, plan

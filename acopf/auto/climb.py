@@ -1,4 +1,4 @@
-"""What `auto` solves after order 1: regions that grow to the whole network, then more anchors."""
+"""What `auto` solves after order 1: growing regions, then more anchors and wider groups."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from acopf.auto.regions import connected_regions, groups_at, ranked, with_detours
 from acopf.looseness import at_buses, loaded_ratings
-from acopf.model.focus import Focus, Region
+from acopf.model.focus import NARROW, WIDE, Focus, Region
 from acopf.model.power_flow import Model
 from acopf.network import Bools, Floats
 from acopf.relaxation import Plan
@@ -29,6 +29,8 @@ _BASE_COST = 1.7
 _GROUP_COST = 14.0
 """A round takes this many times as long as order 1, and that many more for each anchored group
 per bus. Each round corrects the estimate for the next."""
+_WIDE_COST = 2.0
+"""Wide groups multiply a round's time by at most about this."""
 _USABLE_TIME = 0.8
 
 
@@ -56,15 +58,22 @@ class Climb:
 
     def after(self, last: Outcome, seconds_left: float) -> Iterator[Plan]:
         """The next round, then ever smaller ones. None come if no round can finish or help."""
-        regions = list(last.plan.focus.regions) if last.plan.focus else []
+        assert last.plan.focus
+        regions, width = list(last.plan.focus.regions), last.plan.focus.width
         looseness = at_buses(self._network, last.looseness)
         self._ratings.update(loaded_ratings(self._model, last.solution))
-        done = self._count(regions)
-        affordable = self._affordable(done, _USABLE_TIME * seconds_left / last.seconds)
+        done, ratio = self._count(regions), _USABLE_TIME * seconds_left / last.seconds
+        affordable = self._affordable(done, ratio)
         is_whole = last.plan.anchored_buses == len(self._groups)
         was_idle = is_whole and len(regions) > 1 and last.gain < _PROGRESS
         self._idle = self._idle + 1 if was_idle else 0
         modelling = replace(last.plan.modelling, formulation="anchored", order=2)
+
+        def plan(chosen: list[Region], width: int) -> Plan:
+            return Plan(self._model, modelling, Focus(chosen, sorted(self._ratings), width))
+
+        if was_idle and width == NARROW and ratio >= _WIDE_COST:
+            yield plan(regions, WIDE)
         while self._idle < _PATIENCE:
             if is_whole:
                 # Groups that share their buses with others cost about twice as much.
@@ -74,7 +83,7 @@ class Climb:
             if not new:
                 return
             chosen = regions + new if is_whole else new
-            yield Plan(self._model, modelling, Focus(chosen, sorted(self._ratings)))
+            yield plan(chosen, width)
             affordable = (done + self._count(chosen)) / 2 - 1
 
     def _count(self, regions: list[Region]) -> int:

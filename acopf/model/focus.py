@@ -19,7 +19,7 @@ from popsparse import Group, Problem
 
 LARGEST_GROUP = 12
 """In real variables."""
-_ANCHORED_WIDTH = 2
+NARROW, WIDE = 2, 3
 _PLAIN_WIDTH = 4
 """The most lines or bundles in a group. At order 1 a larger group costs little."""
 
@@ -36,6 +36,8 @@ class Focus(NamedTuple):
     """A bus in several has its groups once for each."""
     ratings: Sequence[int]
     """The entries of that family which get multipliers of higher degree."""
+    width: int = NARROW
+    """The most lines or bundles in a group of a region."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +52,10 @@ class FocusedSparsity:
     @cached_property
     def bundles(self) -> list[Bundle]:
         network = self.model.network
-        widths = _PLAIN_WIDTH - (generator_counts(network) > 1)
+        is_crowded = generator_counts(network) > 1
+        widths = _PLAIN_WIDTH - is_crowded
         for region in self.focus.regions:
-            widths[region.buses] = _ANCHORED_WIDTH
+            widths[region.buses] = (self.focus.width - is_crowded[region.buses]).clip(NARROW)
         return plan_bundles(network, widths)
 
     def apply(self, problem: Problem) -> GridPattern:
@@ -64,10 +67,12 @@ class FocusedSparsity:
             for bus in region.buses.tolist():
                 seen_by.setdefault(bus, set()).add(variable[region.anchor])
 
-        groups = []
+        groups, is_complex = [], split.problem.variables.is_complex
         for members, bus in balance_groups(self.model, split):
             anchored = [Group({*members, phase}, 2) for phase in sorted(seen_by.get(bus, ()))]
-            groups += anchored or [Group(members, 1)]
+            # For powers alone order 2 is no larger, and it links their squares to the regions.
+            is_free = bool(seen_by) and not is_complex[list(members)].any()
+            groups += anchored or [Group(members, 2 if is_free else 1)]
         cliques = [_with_phases(clique, seen_by) for clique in clique_blocks(self.model.network)]
         groups += cost_groups(self.model, 1) + cliques
         declare_ranges(split, self.model, (group.variables for group in groups), phases)

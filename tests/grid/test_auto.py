@@ -3,6 +3,7 @@
 import runpy
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -38,7 +39,8 @@ def test_any_regions_give_a_true_bound_that_verifies(seed):
     regions = [
         Region(int(rng.integers(count)), np.flatnonzero(rng.random(count) < 0.7)) for _ in range(2)
     ]
-    plan = Plan(build_model(network, ANCHORED), ANCHORED, Focus(regions, range(20)))
+    plan = Plan(build_model(network, ANCHORED), ANCHORED, Focus(regions, range(20), 2 + seed % 2))
+    assert plan.sizes.groups.max_size <= 12
     certificate = certify(network, plan, plan.relaxation.solve())
     plain = acopf.solve(network, order=1)
     assert acopf.verify(network, certificate).lower_bound == certificate.bound
@@ -119,3 +121,42 @@ def test_a_round_shrinks_to_the_memory(monkeypatch):
     assert 0 < result.rounds[1].anchored_buses < whole.rounds[1].anchored_buses
     assert result.lower_bound > result.rounds[0].lower_bound
     assert any("memory" in warning for warning in result.warnings)
+
+
+def paid_to_run(reach):
+    """The first generator is paid to run, and two dear ones at its bus can take its output."""
+    dear = generator(0, -reach, reach, p_cost=(0, 0, 100))
+    return grid(
+        [bus(reference_angle=0), bus(load=0.3)],
+        [branch(0, 1, 0.05 + 0.1j)],
+        [generator(0, p_max=1, p_cost=(0, -10)), dear, dear, generator(1, p_max=0)],
+    )
+
+
+def test_the_costs_of_many_generators_at_a_bus_reach_its_region():
+    # The line loses most with its ends at 0.9 and 1.1. Each dear generator takes 0.05, for 0.25.
+    angle = np.arcsin((0.3 + 4 * 1.1**2) / (0.99 * np.hypot(4, 8))) - np.arctan2(4, 8)
+    loss = 4 * abs(0.9 * np.exp(1j * angle) - 1.1) ** 2
+    optimum = -10 * (0.3 + loss + 0.1) + 0.5
+    result = acopf.solve(paid_to_run(5))
+    assert result.rounds[0].lower_bound < 1.6 * optimum
+    assert 1.05 * optimum <= result.lower_bound <= optimum
+
+
+def test_a_numerical_bound_never_replaces_a_proved_one(monkeypatch):
+    def only_first(network, plan, solution):
+        return None if plan.anchored_buses else SimpleNamespace(bound=solution.bound)
+
+    monkeypatch.setattr("acopf.solving.certify", only_first)
+    result = acopf.solve(paid_to_run(np.inf))
+    assert len(result.rounds) > 1
+    assert (result.certified, result.lower_bound) == (True, result.rounds[0].lower_bound)
+
+
+def test_wide_groups_close_what_further_anchors_cannot():
+    network, _, cost = random_grid(208)
+    result = acopf.solve(network)
+    assert result.rounds[2].gap_percent > 0.1
+    assert result.status == "optimal"
+    assert acopf.verify(network, result.certificate).lower_bound == result.lower_bound <= cost
+    assert result.sizes.groups.max_size <= 12
