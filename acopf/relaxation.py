@@ -73,8 +73,8 @@ class Plan:
     def name(self) -> str:
         if not self.focus or not self.focus.regions:
             return f"{self.modelling.formulation} order {self.modelling.order}"
-        count = len(self.focus.regions)
-        return f"{self.anchored_buses:,} buses with {count} anchor{'s' * (count != 1)}"
+        buses, count = self.anchored_buses, len(self.focus.regions)
+        return f"{buses:,} bus{'es' * (buses != 1)} with {count} anchor{'s' * (count != 1)}"
 
     def check(self, solver: str) -> None:
         """Refuse at once what cannot run, naming the option that would shrink it."""
