@@ -23,9 +23,9 @@ from popsparse import InputError, Problem, Relaxation, require_extra
 if TYPE_CHECKING:
     from acopf.studies.queue import Job
 
-_BASE_BYTES = 400e6
-_BYTES_FOR_A_BRANCH = 0.8e6
-"""What `auto` may come to need."""
+_BASE_BYTES = 600e6
+_BYTES_FOR_A_BRANCH = 1.6e6
+"""What `auto` may come to need: above every peak in docs/benchmarks.md."""
 
 
 def solve_batch(

@@ -16,6 +16,7 @@ from distributed import Client
 
 import acopf
 from acopf.cli import main
+from acopf.studies.batch import _memory
 from acopf.studies.inputs import list_cases
 from acopf.studies.queue import Worker, startable
 from popsparse import InputError
@@ -143,6 +144,14 @@ def test_the_name_follows_the_content_and_the_options(snapshot, tmp_path):
 
     assert name(1, 0.1) == name(1, 0.1)
     assert len({name(1, 0.1), name(2, 0.1), name(1, 0.2)}) == 3
+
+
+@pytest.mark.parametrize(
+    ("case", "peak_megabytes"),
+    [("case89_pegase__api", 933), ("case179_goc__api", 889), ("case1888_rte__sad", 4128)],
+)
+def test_the_memory_planned_for_auto_covers_the_measured_peaks(case, peak_megabytes):
+    assert peak_megabytes < _memory(acopf.read(case), {}) / 1e6 < 1.5 * peak_megabytes
 
 
 def test_no_more_starts_than_memory_allows():
