@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from popsparse.files import write_atomically
     from popsparse.front.api import maximize, minimize, solve_file, verify, write_poema
     from popsparse.front.result import Result
-    from popsparse.nlp import NonlinearProgram, NonlinearSolution, solve_nonlinear
+    from popsparse.nlp import solve_nonlinear
+    from popsparse.nlp_types import NonlinearProgram, NonlinearSolution
     from popsparse.picture import plot_sparsity
     from popsparse.problem import Problem
     from popsparse.proof.certificate import Certificate, Verdict
@@ -29,7 +30,8 @@ else:
         "files": ["write_atomically"],
         "front.api": ["maximize", "minimize", "solve_file", "verify", "write_poema"],
         "front.result": ["Result"],
-        "nlp": ["NonlinearProgram", "NonlinearSolution", "solve_nonlinear"],
+        "nlp": ["solve_nonlinear"],
+        "nlp_types": ["NonlinearProgram", "NonlinearSolution"],
         "problem": ["Problem"],
         "proof.certificate": ["Certificate", "Verdict"],
         "relaxation.relaxation": ["Relaxation"],

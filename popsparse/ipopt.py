@@ -14,7 +14,7 @@ import numpy as np
 import threadpoolctl
 from numpy.typing import ArrayLike
 
-from popsparse.nlp import Floats, IpoptOptions, NonlinearProgram, NonlinearSolution, Pattern
+from popsparse.nlp_types import Floats, IpoptOptions, NonlinearProgram, NonlinearSolution, Pattern
 
 _SILENT: dict[str, Any] = {
     "print_time": False,

@@ -1,18 +1,12 @@
 """Local minimization of a smooth problem by Ipopt, with the caller's exact sparse derivatives."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from popsparse.errors import InputError
-
-Floats = NDArray[np.float64]
-Pattern = tuple[NDArray[np.int64], NDArray[np.int64]]
-IpoptOptions = Mapping[str, float | str]
+from popsparse.nlp_types import Floats, IpoptOptions, NonlinearProgram, NonlinearSolution
 
 _TIGHT: IpoptOptions = {
     # By default Ipopt widens every bound by 1e-8, and may then end below the true minimum.
@@ -32,44 +26,6 @@ _WARM: IpoptOptions = {
     "slack_bound_push": 1e-5,
     "slack_bound_frac": 1e-5,
 }
-
-
-class NonlinearProgram(Protocol):
-    """Minimize objective(x) within `bounds` on x and `constraint_bounds` on constraints(x).
-
-    Bounds are (lower, upper), and may be infinite or equal. A pattern is the (rows, columns) of
-    the values that `jacobian` or `hessian` returns, and repeated entries add up. The Hessian has
-    each off-diagonal term once, in either triangle.
-    """
-
-    bounds: tuple[Floats, Floats]
-    constraint_bounds: tuple[Floats, Floats]
-    jacobian_pattern: Pattern
-    hessian_pattern: Pattern
-
-    def objective(self, x: Floats) -> float: ...
-
-    def gradient(self, x: Floats) -> Floats: ...
-
-    def constraints(self, x: Floats) -> Floats: ...
-
-    def jacobian(self, x: Floats) -> Floats: ...
-
-    def hessian(self, x: Floats, objective_weight: float, multipliers: Floats) -> Floats:
-        """Of objective_weight·objective + multipliers·constraints."""
-
-
-@dataclass(frozen=True, eq=False)
-class NonlinearSolution:
-    """Where Ipopt stopped. Unless it converged, the point need not be feasible."""
-
-    x: Floats
-    multipliers: Floats
-    """Of the constraints, in the Lagrangian objective + multipliers·constraints."""
-    converged: bool
-    status: str
-    """Ipopt's own name for the outcome."""
-    iterations: int
 
 
 def solve_nonlinear(
