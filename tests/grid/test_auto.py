@@ -32,6 +32,20 @@ def test_it_closes_the_papers_hardest_random_cost_instance():
     assert result.sizes.groups.max_size <= 12
 
 
+@pytest.mark.parametrize("options", [{}, {"order": 1}])
+@pytest.mark.parametrize("penalty", [1e3, 1e5, 1e6])
+def test_an_idle_expensive_unit_leaves_the_bound_tight(penalty, options):
+    units = [
+        generator(at, p_max=2, q_min=-1, q_max=1, p_cost=(0, price))
+        for at, price in enumerate([1, penalty])
+    ]
+    network = grid([bus(reference_angle=0), bus(load=1)], [branch(0, 1)], units)
+    result = acopf.solve(network, **options)
+    assert (result.status, result.certified, len(result.rounds)) == ("optimal", True, 1)
+    # The line has no losses, so the cheap unit serves the load at a cost of 1.
+    assert 1 - 1e-5 < result.lower_bound <= 1
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_any_regions_give_a_true_bound_that_verifies(seed):
     network, voltage, cost = random_grid(200 + seed)

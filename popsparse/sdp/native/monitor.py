@@ -20,7 +20,7 @@ _REDUCED_ACCURACY = 50
 """A run that ends within so many tolerances has still converged."""
 _SHARE_OF_GAP = 0.01
 _NEAR_ZERO = 1e-2
-"""Of the largest cost coefficient. The tolerance is relative to at least this."""
+"""Of the largest cost coefficient. It stands in for a value that may be 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,15 @@ class Record:
     iterate: Iterate
     bound: float
     value: float
+
+
+def size_of(value: float, bound: float) -> float:
+    """What the tolerance is relative to.
+
+    An optimum may be tiny beside a coefficient, as with a penalty that is never paid. Once the
+    bound has the value's sign, the optimum is not 0 and its own size counts.
+    """
+    return abs(value) if value * bound > 0 else max(abs(value), _NEAR_ZERO)
 
 
 class Monitor:
@@ -61,20 +70,21 @@ class Monitor:
             return "infeasible"
         if bound > self.best.bound:
             self.best = record
-        allowed = self.tolerance * max(abs(record.value), _NEAR_ZERO)
+        size = size_of(record.value, self.best.bound)
+        allowed = self.tolerance * size
         self._idle = 0 if bound > self._highest + 0.1 * allowed else self._idle + 1
         self._highest = max(self._highest, bound)
         gap = record.value - self.best.bound
         of_gap = _SHARE_OF_GAP * (self.known_cost - record.value)
         if max(now.complementarity, gap) < allowed or max(now.complementarity, abs(gap)) < of_gap:
             return "converged"
-        is_end = now.complementarity < min(gap / 2, _END * max(abs(record.value), _NEAR_ZERO))
+        is_end = now.complementarity < min(gap / 2, _END * size)
         if self._idle >= (_END_PATIENCE if is_end else _PATIENCE):
             return self.after_breakdown()
         return None
 
     def after_breakdown(self) -> Outcome:
-        """The outcome when no more progress can be made."""
+        """The outcome when no more progress can be made. Rounding grows with the coefficients."""
         allowed = _REDUCED_ACCURACY * self.tolerance * max(abs(self.last.value), _NEAR_ZERO)
         return "converged" if abs(self.last.value - self.best.bound) < allowed else "stalled"
 
