@@ -15,14 +15,11 @@ from popsparse.backends.forms import FORMS
 from popsparse.backends.reduction import Point, Reduction
 from popsparse.errors import InputError
 from popsparse.machine import available_cores, blas_threads
+from popsparse.sdp.accuracy import has_converged
 from popsparse.sdp.presolve import Presolved
 from popsparse.sdp.program import Outcome, SdpSolution
 from popsparse.sdp.settings import Progress, Settings
 
-_REDUCED_ACCURACY = 50
-"""As in the native solver, a bound within so many tolerances of the value has converged."""
-_NEAR_ZERO = 1e-2
-"""Of the largest cost coefficient. The tolerance is relative to at least this."""
 _CLEARLY_POSITIVE = 1e-9
 """Of the size of a ray's terms: what its bound must exceed, so that rounding proves nothing."""
 _OF_THE_DUAL: dict[Outcome, Outcome] = {"infeasible": "diverged", "diverged": "infeasible"}
@@ -125,11 +122,8 @@ class Run:
     def _best(self, point: Point | None, outcome: Outcome) -> SdpSolution:
         found = self._settle(point, outcome)
         if found and outcome == "converged":
-            scale = max(abs(found.value), _NEAR_ZERO * self._reduction.unit)
-            if (
-                abs(found.value - found.bound)
-                < _REDUCED_ACCURACY * self._settings.tolerance * scale
-            ):
+            error = abs(found.value - found.bound)
+            if has_converged(error, found.value, self._settings.tolerance, self._reduction.unit):
                 return found
         outcome = "stalled" if outcome == "converged" else outcome
         plain = self._reduction.solution(self._reduction.origin(), outcome, self._iterations)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popsparse.arrays import Floats
+from popsparse.sdp.accuracy import floored_size, has_converged
 from popsparse.sdp.bound import charge
 from popsparse.sdp.native.operators import Operators
 from popsparse.sdp.native.step import Iterate, Residuals
@@ -16,11 +17,7 @@ _PATIENCE = 25
 _END_PATIENCE = 3
 """The same, once ⟨X, S⟩ is under _END of the value and no longer what keeps the gap open."""
 _END = 1e-3
-_REDUCED_ACCURACY = 50
-"""A run that ends within so many tolerances has still converged."""
 _SHARE_OF_GAP = 0.01
-_NEAR_ZERO = 1e-2
-"""Of the largest cost coefficient. It stands in for a value that may be 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +29,13 @@ class Record:
     value: float
 
 
-def size_of(value: float, bound: float) -> float:
+def _size(value: float, bound: float) -> float:
     """What the tolerance is relative to.
 
     An optimum may be tiny beside a coefficient, as with a penalty that is never paid. Once the
     bound has the value's sign, the optimum is not 0 and its own size counts.
     """
-    return abs(value) if value * bound > 0 else max(abs(value), _NEAR_ZERO)
+    return abs(value) if value * bound > 0 else floored_size(value)
 
 
 class Monitor:
@@ -70,7 +67,7 @@ class Monitor:
             return "infeasible"
         if bound > self.best.bound:
             self.best = record
-        size = size_of(record.value, self.best.bound)
+        size = _size(record.value, self.best.bound)
         allowed = self.tolerance * size
         self._idle = 0 if bound > self._highest + 0.1 * allowed else self._idle + 1
         self._highest = max(self._highest, bound)
@@ -84,9 +81,9 @@ class Monitor:
         return None
 
     def after_breakdown(self) -> Outcome:
-        """The outcome when no more progress can be made. Rounding grows with the coefficients."""
-        allowed = _REDUCED_ACCURACY * self.tolerance * max(abs(self.last.value), _NEAR_ZERO)
-        return "converged" if abs(self.last.value - self.best.bound) < allowed else "stalled"
+        """The outcome when no more progress can be made."""
+        error = abs(self.last.value - self.best.bound)
+        return "converged" if has_converged(error, self.last.value, self.tolerance) else "stalled"
 
     def most_accurate(self) -> Record:
         """The record whose moments the solution reports."""

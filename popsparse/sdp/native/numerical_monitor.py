@@ -3,6 +3,7 @@
 import math
 
 from popsparse.arrays import Floats
+from popsparse.sdp.accuracy import floored_size, has_converged
 from popsparse.sdp.native.monitor import Monitor, Record
 from popsparse.sdp.native.operators import Operators
 from popsparse.sdp.native.step import Iterate, Residuals
@@ -14,8 +15,6 @@ _END_PATIENCE = 3
 _END = 1e-6
 """Under this relative error, more iterations seldom recover."""
 _DIVERGED = 1e14
-_REDUCED_ACCURACY = 50
-_NEAR_ZERO = 1e-2
 
 
 class NumericalMonitor(Monitor):
@@ -37,17 +36,15 @@ class NumericalMonitor(Monitor):
         self.last, self._idle = record, self._idle + 1
         if error < self._least_error:
             self.best, self._least_error, self._idle = record, error, 0
-        if error < self.tolerance * self._size():
+        size = floored_size(self.best.value)
+        if error < self.tolerance * size:
             return "converged"
-        patience = _END_PATIENCE if self._least_error < _END * self._size() else _PATIENCE
+        patience = _END_PATIENCE if self._least_error < _END * size else _PATIENCE
         return self.after_breakdown() if self._idle >= patience else None
 
     def after_breakdown(self) -> Outcome:
-        allowed = _REDUCED_ACCURACY * self.tolerance * self._size()
-        return "converged" if self._least_error < allowed else "stalled"
-
-    def _size(self) -> float:
-        return max(abs(self.best.value), _NEAR_ZERO)
+        is_close = has_converged(self._least_error, self.best.value, self.tolerance)
+        return "converged" if is_close else "stalled"
 
     def most_accurate(self) -> Record:
         return self.best
