@@ -5,28 +5,28 @@ from typing import TYPE_CHECKING
 import lazy_loader
 
 if TYPE_CHECKING:
-    from acopf.dispatch import Dispatch
+    from acopf.formulation.verification import verify
     from acopf.io import read, write
-    from acopf.network import Network
-    from acopf.pages.pictures import plot_bounds, plot_group_sizes, plot_network
-    from acopf.pages.report import write_report
-    from acopf.relaxation import Sizes, inspect, relax
-    from acopf.result import Result
-    from acopf.solving import Progress, solve
+    from acopf.network.dispatch import Dispatch
+    from acopf.network.network import Network
+    from acopf.report.page import write_report
+    from acopf.report.pictures import plot_bounds, plot_group_sizes, plot_network
+    from acopf.search.result import Result
+    from acopf.search.solving import Progress, solve
+    from acopf.sparsity.relaxation import Sizes, inspect, relax
     from acopf.studies.batch import solve_batch
-    from acopf.verification import verify
 else:
     # Names load on first use, so that the command line starts at once.
     _MODULES = {
-        "dispatch": ["Dispatch"],
+        "network.dispatch": ["Dispatch"],
         "io": ["read", "write"],
-        "network": ["Network"],
-        "relaxation": ["Sizes", "inspect", "relax"],
-        "result": ["Result"],
-        "solving": ["Progress", "solve"],
-        "verification": ["verify"],
-        "pages.pictures": ["plot_bounds", "plot_group_sizes", "plot_network"],
-        "pages.report": ["write_report"],
+        "network.network": ["Network"],
+        "sparsity.relaxation": ["Sizes", "inspect", "relax"],
+        "search.result": ["Result"],
+        "search.solving": ["Progress", "solve"],
+        "formulation.verification": ["verify"],
+        "report.pictures": ["plot_bounds", "plot_group_sizes", "plot_network"],
+        "report.page": ["write_report"],
         "studies.batch": ["solve_batch"],
     }
     __getattr__, __dir__, _ = lazy_loader.attach(__name__, submod_attrs=_MODULES)

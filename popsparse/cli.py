@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import popsparse
-from popsparse.errors import InputError
+from popsparse.runtime.errors import InputError
 
 __all__ = ["main"]
 

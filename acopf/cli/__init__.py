@@ -32,6 +32,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _complain(message: str) -> None:
-    from acopf.text import printable
+    from acopf.report.text import printable
 
     click.echo(f"acopf: {printable(message)}", err=True)

@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 import acopf
-from acopf import text
 from acopf.cli.options import check_cap, json_option, modelling_options, solving_options
+from acopf.report import text
 from popsparse import InputError, require_extra
 
 _CASE = "CASE is a MATPOWER .m or .mat file, or a PGLib name such as case57_ieee."
@@ -101,7 +101,7 @@ def inspect(case: str, dc_lines: bool, as_json: bool, **options: Any) -> None:
 @json_option
 def verify(case: str, certificate: str, as_json: bool) -> int:
     """Check a certificate against a case, without running any solver."""
-    from acopf.verification import models_dc_lines
+    from acopf.formulation.verification import models_dc_lines
     from popsparse import Certificate
 
     loaded = Certificate.load(certificate)

@@ -6,7 +6,7 @@ from typing import Any, get_args
 import click
 from click.core import ParameterSource
 
-from acopf.model.options import Formulation, StrategyName
+from acopf.formulation.options import Formulation, StrategyName
 from popsparse import InputError
 
 Command = Callable[..., Any]

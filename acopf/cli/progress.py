@@ -8,9 +8,9 @@ from rich import progress as bars
 from rich.console import Console
 from rich.text import Text
 
-from acopf.result import gap_percent
-from acopf.solving import Progress
-from acopf.text import printable, rounded_down, rounded_gap
+from acopf.report.text import printable, rounded_down, rounded_gap
+from acopf.search.result import gap_percent
+from acopf.search.solving import Progress
 
 _EVERY = 10
 """Iterations between lines of a log."""

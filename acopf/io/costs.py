@@ -7,7 +7,7 @@ import numpy as np
 
 from acopf.io.columns import PIECEWISE_LINEAR, POLYNOMIAL, Cost
 from acopf.io.rows import Rows
-from acopf.network import Costs, Floats, Ints
+from acopf.network.network import Costs, Floats, Ints
 
 # Published curves are rounded to a few digits, which bends straight stretches slightly.
 _CONVEXITY_TOLERANCE = 1e-5

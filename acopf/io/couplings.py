@@ -6,7 +6,7 @@ import numpy as np
 
 from acopf.io.columns import DcLine, Gen
 from acopf.io.rows import Mask, Rows
-from acopf.network import Couplings, Floats
+from acopf.network.network import Couplings, Floats
 
 _CURVE_Q = (Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX)
 

@@ -7,7 +7,7 @@ from acopf.io.costs import CostRows, build_costs
 from acopf.io.couplings import build_couplings
 from acopf.io.rows import Rows
 from acopf.io.topology import InService, in_service, islands
-from acopf.network import Branches, Buses, Costs, Floats, Generators, Network, Tables
+from acopf.network.network import Branches, Buses, Costs, Floats, Generators, Network, Tables
 from popsparse import InputError
 
 _UNLIMITED_RATING = 1e10

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from acopf.io.columns import Branch, Bus, Gen
-from acopf.network import Floats
+from acopf.network.network import Floats
 from popsparse import InputError, require_extra
 
 # The converter leaves these out of its tables without a word.

@@ -10,7 +10,7 @@ from acopf.io.meaning import build_network
 from acopf.io.pandapower_net import fields_from_pandapower, is_pandapower_net
 from acopf.io.pglib import find_pglib_case
 from acopf.io.tables import tables_from_fields
-from acopf.network import Network
+from acopf.network.network import Network
 from popsparse import InputError
 
 Case = str | os.PathLike[str] | Mapping[str, Any]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from acopf.network import Floats, Ints
+from acopf.network.network import Floats, Ints
 from popsparse import InputError
 
 Mask = NDArray[np.bool_]

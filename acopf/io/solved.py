@@ -4,12 +4,12 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from acopf.dispatch import Dispatch
 from acopf.io.columns import REFERENCE, Branch, Bus, DcLine, Gen
 from acopf.io.meaning import build_network
 from acopf.io.tables import widen
 from acopf.io.topology import in_service
-from acopf.network import Floats, Network, Tables
+from acopf.network.dispatch import Dispatch
+from acopf.network.network import Floats, Network, Tables
 from popsparse import InputError
 
 

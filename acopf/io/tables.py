@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from acopf.io.columns import Branch, Bus, Cost, DcLine, Gen
-from acopf.network import Floats, Tables
+from acopf.network.network import Floats, Tables
 from popsparse import InputError
 
 _LEAST_COLUMNS = {

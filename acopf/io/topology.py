@@ -7,7 +7,7 @@ import numpy as np
 
 from acopf.io.columns import ISOLATED, PQ, PV, REFERENCE, Branch, Bus, DcLine, Gen
 from acopf.io.rows import Rows
-from acopf.network import Floats, Ints, Tables
+from acopf.network.network import Floats, Ints, Tables
 from popsparse import InputError
 
 _LARGEST_BUS_NUMBER = 2**53

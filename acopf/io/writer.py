@@ -7,10 +7,10 @@ from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
 
-from acopf.dispatch import Dispatch
 from acopf.io.columns import Branch, Bus, Cost, DcLine, Gen
 from acopf.io.solved import models_dc_lines, solved_tables
-from acopf.network import Floats, Network, Tables
+from acopf.network.dispatch import Dispatch
+from acopf.network.network import Floats, Network, Tables
 from popsparse import InputError, write_atomically
 
 _COLUMNS: dict[str, type[IntEnum]] = {

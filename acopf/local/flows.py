@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from acopf.network import Branches, Complexes, Floats
+from acopf.network.network import Branches, Complexes, Floats
 
 FIRST, SECOND = np.triu_indices(4)
 """The pairs of an end's four variables, in the order of `BranchEnds.curvature`."""

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import NDArray
 
-from acopf.dispatch import Dispatch
 from acopf.local.flows import FIRST, SECOND, BranchEnds
-from acopf.network import Complexes, Floats, Ints, Network
+from acopf.network.dispatch import Dispatch
+from acopf.network.network import Complexes, Floats, Ints, Network
 
 
 class PolarModel:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from acopf.dispatch import Dispatch
-from acopf.feasibility import TOLERANCE, find_violations
 from acopf.local.model import PolarModel
 from acopf.local.start import Start, flat_point, polar_point
-from acopf.network import Network
+from acopf.network.dispatch import Dispatch
+from acopf.network.feasibility import TOLERANCE, find_violations
+from acopf.network.network import Network
 from popsparse import InputError, solve_nonlinear
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
-from acopf.network import Complexes, Floats, Network
+from acopf.network.network import Complexes, Floats, Network
 from popsparse import InputError
 
 PolarPoint = tuple[Floats, Floats, Complexes]

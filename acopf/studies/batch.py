@@ -8,13 +8,13 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from acopf.auto.ladder import can_climb
+from acopf.formulation.options import Modelling, ModellingOptions
 from acopf.io import read
-from acopf.model.options import Modelling, ModellingOptions
-from acopf.network import Network
-from acopf.pages.pictures import require_matplotlib
-from acopf.relaxation import inspect
-from acopf.solving import settings_for
+from acopf.network.network import Network
+from acopf.report.pictures import require_matplotlib
+from acopf.search.schedule import can_grow_regions
+from acopf.search.solving import settings_for
+from acopf.sparsity.relaxation import inspect
 from acopf.studies.folder import Folder, Record
 from acopf.studies.inputs import Case, list_cases
 from acopf.studies.summary import write_summary
@@ -126,6 +126,6 @@ def _job(case: Case, options: Mapping[str, Any]) -> "Job":
 
 
 def _memory(network: Network, modelling: ModellingOptions) -> float:
-    if can_climb(Modelling(**modelling)):
+    if can_grow_regions(Modelling(**modelling)):
         return _BASE_BYTES + _BYTES_FOR_A_BRANCH * len(network.branches)
     return inspect(network, **modelling).memory_bytes

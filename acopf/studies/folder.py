@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from acopf.io import write
-from acopf.network import Network
-from acopf.pages.report import write_report
-from acopf.relaxation import FORMAT_VERSION
-from acopf.result import Result
+from acopf.network.network import Network
+from acopf.report.page import write_report
+from acopf.search.result import Result
+from acopf.sparsity.relaxation import FORMAT_VERSION
 from acopf.studies.inputs import Case
 from popsparse import InputError, write_atomically
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from distributed import Client, Future
 
-from acopf.network import Network
-from acopf.result import Result
-from acopf.solving import solve
+from acopf.network.network import Network
+from acopf.search.result import Result
+from acopf.search.solving import solve
 from acopf.studies.cluster import machine_memory
 from acopf.studies.inputs import Case
 from popsparse import InputError

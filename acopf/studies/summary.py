@@ -7,9 +7,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from acopf.pages.render import render
+from acopf.report.render import render
+from acopf.report.text import printable
 from acopf.studies.folder import Record
-from acopf.text import printable
 from popsparse import write_atomically
 
 _COLUMNS = (

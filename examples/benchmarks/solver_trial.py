@@ -12,9 +12,9 @@ import psutil
 import acopf
 from acopf.local import solve_local
 from popsparse import InputError, Relaxation, Settings
-from popsparse.backends import solve_sdp
-from popsparse.backends.registry import find_adapter
 from popsparse.sdp.presolve import presolve
+from popsparse.sdp.solvers import solve_sdp
+from popsparse.sdp.solvers.registry import find_adapter
 
 WARM_UP = Path(__file__).parents[1] / "six_bus.m"
 
@@ -46,7 +46,7 @@ def _solve(relaxation: Relaxation, solver: str, settings: Settings) -> dict[str,
     if name == "native":
         solution = solve_sdp(sdp, name, settings)
     else:
-        from popsparse.backends.driver import Run
+        from popsparse.sdp.solvers.external.driver import Run
 
         changes: dict[str, Any] = {"form": form} if form else {}
         run = Run(replace(find_adapter(name), **changes), presolve(sdp), settings)

@@ -5,7 +5,7 @@ Errors are measured exactly, not estimated, so exact operations keep a radius of
 
 from typing import Any
 
-from popsparse.jit import intrinsic, leaf
+from popsparse.runtime.kernels import intrinsic, strict_kernel
 
 _OUTWARD = 1 + 2.0**-48
 """Covers the rounding of the few operations that form a radius."""
@@ -18,7 +18,7 @@ def _fused_multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, b, c), lambda _context, builder, _signature, args: builder.fma(*args)
 
 
-@leaf
+@strict_kernel
 def _sum_error(a: float, b: float) -> float:
     """Knuth's TwoSum."""
     total = a + b
@@ -26,18 +26,18 @@ def _sum_error(a: float, b: float) -> float:
     return abs((a - (total - from_b)) + (b - from_b))
 
 
-@leaf
+@strict_kernel
 def _product_error(a: float, b: float) -> float:
     return float(abs(_fused_multiply_add(a, b, -(a * b))))
 
 
-@leaf
+@strict_kernel
 def add(a: complex, a_radius: float, b: complex, b_radius: float) -> tuple[complex, float]:
     error = _sum_error(a.real, b.real) + _sum_error(a.imag, b.imag)
     return a + b, (a_radius + b_radius + error) * _OUTWARD
 
 
-@leaf
+@strict_kernel
 def multiply(a: complex, a_radius: float, b: complex, b_radius: float) -> tuple[complex, float]:
     rr, ii, ri, ir = a.real * b.real, a.imag * b.imag, a.real * b.imag, a.imag * b.real
     error = _product_error(a.real, b.real) + _product_error(a.imag, b.imag)
@@ -51,7 +51,7 @@ def multiply(a: complex, a_radius: float, b: complex, b_radius: float) -> tuple[
     return complex(rr - ii, ri + ir), radius
 
 
-@leaf
+@strict_kernel
 def _tiny(a: complex, b: complex) -> bool:
     """Whether a part is so small that its products may underflow."""
     return (

@@ -5,8 +5,8 @@ A letter is 4·variable + kind. A monomial is its letters in falling order, padd
 
 import numpy as np
 
-from popsparse.arrays import Ints, SmallInts
-from popsparse.jit import leaf
+from popsparse.runtime.arrays import Ints, SmallInts
+from popsparse.runtime.kernels import strict_kernel
 
 COMPLEX, CONJUGATE, REAL, SIGN = range(4)
 """The kinds of letter. A SIGN is ±1, so its square cancels."""
@@ -23,7 +23,7 @@ def charges(monomials: SmallInts) -> Ints:
     return np.asarray((kind == COMPLEX).sum(1) - (kind == CONJUGATE).sum(1), np.int64)
 
 
-@leaf
+@strict_kernel
 def multiply_into(rows: SmallInts, row: int, length: int, factors: SmallInts, factor: int) -> int:
     """Multiply rows[row], of this length, by factors[factor]. Returns the new length."""
     for k in range(factors.shape[1]):
@@ -31,14 +31,14 @@ def multiply_into(rows: SmallInts, row: int, length: int, factors: SmallInts, fa
     return length
 
 
-@leaf
+@strict_kernel
 def set_row(rows: SmallInts, row: int, source: SmallInts, source_row: int) -> int:
     """Copy a monomial whose letters may be in any order. Returns its length."""
     clear_row(rows, row)
     return multiply_into(rows, row, 0, source, source_row)
 
 
-@leaf
+@strict_kernel
 def insert_letter(rows: SmallInts, row: int, length: int, letter: int) -> int:
     if letter == NONE:
         return length
@@ -57,13 +57,13 @@ def insert_letter(rows: SmallInts, row: int, length: int, letter: int) -> int:
     return length + 1
 
 
-@leaf
+@strict_kernel
 def clear_row(rows: SmallInts, row: int) -> None:
     for k in range(rows.shape[1]):
         rows[row, k] = NONE
 
 
-@leaf
+@strict_kernel
 def find_slot(slots: SmallInts, rows: SmallInts, row: int, floor: int) -> int:
     """The slot that holds an equal of rows[row], or else a free one.
 

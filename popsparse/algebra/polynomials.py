@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from popsparse.algebra import terms as kernels
 from popsparse.algebra.monomials import CONJUGATE, NONE, conjugate_letters
 from popsparse.algebra.terms import Terms
-from popsparse.arrays import Bools, Complexes, Floats, Ints, joined, offsets, owners, ranges
-from popsparse.errors import InputError
+from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, joined, offsets, owners, ranges
+from popsparse.runtime.errors import InputError
 
 Operand: TypeAlias = "Polynomials | ArrayLike"
 

@@ -15,8 +15,8 @@ from popsparse.algebra.monomials import (
     multiply_into,
     set_row,
 )
-from popsparse.arrays import Complexes, Floats, Ints, SmallInts
-from popsparse.jit import leaf
+from popsparse.runtime.arrays import Complexes, Floats, Ints, SmallInts
+from popsparse.runtime.kernels import strict_kernel
 
 _PENDING = 1 << 30
 """Added to letters that still wait for substitution, so that they sort first."""
@@ -84,7 +84,7 @@ def _trimmed(out: Terms) -> Terms:
     )
 
 
-@leaf
+@strict_kernel
 def _drop_zeros(out: Terms) -> tuple[int, int]:
     count, width, first = 0, 1, 0
     for k in range(len(out.starts) - 1):
@@ -100,7 +100,7 @@ def _drop_zeros(out: Terms) -> tuple[int, int]:
     return count, width
 
 
-@leaf
+@strict_kernel
 def _add_term(out: Terms, slots: SmallInts, k: int, value: complex, radius: float) -> None:
     """Add to polynomial k the monomial that stands just past its last term."""
     row = out.starts[k + 1]
@@ -115,7 +115,7 @@ def _add_term(out: Terms, slots: SmallInts, k: int, value: complex, radius: floa
     out.coefficients[row], out.radii[row] = value, radius
 
 
-@leaf
+@strict_kernel
 def _collect(terms: Terms, out: Terms, slots: SmallInts) -> None:
     for k in range(len(terms.starts) - 1):
         out.starts[k + 1] = out.starts[k]
@@ -125,7 +125,7 @@ def _collect(terms: Terms, out: Terms, slots: SmallInts) -> None:
             _add_term(out, slots, k, terms.coefficients[t], terms.radii[t])
 
 
-@leaf
+@strict_kernel
 def _multiply(left: Terms, right: Terms, out: Terms, slots: SmallInts) -> None:
     for k in range(len(left.starts) - 1):
         out.starts[k + 1] = out.starts[k]
@@ -140,7 +140,7 @@ def _multiply(left: Terms, right: Terms, out: Terms, slots: SmallInts) -> None:
                 _add_term(out, slots, k, value, radius)
 
 
-@leaf
+@strict_kernel
 def _count_replaced(terms: Terms, image_starts: Ints, lengths: Ints) -> bool:
     pending = False
     for k in range(len(lengths)):
@@ -155,7 +155,7 @@ def _count_replaced(terms: Terms, image_starts: Ints, lengths: Ints) -> bool:
     return pending
 
 
-@leaf
+@strict_kernel
 def _replace_first(terms: Terms, images: Terms, out: Terms, slots: SmallInts) -> None:
     width = terms.monomials.shape[1]
     for k in range(len(terms.starts) - 1):

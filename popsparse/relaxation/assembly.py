@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from popsparse.algebra.polynomials import terms_of
-from popsparse.arrays import Bools, Ints, joined, offsets, owners
-from popsparse.errors import InputError
 from popsparse.relaxation.bases import Basis, basis, count_monomials
 from popsparse.relaxation.frames import Frame
 from popsparse.relaxation.local_problem import LocalProblem
 from popsparse.relaxation.moments import BlockPlan, Moments, count_products
+from popsparse.runtime.arrays import Bools, Ints, joined, offsets, owners
+from popsparse.runtime.errors import InputError
 from popsparse.sdp.elimination import eliminate
 from popsparse.sdp.program import Blocks, Rows, SdpGroup
 

@@ -10,7 +10,7 @@ import numpy as np
 from popsparse.algebra.monomials import COMPLEX, CONJUGATE, NONE, REAL, SIGN
 from popsparse.algebra.polynomials import Polynomials
 from popsparse.algebra.terms import Terms
-from popsparse.arrays import Ints, offsets
+from popsparse.runtime.arrays import Ints, offsets
 
 Monomial = tuple[int, ...]
 

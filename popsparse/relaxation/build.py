@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from popsparse.machine import blas_threads, no_cycle_collection
-from popsparse.problem import Problem
+from popsparse.model.problem import Problem
 from popsparse.relaxation.assembly import (
     AssembledGroup,
     Expansions,
@@ -19,8 +18,9 @@ from popsparse.relaxation.localize import Localizer
 from popsparse.relaxation.overlaps import Overlap
 from popsparse.relaxation.placement import Placement, place
 from popsparse.relaxation.reductions import Reductions
+from popsparse.runtime.machine import blas_threads, no_cycle_collection
 from popsparse.sdp.program import Sdp
-from popsparse.sparsity import Pattern
+from popsparse.sparsity.strategies import Pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Assembly:
 
 
 @dataclass(frozen=True, eq=False)
-class Blueprint:
+class BlockStructure:
     """Every block that the program will have, before any entry is computed."""
 
     problem: Problem
@@ -52,7 +52,9 @@ class Blueprint:
 
 
 @no_cycle_collection()
-def draw_up(pattern: Pattern, cover: Cover, symmetric: bool, reductions: Reductions) -> Blueprint:
+def plan_blocks(
+    pattern: Pattern, cover: Cover, symmetric: bool, reductions: Reductions
+) -> BlockStructure:
     problem = pattern.problem
     with blas_threads(1):
         frames = make_frames(problem, cover, symmetric)
@@ -61,21 +63,21 @@ def draw_up(pattern: Pattern, cover: Cover, symmetric: bool, reductions: Reducti
     local = localize(problem, cover, placement, localizer)
     plans = [plan_group(local, g, frame, cover.orders[g]) for g, frame in enumerate(frames)]
     plans = reductions.apply(problem, frames, local, plans)
-    return Blueprint(problem, cover, frames, placement, localizer, local, plans)
+    return BlockStructure(problem, cover, frames, placement, localizer, local, plans)
 
 
 @no_cycle_collection()
-def build(blueprint: Blueprint, overlaps: list[Overlap]) -> Assembly:
-    cover, frames, local = blueprint.cover, blueprint.frames, blueprint.local
+def build(structure: BlockStructure, overlaps: list[Overlap]) -> Assembly:
+    cover, frames, local = structure.cover, structure.frames, structure.local
     expanded: Expansions = {}
     with blas_threads(1):
         groups = [
             assemble(local, g, frames[g], cover.orders[g], plan, expanded)
-            for g, plan in enumerate(blueprint.plans)
+            for g, plan in enumerate(structure.plans)
         ]
         links = assemble_links(overlaps, frames, groups)
     sdp = Sdp([group.sdp for group in groups], [link.sdp for link in links])
-    placement, localizer = blueprint.placement, blueprint.localizer
+    placement, localizer = structure.placement, structure.localizer
     return Assembly(
-        blueprint.problem, cover, frames, placement, localizer, local, groups, links, sdp
+        structure.problem, cover, frames, placement, localizer, local, groups, links, sdp
     )

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from popsparse.errors import InputError
-from popsparse.sparsity import Group
+from popsparse.runtime.errors import InputError
+from popsparse.sparsity.strategies import Group
 
 
 class Cover:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from popsparse.algebra.polynomials import terms_of
-from popsparse.arrays import Bools, Complexes, Floats, Ints, ranges
-from popsparse.jit import hot
-from popsparse.problem import Problem
+from popsparse.model.problem import Problem
 from popsparse.relaxation.bases import Shape
 from popsparse.relaxation.cover import Cover
+from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, ranges
+from popsparse.runtime.kernels import fast_kernel
 
 _DEPENDENT = 1e-9
 """A range adds nothing when this share of it is left outside the span of those chosen."""
@@ -76,7 +76,7 @@ def choose_rows(rows: RangeRows) -> Ints:
     return chosen
 
 
-@hot
+@fast_kernel
 def _pivot(left: Complexes, tightness: Floats, chosen: Ints) -> None:
     for step in range(len(chosen)):
         best, best_score, best_square = 0, -1.0, 1.0

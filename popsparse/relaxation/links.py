@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from popsparse.algebra.polynomials import Polynomials, affine_forms
-from popsparse.arrays import Complexes, Ints
 from popsparse.relaxation.assembly import AssembledGroup
 from popsparse.relaxation.bases import Shape, basis
 from popsparse.relaxation.frames import Frame, choose_rows, coordinate_rows
 from popsparse.relaxation.overlaps import Overlap
+from popsparse.runtime.arrays import Complexes, Ints
 from popsparse.sdp.program import Link
 
 _ONE = Polynomials.constants(1)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from popsparse.algebra.polynomials import Polynomials, keep_terms, largest, terms_of
-from popsparse.arrays import Bools, Floats, Ints, joined, offsets, owners, ranges
-from popsparse.problem import Kind, Problem
+from popsparse.model.problem import Kind, Problem
 from popsparse.relaxation.cover import Cover
 from popsparse.relaxation.localize import Localizer
 from popsparse.relaxation.placement import Placement, degrees_at
+from popsparse.runtime.arrays import Bools, Floats, Ints, joined, offsets, owners, ranges
 
 _NOISE_TERM = 4
 """A coefficient within this many radii of 0 is rounding noise."""

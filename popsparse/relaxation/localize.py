@@ -5,10 +5,10 @@ import numpy as np
 from popsparse.algebra.monomials import NONE, REAL, SIGN
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.algebra.terms import Terms
-from popsparse.arrays import Ints, joined, offsets, owners
-from popsparse.problem import Variables
+from popsparse.model.problem import Variables
 from popsparse.relaxation.cover import Cover
 from popsparse.relaxation.frames import Frame
+from popsparse.runtime.arrays import Ints, joined, offsets, owners
 
 _FRAME_ERROR = 2e-15
 """An estimate, which serves only to tell rounding noise from a true coefficient."""

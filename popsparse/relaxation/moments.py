@@ -15,8 +15,8 @@ from popsparse.algebra.monomials import (
 )
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.algebra.terms import Terms
-from popsparse.arrays import Bools, Complexes, Floats, Ints, SmallInts, offsets
-from popsparse.jit import leaf
+from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, SmallInts, offsets
+from popsparse.runtime.kernels import strict_kernel
 from popsparse.sdp.program import Blocks, Rows
 
 _CANCELLED = 1e-16
@@ -121,7 +121,7 @@ def count_products(polynomials: Polynomials, basis: Polynomials, plan: BlockPlan
     return int(terms @ (members * (members + 2) // 2 + 1))
 
 
-@leaf
+@strict_kernel
 def _moment(table: Table, add: bool) -> int:
     """The number of the monomial in the scratch row, or −1."""
     rows, scratch, count = table.monomials, len(table.monomials) - 1, table.counts[0]
@@ -140,7 +140,7 @@ def _moment(table: Table, add: bool) -> int:
     return int(count)
 
 
-@leaf
+@strict_kernel
 def _multiply_conjugate(
     rows: SmallInts, row: int, length: int, factors: SmallInts, factor: int
 ) -> int:
@@ -150,7 +150,7 @@ def _multiply_conjugate(
     return length
 
 
-@leaf
+@strict_kernel
 def _accumulate(table: Table, value: complex, add: bool) -> bool:
     """Add value·L(scratch row) to the form being summed. False if there is no such moment."""
     moment = _moment(table, add)
@@ -166,7 +166,7 @@ def _accumulate(table: Table, value: complex, add: bool) -> bool:
     return True
 
 
-@leaf
+@strict_kernel
 def _flush(table: Table, imaginary: bool, at: int, columns: SmallInts, values: Floats) -> int:
     """Write one part of the form being summed. The real part goes last, and clears it."""
     floor = 0.0
@@ -184,7 +184,7 @@ def _flush(table: Table, imaginary: bool, at: int, columns: SmallInts, values: F
     return at
 
 
-@leaf
+@strict_kernel
 def _expand_blocks(
     table: Table, polynomials: Terms, basis: Terms, plan: BlockPlan, out: Blocks
 ) -> None:
@@ -206,7 +206,7 @@ def _expand_blocks(
         out.starts[b + 1] = at
 
 
-@leaf
+@strict_kernel
 def _sum_entry(table: Table, polynomials: Terms, p: int, basis: Terms, a: int, b: int) -> None:
     rows, scratch = table.monomials, len(table.monomials) - 1
     for t in range(polynomials.starts[p], polynomials.starts[p + 1]):
@@ -219,7 +219,7 @@ def _sum_entry(table: Table, polynomials: Terms, p: int, basis: Terms, a: int, b
                 _accumulate(table, polynomials.coefficients[t] * value, True)
 
 
-@leaf
+@strict_kernel
 def _expand_rows(
     table: Table, left: Terms, of_left: Ints, right: Terms, of_right: Ints, out: Rows, whole: Bools
 ) -> None:

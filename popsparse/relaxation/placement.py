@@ -6,12 +6,12 @@ import numpy as np
 
 from popsparse.algebra.monomials import charges
 from popsparse.algebra.polynomials import Polynomials, terms_of
-from popsparse.arrays import Bools, Ints, joined
-from popsparse.errors import InputError
-from popsparse.problem import Constraints, Kind, Problem
+from popsparse.model.problem import Constraints, Kind, Problem
 from popsparse.relaxation.cover import Cover
 from popsparse.relaxation.frames import Frame
-from popsparse.sparsity import Pattern
+from popsparse.runtime.arrays import Bools, Ints, joined
+from popsparse.runtime.errors import InputError
+from popsparse.sparsity.strategies import Pattern
 
 
 @dataclass(frozen=True, eq=False)

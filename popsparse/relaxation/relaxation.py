@@ -7,22 +7,23 @@ from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING
 
-from popsparse.backends import solve_sdp
-from popsparse.backends.registry import find_backend
-from popsparse.chordal import has_running_intersection
-from popsparse.errors import InputError
-from popsparse.machine import require_memory
-from popsparse.problem import Problem
-from popsparse.relaxation.build import Assembly, Blueprint, build, draw_up
+from popsparse.model.problem import Problem
+from popsparse.relaxation.build import Assembly, BlockStructure, build, plan_blocks
 from popsparse.relaxation.contents import Block, describe_blocks
 from popsparse.relaxation.cover import Cover
 from popsparse.relaxation.overlaps import plan_overlaps
 from popsparse.relaxation.placement import has_phase_symmetry, least_order
 from popsparse.relaxation.reductions import Reductions, TermSparsity
-from popsparse.relaxation.size import Size, measure
+from popsparse.relaxation.size import measure
 from popsparse.relaxation.solution import Solution
+from popsparse.runtime.errors import InputError
+from popsparse.runtime.machine import require_memory
 from popsparse.sdp.settings import Settings
-from popsparse.sparsity import Group, Pattern, Sparsity, as_strategy
+from popsparse.sdp.size import Size
+from popsparse.sdp.solvers import solve_sdp
+from popsparse.sdp.solvers.registry import find_backend
+from popsparse.sparsity.chordal import has_running_intersection
+from popsparse.sparsity.strategies import Group, Pattern, Sparsity, as_strategy
 
 if TYPE_CHECKING:
     import cvxpy
@@ -85,7 +86,7 @@ class Relaxation:
             or full.link_rows > _MOST_REDUCED_LINK_ROWS
         ):
             return full
-        return measure(*layout, self._blueprint.plans)
+        return measure(*layout, self._structure.plans)
 
     def check(self, solver: str = "native", advice: str = _ADVICE) -> None:
         """Raise `InputError` if the solver cannot run, or `TooLargeError` if memory is short."""
@@ -111,22 +112,22 @@ class Relaxation:
 
     def to_cvxpy(self, form: str = "moment") -> "cvxpy.Problem":
         """The semidefinite program as a CVXPY problem, in "moment" or "sos" form."""
-        from popsparse.backends.export import to_cvxpy
+        from popsparse.sdp.export import to_cvxpy
 
         return to_cvxpy(self._assembly.sdp, form)
 
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
         """Write the semidefinite program in SDPA's sparse format."""
-        from popsparse.backends.export import write_sdpa
+        from popsparse.sdp.export import write_sdpa
 
         write_sdpa(self._assembly.sdp, path)
 
     @cached_property
-    def _blueprint(self) -> Blueprint:
+    def _structure(self) -> BlockStructure:
         pattern = replace(self.pattern, problem=self.problem)
-        return draw_up(pattern, self._cover, self._symmetric, self._reductions)
+        return plan_blocks(pattern, self._cover, self._symmetric, self._reductions)
 
     @cached_property
     def _assembly(self) -> Assembly:
         self.check()
-        return build(self._blueprint, self._overlaps)
+        return build(self._structure, self._overlaps)

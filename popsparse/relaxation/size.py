@@ -1,35 +1,19 @@
 """The size of a relaxation, counted without building it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from popsparse.machine import available_cores
-from popsparse.problem import Variables
+from popsparse.model.problem import Variables
 from popsparse.relaxation.assembly import MOMENT_MATRIX, GroupPlan
 from popsparse.relaxation.bases import Shape, count_monomials
 from popsparse.relaxation.cover import Cover
 from popsparse.relaxation.overlaps import Overlap
+from popsparse.runtime.machine import available_cores
+from popsparse.sdp.size import Size
 
 _BASE_BYTES = 250e6
 """The interpreter and its libraries."""
 _BYTES_FOR_A_MOMENT = 1500
 """Its entries in blocks, equalities and links, as built and as packed for the solver."""
-
-
-@dataclass(frozen=True)
-class Size:
-    """Upper estimates: ranges and equalities may remove coordinates and rows."""
-
-    moments: int
-    link_rows: int
-    largest_block: int
-    block_entries_squared: float
-    """Σ (real entries of a moment block)², which is what a general solver stores."""
-    bytes: float
-    """The peak memory of a solve by the native solver."""
-    operations: float = 0.0
-    """Roughly those of one of its iterations."""
 
 
 def measure(

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popsparse.algebra.polynomials import Polynomials, terms_of
-from popsparse.arrays import Complexes, Numbers, offsets, owners
-from popsparse.machine import blas_threads
-from popsparse.proof.certificate import Certificate, prove
-from popsparse.proof.extract import extract
+from popsparse.certificate.certificate import Certificate, prove
 from popsparse.relaxation.build import Assembly
 from popsparse.relaxation.contents import coordinates, source_of
+from popsparse.relaxation.extraction import extract
 from popsparse.relaxation.placement import first_homes
+from popsparse.runtime.arrays import Complexes, Numbers, offsets, owners
+from popsparse.runtime.machine import blas_threads
 from popsparse.sdp.program import Outcome, SdpSolution
 
 

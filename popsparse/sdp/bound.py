@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsparse.arrays import Floats, joined
+from popsparse.runtime.arrays import Floats, joined
 from popsparse.sdp.presolve import Presolved
 from popsparse.sdp.program import Outcome, Sdp, SdpSolution
 
@@ -26,7 +26,7 @@ def charge(residual: Floats, limits: Floats, moments: Floats) -> float:
     return float(np.abs(residual) @ sizes)
 
 
-def settle(
+def charged_solution(
     presolved: Presolved,
     outcome: Outcome,
     iterations: int,
@@ -93,7 +93,7 @@ def contradiction(presolved: Presolved) -> SdpSolution | None:
         if space.contradiction is None:
             continue
         zeros = [np.zeros(len(other.cost)) for other in groups]
-        empty = settle(
+        empty = charged_solution(
             presolved,
             "infeasible",
             0,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from popsparse.arrays import Floats, Ints
-from popsparse.jit import hot
+from popsparse.runtime.arrays import Floats, Ints
+from popsparse.runtime.kernels import fast_kernel
 
 RANK_TOLERANCE = 1e-10
 """A row that started with entries of about 1 has vanished when none is above this."""
@@ -24,7 +24,7 @@ def eliminate(
     return rows[:rank], columns[:rank]
 
 
-@hot
+@fast_kernel
 def _eliminate(
     matrix: Floats,
     preference: Floats,
@@ -62,7 +62,7 @@ def _eliminate(
     return len(matrix)
 
 
-@hot
+@fast_kernel
 def _best_entry(row: Floats, preference: Floats, tolerance: float) -> tuple[float, int]:
     score, best = 0.0, 0
     for j in range(len(row)):

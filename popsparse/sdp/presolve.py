@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popsparse.arrays import Floats, Ints, offsets
-from popsparse.jit import hot
+from popsparse.runtime.arrays import Floats, Ints, offsets
+from popsparse.runtime.kernels import fast_kernel
 from popsparse.sdp.elimination import RANK_TOLERANCE, eliminate
 from popsparse.sdp.program import Link, Rows, Sdp, SdpGroup
 
@@ -112,7 +112,7 @@ def _independent_rows(link: Link, scale: Floats, spaces: list[NullSpace], tolera
     return np.sort(rows)
 
 
-@hot
+@fast_kernel
 def _row_scales(first: Rows, second: Rows, scale: Floats) -> None:
     for i in range(len(scale)):
         size = 1e-300
@@ -123,7 +123,7 @@ def _row_scales(first: Rows, second: Rows, scale: Floats) -> None:
         scale[i] = 1 / size
 
 
-@hot
+@fast_kernel
 def _add_reduced(
     rows: Rows, scale: Floats, pivots: Ints, solved: Floats, out: Floats, offset: int
 ) -> None:

@@ -11,7 +11,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from popsparse.arrays import Bools, Floats, Ints, Numbers, SmallInts, offsets, owners, ranges
+from popsparse.runtime.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Numbers,
+    SmallInts,
+    offsets,
+    owners,
+    ranges,
+)
 
 
 class Rows(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import NamedTuple
 
-from popsparse.errors import InputError
+from popsparse.runtime.errors import InputError
 
 _MOST_THREADS = 1024
 

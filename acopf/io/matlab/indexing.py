@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from acopf.io.matlab.arrays import EvaluationError, Matrix, check_size, size_text
-from acopf.network import Ints
+from acopf.network.network import Ints
 
 Indices = Sequence[Matrix | None]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from acopf.network import Floats
+from acopf.network.network import Floats
 
 
 @dataclass(frozen=True, eq=False, slots=True)

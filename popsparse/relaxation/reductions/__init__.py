@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Literal
 
-from popsparse.errors import InputError
-from popsparse.problem import Problem
+from popsparse.model.problem import Problem
 from popsparse.relaxation.assembly import GroupPlan
 from popsparse.relaxation.frames import Frame
 from popsparse.relaxation.local_problem import LocalProblem
@@ -17,6 +16,7 @@ from popsparse.relaxation.reductions.newton import prune_bases
 from popsparse.relaxation.reductions.signs import split_by_signs
 from popsparse.relaxation.reductions.support import Support
 from popsparse.relaxation.reductions.terms import split_by_terms
+from popsparse.runtime.errors import InputError
 
 TermSparsity = Literal["block", "chordal"] | None
 

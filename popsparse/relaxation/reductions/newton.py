@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from popsparse.arrays import Bools, Ints
 from popsparse.relaxation.assembly import MOMENT_MATRIX, GroupPlan, Multiplier
 from popsparse.relaxation.reductions.support import Keys, Support, by_basis, contains
+from popsparse.runtime.arrays import Bools, Ints
 
 
 def prune_bases(support: Support, plans: list[GroupPlan]) -> list[GroupPlan]:

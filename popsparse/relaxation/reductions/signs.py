@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from popsparse.algebra.monomials import NONE
-from popsparse.arrays import Ints, owners
 from popsparse.relaxation.assembly import GroupPlan, Multiplier
 from popsparse.relaxation.reductions.support import Keys, Support, by_basis, random_keys
+from popsparse.runtime.arrays import Ints, owners
 
 
 def split_by_signs(support: Support, plans: list[GroupPlan]) -> list[GroupPlan]:

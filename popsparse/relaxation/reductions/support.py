@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from popsparse.algebra.monomials import NONE
 from popsparse.algebra.polynomials import terms_of
-from popsparse.arrays import Bools, Ints, SmallInts, joined, offsets, owners
-from popsparse.problem import Variables
+from popsparse.model.problem import Variables
 from popsparse.relaxation.assembly import MOMENT_MATRIX, GroupPlan
 from popsparse.relaxation.frames import Frame
 from popsparse.relaxation.local_problem import LocalProblem
+from popsparse.runtime.arrays import Bools, Ints, SmallInts, joined, offsets, owners
 
 Keys = NDArray[np.uint64]
 """Hashes of monomials. Two that collide only keep an entry that could have gone."""

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from popsparse.arrays import Bools, Ints
-from popsparse.chordal import chordal_cliques
 from popsparse.relaxation.assembly import MOMENT_MATRIX, GroupPlan, Multiplier
 from popsparse.relaxation.reductions.support import Keys, Support, contains, times
+from popsparse.runtime.arrays import Bools, Ints
+from popsparse.sparsity.chordal import chordal_cliques
 
 
 def split_by_terms(

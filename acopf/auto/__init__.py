@@ -1,1 +1,0 @@
-"""Which relaxations a solve goes through, and where it tightens them."""

@@ -1,0 +1,1 @@
+"""A network as polynomials. A grid's certificate trusts this folder."""

@@ -1,1 +1,0 @@
-"""From a network to a polynomial problem and its groups."""

@@ -1,0 +1,1 @@
+"""A power network and its operating points."""

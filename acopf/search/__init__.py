@@ -1,0 +1,1 @@
+"""Which relaxations a solve goes through, and what it found."""

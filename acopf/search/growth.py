@@ -1,0 +1,135 @@
+"""What `auto` solves after order 1: growing regions, then more anchors and wider groups."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from acopf.formulation.power_flow import PowerFlowModel
+from acopf.network.network import Bools, Floats
+from acopf.search.looseness import at_buses, loaded_ratings
+from acopf.search.regions import connected_regions, groups_at, ranked, with_detours
+from acopf.sparsity.anchored import NARROW, WIDE, Anchoring, Region
+from acopf.sparsity.relaxation import GridRelaxation
+from popsparse import Solution
+
+_SMALL = 150
+"""A network that needs no more groups than this is anchored whole at once."""
+_FIRST_SHARE = 0.1
+_GROWTH = 3.0
+_NEARLY_ALL = 0.5
+"""Of the network's groups: the most for the first regions, how they grow, and when all follow."""
+_LAYER_SHARE = 0.35
+"""For each further anchor, once the whole network has one."""
+_PATIENCE = 3
+_PROGRESS = 0.1
+"""So many further anchors in a row may each close less than this share of the gap."""
+_BASE_COST = 1.7
+_GROUP_COST = 14.0
+"""A round takes this many times as long as order 1, and that many more for each anchored group
+per bus. Each round corrects the estimate for the next."""
+_WIDE_COST = 2.0
+"""Wide groups multiply a round's time by at most about this."""
+_USABLE_TIME = 0.8
+
+
+class RoundSummary(NamedTuple):
+    """What the last round showed."""
+
+    plan: GridRelaxation
+    solution: Solution
+    looseness: Floats
+    """Of each line."""
+    seconds: float
+    open_share: float
+    """The gap target over the gap, which is 0 if there is no dispatch."""
+    gain: float
+    """The share of the gap that the round closed."""
+
+
+class RegionGrowth:
+    def __init__(self, model: PowerFlowModel) -> None:
+        self._model, self._network = model, model.network
+        self._groups = groups_at(model.network)
+        self._history = np.zeros(len(self._groups))
+        self._ratings: set[int] = set()
+        self._idle = 0
+
+    def after(self, last: RoundSummary, seconds_left: float) -> Iterator[GridRelaxation]:
+        """The next round, then ever smaller ones. None come if no round can finish or help."""
+        assert last.plan.anchoring
+        regions, width = list(last.plan.anchoring.regions), last.plan.anchoring.width
+        looseness = at_buses(self._network, last.looseness)
+        self._ratings.update(loaded_ratings(self._model, last.solution))
+        done, ratio = self._count(regions), _USABLE_TIME * seconds_left / last.seconds
+        affordable = self._affordable(done, ratio)
+        is_whole = last.plan.anchored_buses == len(self._groups)
+        was_idle = is_whole and len(regions) > 1 and last.gain < _PROGRESS
+        self._idle = self._idle + 1 if was_idle else 0
+        modelling = replace(last.plan.modelling, formulation="anchored", order=2)
+
+        def plan(chosen: list[Region], width: int) -> GridRelaxation:
+            return GridRelaxation(
+                self._model, modelling, Anchoring(chosen, sorted(self._ratings), width)
+            )
+
+        if was_idle and width == NARROW and ratio >= _WIDE_COST:
+            yield plan(regions, WIDE)
+        while self._idle < _PATIENCE:
+            if is_whole:
+                # Groups that share their buses with others cost about twice as much.
+                new = self._layer(looseness, regions, (affordable - done) / 2)
+            else:
+                new = self._grown(looseness, last.open_share, done, affordable)
+            if not new:
+                return
+            chosen = regions + new if is_whole else new
+            yield plan(chosen, width)
+            affordable = (done + self._count(chosen)) / 2 - 1
+
+    def _count(self, regions: list[Region]) -> int:
+        return sum(int(self._groups[region.buses].sum()) for region in regions)
+
+    def _affordable(self, done: int, ratio: float) -> float:
+        """The anchored groups of a round that takes this many times as long as the last."""
+        per_group = _GROUP_COST / len(self._groups)
+        last = _BASE_COST + per_group * done if done else 1
+        return (ratio * last - _BASE_COST) / per_group
+
+    def _grown(
+        self, looseness: Floats, open_share: float, done: int, affordable: float
+    ) -> list[Region]:
+        # What an earlier round made tight would be loose again without it.
+        self._history = np.maximum(self._history, looseness)
+        total, order = self._groups.sum(), ranked(self._network, self._history)
+        left_out = 1 - np.cumsum(looseness[order])
+        needed = self._groups[order][: np.argmax(left_out <= open_share / 4) + 1].sum()
+        if done:
+            wanted = max(needed, _GROWTH * done)
+        else:
+            wanted = np.clip(needed, _SMALL, max(_SMALL, _FIRST_SHARE * total))
+        if wanted > _NEARLY_ALL * total:
+            wanted = total
+        if done and affordable < _GROWTH * wanted:
+            wanted = affordable  # There will be no time for another round.
+        chosen = self._loosest(self._history, min(wanted, affordable))
+        if self._groups[chosen].sum() < 1.2 * done and not chosen.all():
+            return []
+        return connected_regions(self._network, chosen, self._history)
+
+    def _layer(self, looseness: Floats, regions: list[Region], affordable: float) -> list[Region]:
+        wanted = max(_SMALL / 3, _LAYER_SHARE * self._groups.sum())
+        chosen = self._loosest(looseness, min(wanted, affordable))
+        new = connected_regions(self._network, chosen, looseness, {r.anchor for r in regions})
+        return [region for region in new if looseness[region.buses].sum() > _PROGRESS]
+
+    def _loosest(self, looseness: Floats, groups: float) -> Bools:
+        """As many of the loosest buses, with their detours, as need no more groups than this."""
+        order = ranked(self._network, looseness)
+        fits, fails = 0, len(order) + 1
+        while fails - fits > 1:
+            middle = (fits + fails) // 2
+            needed = self._groups[with_detours(self._network, order[:middle])].sum()
+            fits, fails = (middle, fails) if needed <= groups else (fits, middle)
+        return with_detours(self._network, order[:fits])

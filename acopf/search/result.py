@@ -1,0 +1,87 @@
+"""What a solve found."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from acopf.network.dispatch import Dispatch
+from acopf.search.looseness import LooseBus, LooseLine
+from acopf.sparsity.relaxation import Sizes
+from popsparse import Certificate
+
+Status = Literal["optimal", "bound", "infeasible", "no_bound"]
+
+
+@dataclass(frozen=True)
+class Round:
+    """One relaxation that was solved."""
+
+    formulation: str
+    order: int
+    anchored_buses: int
+    """Those in the regions that `auto` chose."""
+    lower_bound: float | None
+    upper_bound: float | None
+    """The best that was known when the round ended."""
+    gap_percent: float | None
+    outcome: str
+    """Why its solver stopped."""
+    iterations: int
+    seconds: float
+    ended_at: float
+    """In seconds from the start of the solve."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Costs are in the case's unit, usually $/h. What is unknown is None."""
+
+    case: str
+    status: Status
+    """`optimal`: the gap target is met. `bound`: there is a bound, but it is not.
+    `infeasible`: that is proved. `no_bound`: see `reason`."""
+    reason: str | None
+    lower_bound: float | None
+    """No feasible dispatch costs less."""
+    upper_bound: float | None
+    """The cost of `dispatch`."""
+    gap_percent: float | None
+    seconds: float
+    solver: str
+    sizes: Sizes
+    """Of the relaxation that gave the bound."""
+    rounds: tuple[Round, ...]
+    loose_buses: tuple[LooseBus, ...]
+    loose_lines: tuple[LooseLine, ...]
+    """Where an open gap lives: the relaxation is furthest from a true dispatch there."""
+    warnings: tuple[str, ...]
+    dispatch: Dispatch | None = field(repr=False)
+    """It has passed a separate check against the network equations."""
+    certificate: Certificate | None = field(repr=False)
+
+    @property
+    def certified(self) -> bool:
+        """Whether `lower_bound`, or the infeasibility, is the checker's and not just numerical."""
+        return self.certificate is not None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Ready for `json.dumps`."""
+        names = ("case", "status", "reason", "lower_bound", "upper_bound", "gap_percent")
+        return {
+            **{name: getattr(self, name) for name in (*names, "certified", "seconds", "solver")},
+            **self.sizes.to_dict(),
+            "rounds": [asdict(solved) for solved in self.rounds],
+            "loose_buses": [asdict(bus) for bus in self.loose_buses],
+            "loose_lines": [asdict(line) for line in self.loose_lines],
+            "warnings": list(self.warnings),
+            "dispatch": self.dispatch and self.dispatch.to_dict(),
+        }
+
+
+def gap_percent(lower: float | None, upper: float | None) -> float | None:
+    """Equation (15). It is negative if the bounds contradict each other."""
+    if lower is None or upper is None:
+        return None
+    if upper == 0:
+        # No share of 0 is meaningful, but a bound within the solver's noise closes the gap.
+        return 0.0 if -1e-6 <= lower <= 0 else None
+    return 100 * (upper - lower) / abs(upper)

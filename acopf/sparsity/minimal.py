@@ -1,0 +1,98 @@
+"""Minimal sparsity, as a plug-in strategy that any user of popsparse could have written."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from acopf.formulation.options import Modelling
+from acopf.formulation.power_flow import PowerFlowModel
+from acopf.formulation.ranges import declare_ranges
+from acopf.formulation.splitting import SplitProblem, split_problem
+from acopf.network.network import Network
+from acopf.network.topology import anchors, branch_ends
+from popsparse import Chordal, Dense, Group, Pattern, Problem, chordal_cliques
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GridPattern(Pattern):
+    clique_count: int
+    """The last so many groups are the order-1 blocks on cliques of the network."""
+
+
+@dataclass(frozen=True, eq=False)
+class GridSparsity:
+    """The groups that `modelling` asks for. In complex variables, variable i is bus i's voltage."""
+
+    model: PowerFlowModel
+    modelling: Modelling
+    order: int
+
+    def apply(self, problem: Problem) -> GridPattern:
+        split = split_problem(problem, self.model, self.modelling)
+        problem, is_real, cliques = split.problem, self.modelling.formulation == "real", []
+        if self.modelling.strategy == "minimal":
+            groups = [Group(members) for members, _ in balance_groups(self.model, split)]
+            cliques = [] if is_real else clique_blocks(self.model.network)
+        else:
+            strategy = Chordal() if self.modelling.strategy == "clique" else Dense()
+            groups = list(strategy.apply(problem).groups)
+        if self.modelling.formulation == "anchored" and self.order > 1:
+            groups = self._anchored(groups)
+        if not self.modelling.voltage_only:
+            groups += cost_groups(self.model, self.order)
+        groups += cliques
+        declare_ranges(split, self.model, (group.variables for group in groups), {})
+        return GridPattern(problem, groups, not is_real, clique_count=len(cliques))
+
+    def _anchored(self, groups: list[Group]) -> list[Group]:
+        anchor = anchors(self.model.network).tolist()
+        return [
+            Group([*group.variables, *(anchor[v] for v in group.variables if v < len(anchor))])
+            for group in groups
+        ]
+
+
+def balance_groups(model: PowerFlowModel, split: SplitProblem) -> list[tuple[set[int], int]]:
+    """(9a), and (12) where a bus is split: a group for each equation, with its bus or −1."""
+    of_voltage = model.voltage.variables()
+    members = [
+        {*variables, *(of_voltage[bus] if bus >= 0 else ())}
+        for variables, bus in zip(split.equations.variables(), split.centres, strict=True)
+    ]
+    others = [(variables, -1) for variables in _uncovered(split.problem, members)]
+    return [*zip(members, split.centres, strict=True), *others]
+
+
+def clique_blocks(network: Network) -> list[Group]:
+    """Without them, the phase symmetry would hide the network's cycles."""
+    references = np.flatnonzero(~np.isnan(network.buses.reference_angle))
+    near, far = np.append(branch_ends(network), [references, anchors(network)[references]], 1)
+    lines = zip(near.tolist(), far.tolist(), strict=True)
+    # Large cliques that differ in a few buses cost less as one.
+    cliques = chordal_cliques(len(network.buses), lines, merge=lambda size: size**3)
+    return [Group(clique, order=1) for clique in cliques]
+
+
+def cost_groups(model: PowerFlowModel, order: int) -> list[Group]:
+    """A cost above degree 2 gets a group of its own, if it needs more than this order."""
+    terms, needed = model.problem.objective.terms(), dict[tuple[int, ...], int]()
+    for variables, degree in zip(terms.variables(), terms.degrees().tolist(), strict=True):
+        own = model.power_weight * ((degree + 1) // 2)
+        if degree > 2 and own > order:
+            needed[variables] = max(needed.get(variables, 0), own)
+    return [Group(variables, own) for variables, own in needed.items()]
+
+
+def _uncovered(problem: Problem, members: list[set[int]]) -> list[set[int]]:
+    """A group for each constraint that none of these holds, such as a DC line's loss."""
+    holding: dict[int, list[set[int]]] = {}
+    for group in members:
+        for variable in group:
+            holding.setdefault(variable, []).append(group)
+    extra = {
+        variables
+        for family in problem.constraints
+        for variables in family.variables()
+        if variables and not any(g.issuperset(variables) for g in holding.get(variables[-1], ()))
+    }
+    return [set(variables) for variables in sorted(extra)]

@@ -1,0 +1,145 @@
+"""A network's relaxation, planned but not solved, and its sizes."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, Unpack
+
+import numpy as np
+
+from acopf.formulation.options import Modelling, ModellingOptions
+from acopf.formulation.power_flow import PowerFlowModel, build_model
+from acopf.formulation.verification import fingerprint
+from acopf.network.network import Network, require_network
+from acopf.sparsity.anchored import AnchoredSparsity, Anchoring
+from acopf.sparsity.minimal import GridPattern, GridSparsity
+from popsparse import Certificate, Relaxation, Solution, Strategy
+
+FORMAT_VERSION = 1
+"""Of the JSON forms of `Sizes` and `Result`."""
+
+
+@dataclass(frozen=True)
+class GroupSizes:
+    count: int
+    max_size: int
+    """In real variables, so a complex one counts twice."""
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """How large a relaxation is."""
+
+    formulation: str
+    strategy: str
+    order: int
+    groups: GroupSizes
+    clique_blocks: GroupSizes
+    """The order-1 blocks that minimal sparsity adds in complex variables."""
+    running_intersection: bool
+    variables: int
+    """Real ones."""
+    added_variables: int
+    """By splitting, and as anchors."""
+    moments: int
+    largest_block: int
+    memory_bytes: int
+    """An estimate for the native solver."""
+
+    def to_dict(self) -> dict[str, Any]:
+        values = asdict(self)
+        values["variables"] = {"total": self.variables, "added": values.pop("added_variables")}
+        return values | {"format_version": FORMAT_VERSION}
+
+
+class GridRelaxation:
+    """One relaxation of a network. `modelling` names a formulation and an order."""
+
+    def __init__(
+        self, model: PowerFlowModel, modelling: Modelling, anchoring: Anchoring | None = None
+    ) -> None:
+        assert modelling.order is not None
+        self.model, self.modelling, self.anchoring = model, modelling, anchoring
+        self.additions: dict[str, Any] = {}
+        """What a verifier needs to add the same variables."""
+        strategy: Strategy = GridSparsity(model, modelling, modelling.order)
+        if anchoring is not None:
+            strategy = AnchoredSparsity(model, anchoring)
+            self.additions = {"bundles": strategy.bundles, "anchors": strategy.anchors}
+        self.relaxation = Relaxation(model.problem, strategy, modelling.order)
+
+    @cached_property
+    def anchored_buses(self) -> int:
+        regions = self.anchoring.regions if self.anchoring else ()
+        return len({bus for region in regions for bus in region.buses.tolist()})
+
+    @property
+    def name(self) -> str:
+        if not self.anchoring or not self.anchoring.regions:
+            return f"{self.modelling.formulation} order {self.modelling.order}"
+        buses, count = self.anchored_buses, len(self.anchoring.regions)
+        return f"{buses:,} bus{'es' * (buses != 1)} with {count} anchor{'s' * (count != 1)}"
+
+    def check(self, solver: str) -> None:
+        """Refuse at once what cannot run, naming the option that would shrink it."""
+        modelling, options = self.modelling, []
+        if modelling.strategy != "minimal":
+            options.append("--strategy minimal")
+        elif self.sizes.groups.max_size > 8 and not modelling.voltage_only:
+            options.append("a smaller --max-group-size")
+        if modelling.formulation != "invariant":
+            options.append("--formulation invariant")
+        if self.sizes.order > 1:
+            options.append(f"--order {self.sizes.order - 1}")
+        if solver != "native":
+            options.append("--solver native")
+        advice = f"shrink it with {' or '.join(options)}" if options else "no option shrinks it"
+        self.relaxation.check(solver, advice)
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        relaxation, pattern = self.relaxation, self.relaxation.pattern
+        assert isinstance(pattern, GridPattern)
+        width = 1 + relaxation.problem.variables.is_complex
+        sizes = [int(width[np.array(g.variables, int)].sum()) for g in pattern.groups]
+        own, cliques = np.split(np.array(sizes, int), [len(sizes) - pattern.clique_count])
+        return Sizes(
+            formulation=self.modelling.formulation,
+            strategy=self.modelling.strategy,
+            order=relaxation.order,
+            groups=GroupSizes(len(own), int(own.max(initial=0))),
+            clique_blocks=GroupSizes(len(cliques), int(cliques.max(initial=0))),
+            running_intersection=relaxation.running_intersection,
+            variables=int(width.sum()),
+            added_variables=int(width[len(self.model.problem.variables) :].sum()),
+            moments=relaxation.size.moments,
+            largest_block=relaxation.size.largest_block,
+            memory_bytes=round(relaxation.size.bytes),
+        )
+
+
+def single(modelling: Modelling) -> Modelling:
+    """The one relaxation that these choices name: by default `invariant` at order 2."""
+    formulation = "invariant" if modelling.formulation == "auto" else modelling.formulation
+    return replace(modelling, formulation=formulation, order=modelling.order or 2)
+
+
+def certify(network: Network, plan: GridRelaxation, solution: Solution) -> Certificate | None:
+    details = asdict(plan.modelling) | {"dc_lines": bool(np.any(network.generators.row < 0))}
+    return solution.certificate(fingerprint(network), details | plan.additions)
+
+
+def relax(network: Network, **modelling: Unpack[ModellingOptions]) -> Relaxation:
+    """The relaxation that `solve` would use with these options, to look into or to export."""
+    require_network(network)
+    return _single_plan(network, modelling).relaxation
+
+
+def inspect(network: Network, **modelling: Unpack[ModellingOptions]) -> Sizes:
+    """The sizes of that relaxation. Nothing is built or solved."""
+    require_network(network)
+    return _single_plan(network, modelling).sizes
+
+
+def _single_plan(network: Network, options: ModellingOptions) -> GridRelaxation:
+    modelling = single(Modelling(**options))
+    return GridRelaxation(build_model(network, modelling), modelling)

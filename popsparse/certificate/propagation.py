@@ -1,0 +1,171 @@
+"""Bounds that the constraints imply, by interval propagation. Every step rounds outward."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from popsparse.algebra import intervals
+from popsparse.algebra.intervals import Intervals, down, up
+from popsparse.algebra.monomials import NONE, REAL, conjugate_letters
+from popsparse.algebra.polynomials import Polynomials, terms_of
+from popsparse.algebra.terms import Terms
+from popsparse.model.problem import Kind, Problem
+from popsparse.runtime.arrays import Floats, owners
+
+_WORK = 3e6
+"""Terms times rounds. Stopping early only leaves the bounds wider."""
+_MARGIN = 2.0**-16
+"""Of a bound's size: the least width of a new box, so that rounding stays small inside it."""
+
+
+def implied_bounds(problem: Problem) -> Problem | None:
+    """The same problem with tighter boxes, or None if it provably has no feasible point."""
+    variables = problem.variables
+    # A complex variable stands for its modulus.
+    lower, upper = np.where(variables.is_complex, 0, variables.lower), variables.upper
+    with np.errstate(all="ignore"):
+        rows = _Rows(_inequalities(problem))
+        for _ in range(int(np.clip(_WORK / (len(rows.row) + 3000), 3, None))):
+            found = rows.propagate(lower, upper)
+            if found is None or np.any(found[0] > found[1]):
+                return None
+            opened = np.isinf([lower, upper]).sum() > np.isinf(found).sum()
+            narrowed = np.any(found[1] - found[0] < 0.9 * (upper - lower))
+            lower, upper = found
+            if not opened and not narrowed:
+                break
+        # A coarse grid keeps a symmetric box symmetric, and its centre a short number.
+        margin = _MARGIN * np.maximum(np.abs(lower), np.abs(upper))
+        margin = np.where(upper - lower < margin, margin, 0)
+        grid = 2.0 ** np.floor(np.log2((upper - lower + margin).clip(min=1e-100)) - 24)
+        lower, upper = (
+            np.floor((lower - margin) / grid) * grid,
+            np.ceil((upper + margin) / grid) * grid,
+        )
+    boxed = (np.abs(lower) < 1e100) & (np.abs(upper) < 1e100) & ~variables.discrete
+    lower = np.where(variables.is_complex, -upper, lower)
+    result = problem.copy()
+    result.variables = replace(
+        variables,
+        lower=np.where(boxed, np.maximum(lower, variables.lower), variables.lower),
+        upper=np.where(boxed, np.minimum(upper, variables.upper), variables.upper),
+    )
+    return result
+
+
+def implied_below(problem: Problem, cutoff: float) -> Problem | None:
+    """The same, for just the points that cost at most `cutoff`.
+
+    A bound for those, if it is at most the cutoff, is a bound for all points.
+    """
+    capped = problem.copy()
+    capped.require_nonnegative(cutoff - problem.objective)
+    boxed = implied_bounds(capped)
+    if boxed:
+        boxed.constraints = problem.constraints
+    return boxed
+
+
+def _inequalities(problem: Problem) -> Polynomials:
+    """Real polynomials that are at least 0 at every feasible point."""
+    parts = []
+    for family in problem.constraints:
+        own, size = family.polynomials, family.size
+        if family.kind == Kind.MODULUS:
+            parts.append(Polynomials.constants(family.limits) ** 2 - own * own.conj())
+        elif family.kind == Kind.SEMIDEFINITE:
+            i, j = np.triu_indices(size, 1)
+            pairs, between = own[i * (size + 1)] + own[j * (size + 1)], own[i * size + j].real * 2
+            parts += [own[np.arange(size) * (size + 1)], pairs + between, pairs - between]
+        else:
+            parts += [own, -own] if family.kind == Kind.ZERO else [own]
+    rows = _in_moduli(Polynomials.concatenate(parts))
+    return Polynomials.concatenate([rows, _separated(rows)])
+
+
+def _in_moduli(rows: Polynomials) -> Polynomials:
+    """A term with a phase is its moduli times an unknown coefficient of the same size."""
+    starts, monomials, coefficients, radii = terms_of(rows)
+    has_phase = np.any(np.sort(conjugate_letters(monomials)) != np.sort(monomials), axis=1)
+    radii = np.where(has_phase, up(np.abs(coefficients) + radii), radii)
+    letters = np.where(monomials == NONE, NONE, monomials & ~3 | REAL).astype(np.int32)
+    terms = Terms(starts, letters, np.where(has_phase, 0, coefficients.real) + 0j, radii)
+    return Polynomials(terms).sum_by(np.arange(len(rows)), len(rows))
+
+
+def _separated(rows: Polynomials) -> Polynomials:
+    """Each row with mixed terms of even degree d, with those raised by |Π x| ≤ Σ x^d / d."""
+    starts, monomials, coefficients, radii = terms_of(rows)
+    row, used = owners(starts), monomials != NONE
+    degree = used.sum(1)
+    mixed = np.any(used & (monomials != monomials[:, :1]), axis=1) & (degree % 2 == 0)
+    term, place = np.nonzero(used & mixed[:, None])
+    powers = np.where(used[term], monomials[term, place, None], NONE).astype(np.int32)
+    weights = up((np.abs(coefficients[term]) + radii[term]) / degree[term]).astype(np.complex128)
+    raised = Polynomials(Terms(np.arange(len(term) + 1), powers, weights, np.zeros(len(term))))
+    parts = Polynomials.concatenate([rows.terms()[~mixed], raised])
+    return parts.sum_by(np.append(row[~mixed], row[term]), len(rows))[np.unique(row[mixed])]
+
+
+class _Rows:
+    """Inequalities Σ c·Π (x + shift)^k ≥ 0. Only a completed square has a shift."""
+
+    def __init__(self, rows: Polynomials) -> None:
+        starts, monomials, coefficients, radii = terms_of(rows)
+        self.count, self.row, self.variable = len(rows), owners(starts), monomials >> 2
+        used = monomials != NONE
+        is_first = used & (np.diff(monomials, axis=1, prepend=NONE) != 0)
+        self.exponent = (monomials[:, :, None] == monomials[:, None]).sum(2) * is_first
+        low, high = intervals.total((coefficients.real,) * 2, (-radii, radii))
+        self.is_power = is_first.sum(1) == 1
+
+        # a·x² + b·x ≤ a·(x + b/2a)² − b²/4a, with a < 0 taken at its highest.
+        degree, key = used.sum(1), (self.row << 32) + self.variable[:, 0]
+        squares = np.flatnonzero(self.is_power & (degree == 2) & (high < -1e-150))
+        linear = np.flatnonzero(degree == 1)
+        _, first, second = np.intersect1d(key[squares], key[linear], return_indices=True)
+        squares, linear = squares[first], linear[second]
+        slope = low[linear], high[linear]
+        shift = intervals.product(slope, intervals.inverse((2 * high[squares],) * 2))
+        self.shift = np.zeros(len(low)), np.zeros(len(low))
+        self.shift[0][squares], self.shift[1][squares] = shift
+        low[squares] = high[squares]
+        low[linear], high[linear] = intervals.product(
+            slope, (down(-shift[1] / 2), up(-shift[0] / 2))
+        )
+        self.exponent[linear], self.is_power[linear] = 0, False
+        self.coefficient = low, high
+        self.is_power &= (low > 0) | (high < 0)
+
+    def propagate(self, lower: Floats, upper: Floats) -> Intervals | None:
+        """Each pure power must make up for the rest of its row. None if a row cannot hold."""
+        highest = self._highest(lower, upper)
+        is_open = ~(highest < np.inf)
+        finite = np.where(is_open, 0, highest)
+        terms, size, total, opens = (
+            np.bincount(self.row, weights, self.count)
+            for weights in (None, np.abs(finite), finite, is_open)
+        )
+        total = total + size * (terms + 2) * 2.0**-51
+        if np.any((total < 0) & (opens == 0)):
+            return None
+        row = self.row
+        own = np.flatnonzero(self.is_power & (opens[row] == is_open) & np.isfinite(total[row]))
+        needed = np.asarray(finite[own] - total[row[own]], float), np.full(len(own), np.inf)
+        factor = intervals.inverse((self.coefficient[0][own], self.coefficient[1][own]))
+        roots = intervals.root(intervals.product(needed, factor), self.exponent[own, 0])
+        low, high = intervals.total(roots, (-self.shift[1][own], -self.shift[0][own]))
+        lower, upper = lower.copy(), upper.copy()
+        np.fmax.at(lower, self.variable[own, 0], low)
+        np.fmin.at(upper, self.variable[own, 0], high)
+        return lower, upper
+
+    def _highest(self, lower: Floats, upper: Floats) -> Floats:
+        low, high = (side.copy() for side in self.coefficient)
+        for variable, exponent in zip(self.variable.T, self.exponent.T, strict=True):
+            own = np.flatnonzero(exponent)
+            box = lower[variable[own]], upper[variable[own]]
+            base = intervals.total(box, (self.shift[0][own], self.shift[1][own]))
+            factor = intervals.power(base, exponent[own])
+            low[own], high[own] = intervals.product((low[own], high[own]), factor)
+        return high

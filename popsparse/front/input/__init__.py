@@ -1,1 +1,0 @@
-"""From sympy or a POEMA file to a `Problem`, in exact arithmetic until the last step."""

@@ -1,0 +1,1 @@
+"""Problem files, with one module for each format."""

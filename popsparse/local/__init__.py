@@ -1,0 +1,1 @@
+"""Feasible points: from moments, by Ipopt, and their check."""

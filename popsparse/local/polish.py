@@ -1,0 +1,168 @@
+"""Local descent from a candidate, in real coordinates of natural size."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from popsparse.algebra.monomials import NONE, REAL
+from popsparse.algebra.polynomials import (
+    Polynomials,
+    from_monomials,
+    keep_terms,
+    largest,
+    terms_of,
+)
+from popsparse.local.nlp import solve_nonlinear
+from popsparse.local.smooth import PolynomialProgram
+from popsparse.model.problem import Kind, Problem
+from popsparse.runtime.arrays import Complexes, Floats, joined
+
+_TOLERANCE = 1e-13
+_OPTIONS = {"acceptable_tol": 1e-9, "max_iter": 200, "diverging_iterates_tol": 1e12}
+_STEP_TOO_SMALL = "Search_Direction_Becomes_Too_Small"
+_LOOSE = 1e-10
+"""Half the width of an equality, where Ipopt cannot take it as one: it may be redundant."""
+
+
+class Polisher:
+    """Its variables are the real parts, the imaginary parts, and for each matrix inequality G ⪰ 0
+    a triangular L with G = L·Lᵀ."""
+
+    def __init__(self, problem: Problem, units: Floats) -> None:
+        variables, count = problem.variables, len(problem.variables)
+        self._units, self._complex = units, np.flatnonzero(variables.is_complex)
+        self._discrete = np.flatnonzero(variables.discrete)
+        imaginary = (_letters(count, len(self._complex)) * 1j).sum_by(self._complex, count)
+        images = (_letters(0, count) + imaginary) * units
+        self._width = count + len(self._complex)
+        self._matrices: list[tuple[Polynomials, int]] = []
+
+        limited = self._complex[variables.upper[self._complex] < np.inf]
+        above, zero = [_inside(images[limited], variables.upper[limited])], []
+        for family in problem.constraints:
+            own = family.polynomials.substitute(images)
+            if family.kind == Kind.SEMIDEFINITE:
+                zero.append(self._factored(own, family.size))
+            elif family.kind == Kind.MODULUS:
+                above.append(_inside(own, family.limits))
+            else:
+                (zero if family.kind == Kind.ZERO else above).append(own)
+        rows = _normalized(Polynomials.concatenate([*zero, *above]).real)
+        self._is_equality = np.arange(len(rows)) < sum(map(len, zero))
+        objective = problem.objective.substitute(images).real
+        objective = keep_terms(objective, terms_of(objective).monomials[:, 0] != NONE)
+        objective = _normalized(objective)
+        self._program = PolynomialProgram(objective, rows, self._width)
+        self._options = _OPTIONS | {"tol": _TOLERANCE * _weakest_pull(objective, self._width)}
+        self._lower, self._upper = np.full(self._width, -np.inf), np.full(self._width, np.inf)
+        self._lower[:count], self._upper[:count] = variables.lower / units, variables.upper / units
+
+    def __call__(self, start: Complexes, time_limit: float, *, warm: bool = True) -> Complexes:
+        """The result need not be feasible. Two-valued variables must start at one of theirs."""
+        with np.errstate(all="ignore"):
+            x = self._flipped(self._coordinates(start))
+            lower, upper = self._lower.copy(), self._upper.copy()
+            lower[self._discrete] = upper[self._discrete] = x[self._discrete]
+            self._program.bounds = lower, upper
+            if np.any(lower < upper) and np.isfinite(x).all():
+                x = self._projected(self._descended(x, time_limit, warm))
+        point = x[: len(start)].astype(np.complex128)
+        point[self._complex] += 1j * x[len(start) : len(start) + len(self._complex)]
+        return point * self._units
+
+    def _descended(self, x: Floats, time_limit: float, warm: bool) -> Floats:
+        program, equal = self._program, self._is_equality
+        free = np.sum(program.bounds[0] < program.bounds[1])
+        # With as many equalities as variables, Ipopt would ignore the objective.
+        for slack in [0.0] * int(equal.sum() < free) + [_LOOSE] * int(equal.any()):
+            program.constraint_bounds = np.where(equal, -slack, 0), np.where(equal, slack, np.inf)
+            found = solve_nonlinear(
+                program, x, warm=warm, time_limit=time_limit, options=self._options
+            )
+            if found.converged or found.status == _STEP_TOO_SMALL:
+                break
+        return found.x
+
+    def _projected(self, x: Floats) -> Floats:
+        """Gauss-Newton steps that take the last violation down to rounding."""
+        program, (lower, upper) = self._program, self._program.bounds
+        shape = (len(self._is_equality), len(x))
+        for _ in range(30):
+            excess = self._excess(x)
+            if not 1e-15 < np.abs(excess).max(initial=0) < np.inf:
+                break
+            row, column = program.jacobian_pattern
+            held = (self._is_equality | (program.constraints(x) < 1e-9))[row]
+            movable = ((lower + 1e-9 < x) & (x < upper - 1e-9))[column]
+            matrix = sparse.csr_array((program.jacobian(x) * held * movable, (row, column)), shape)
+            step = lsqr(matrix, -excess, atol=1e-10, btol=1e-10, iter_lim=200)[0]
+            moved = (x + step).clip(lower, upper)
+            if not np.linalg.norm(self._excess(moved)) < 0.7 * np.linalg.norm(excess):
+                break
+            x = moved
+        return x
+
+    def _excess(self, x: Floats) -> Floats:
+        values = self._program.constraints(x)
+        return np.where(self._is_equality, values, values.clip(max=0))
+
+    def _flipped(self, x: Floats) -> Floats:
+        """Change one two-valued variable at a time, while that costs and violates less."""
+        own, program = self._discrete, self._program
+        for _ in range(min(len(own), 1000)):
+            other = np.where(x[own] == self._lower[own], self._upper[own], self._lower[own])
+            best = np.argmin(program.gradient(x)[own] * (other - x[own]))
+            moved = x.copy()
+            moved[own[best]] = other[best]
+            violates = np.abs(self._excess(moved)).sum() > np.abs(self._excess(x)).sum()
+            if violates or program.objective(moved) > program.objective(x) - 1e-12:
+                break
+            x = moved
+        return x
+
+    def _coordinates(self, point: Complexes) -> Floats:
+        scaled = point / self._units
+        x, factors = np.append(scaled.real, scaled.imag[self._complex]), []
+        for entries, size in self._matrices:
+            matrix = np.nan_to_num(entries.evaluate(x).real.reshape(size, size), posinf=0, neginf=0)
+            values, vectors = np.linalg.eigh(matrix)
+            factor = np.linalg.qr((vectors * np.sqrt(values.clip(min=1e-8))).T).R.T
+            factors.append(factor[np.tril_indices(size)])
+        return joined([x, *factors], float)
+
+    def _factored(self, entries: Polynomials, size: int) -> Polynomials:
+        """The lower triangle of G − L·Lᵀ, with a Hermitian G in its real form of twice the size."""
+        if np.any(terms_of(entries.imag).coefficients):
+            place, area = np.arange(size * size).reshape(size, size), size * size
+            parts = Polynomials.concatenate([entries.real, entries.imag, -entries.imag])
+            entries = parts[np.block([[place, place + 2 * area], [place + area, place]]).ravel()]
+            size *= 2
+        entries = entries.real / (np.abs(terms_of(entries).coefficients).max(initial=0) or 1)
+        self._matrices.append((entries, size))
+        i, j = np.tril_indices(size)
+        factor = _letters(self._width, len(i))
+        self._width += len(i)
+        entry, k = np.nonzero(np.arange(size) <= j[:, None])
+        left, right = (factor[side[entry] * (side[entry] + 1) // 2 + k] for side in (i, j))
+        return entries[i * size + j] - (left * right).sum_by(entry, len(i))
+
+
+def _letters(first: int, count: int) -> Polynomials:
+    return from_monomials(4 * np.arange(first, first + count)[:, None] + REAL)
+
+
+def _inside(polynomials: Polynomials, limits: Floats) -> Polynomials:
+    return limits**2 - polynomials * polynomials.conj()
+
+
+def _weakest_pull(objective: Polynomials, count: int) -> float:
+    """The least, over the variables, of their largest coefficient. Those must converge too."""
+    _, monomials, coefficients, _ = terms_of(objective)
+    pulls = np.zeros(count + 1)
+    np.maximum.at(pulls, monomials >> 2, np.abs(coefficients)[:, None])
+    return max(float(pulls[pulls > 0].min(initial=1)), 1e-20)
+
+
+def _normalized(polynomials: Polynomials) -> Polynomials:
+    sizes = largest(polynomials, np.abs(terms_of(polynomials).coefficients))
+    return polynomials / np.where(sizes > 1e-300, sizes, 1)

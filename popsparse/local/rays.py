@@ -1,0 +1,75 @@
+"""Proof that a problem is unbounded: a ray of feasible points whose cost falls without limit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from popsparse.algebra.monomials import NONE, REAL
+from popsparse.algebra.polynomials import Polynomials, from_monomials, terms_of
+from popsparse.model.problem import Kind, Problem
+from popsparse.runtime.arrays import Complexes, Floats, owners
+
+_MOST_AXES = 20
+
+
+def falling_ray(problem: Problem, points: list[Complexes]) -> Complexes | None:
+    """A direction in which points stay feasible and their cost falls without limit.
+
+    `points` suggest where to look. The test is exact, so None proves nothing.
+    """
+    variables = problem.variables
+    rest = np.where(variables.discrete, variables.lower, variables.box()[0]).astype(np.complex128)
+    starts = [rest]
+    for point in points[:1] + points[-1:]:
+        if np.abs(point).max(initial=0) < 1e6:
+            near = np.round(point.real * 16).clip(16 * variables.lower, 16 * variables.upper) / 16
+            starts.append(
+                np.where(variables.is_complex, 0, np.where(variables.discrete, point, near))
+            )
+    for direction in _directions(len(variables), points):
+        direction[(direction.real > 0) & (variables.upper < np.inf)] = 0
+        direction[(direction.real < 0) & (variables.lower > -np.inf)] = 0
+        direction[variables.is_complex & (variables.upper < np.inf)] = 0
+        if direction.any() and any(_falls(problem, start, direction) for start in starts):
+            return direction
+    return None
+
+
+def _directions(count: int, points: list[Complexes]) -> Iterator[Complexes]:
+    for sign in (1, -1):
+        for axis in range(min(count, _MOST_AXES)):
+            yield sign * np.eye(1, count, axis, dtype=np.complex128)[0]
+        yield np.full(count, sign, np.complex128)
+    for point in points[:4]:
+        if size := np.abs(point).max(initial=0):
+            yield from (np.round(point / size * steps) for steps in (1, 12, 2520))
+
+
+def _falls(problem: Problem, start: Complexes, direction: Complexes) -> bool:
+    ray = from_monomials([[REAL]]) * direction + start
+    sign, degree = _far_out(problem.objective.substitute(ray))
+    if not (sign[0] < 0 and degree[0] > 0):
+        return False
+    for family in problem.constraints:
+        along = family.polynomials.substitute(ray)
+        if family.kind == Kind.MODULUS:
+            along = Polynomials.constants(family.limits) ** 2 - along * along.conj()
+        signs = _far_out(along)[0]
+        if family.kind == Kind.SEMIDEFINITE:
+            must_vanish = ~np.eye(family.size, dtype=bool).ravel()
+        else:
+            must_vanish = np.full(len(signs), family.kind == Kind.ZERO)
+        if not np.all(np.where(must_vanish, signs == 0, signs >= 0)):
+            return False
+    return True
+
+
+def _far_out(polynomials: Polynomials) -> tuple[Floats, Floats]:
+    """The sign for large t, which is NaN if rounding hides it, and the degree."""
+    starts, monomials, coefficients, radii = terms_of(polynomials)
+    row, degrees = owners(starts), polynomials.degrees()
+    leading = (monomials != NONE).sum(1) == degrees[row]
+    signs = np.zeros(len(polynomials))
+    certain = np.where(np.abs(coefficients.real) > radii, np.sign(coefficients.real), np.nan)
+    signs[row[leading]] = certain[leading]
+    return signs, degrees.astype(float)

@@ -1,0 +1,1 @@
+"""A polynomial problem, from arrays or from sympy."""

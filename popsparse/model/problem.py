@@ -1,0 +1,277 @@
+"""A polynomial optimization problem, held as arrays."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from popsparse.algebra.monomials import COMPLEX, CONJUGATE, NONE, REAL
+from popsparse.algebra.polynomials import Polynomials, from_monomials, largest, terms_of
+from popsparse.runtime.arrays import Bools, Floats, Ints, owners
+from popsparse.runtime.errors import InputError
+
+
+class Kind(IntEnum):
+    NONNEGATIVE = 0
+    ZERO = 1
+    MODULUS = 2
+    """|p| ≤ limit, for a complex p."""
+    SEMIDEFINITE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """A named family of constraints of one kind."""
+
+    name: str
+    kind: Kind
+    polynomials: Polynomials
+    """One for each constraint. A matrix has its `size`² entries, row by row."""
+    limits: Floats
+    """One for each constraint; only a modulus uses it."""
+    size: int = 1
+
+    def __len__(self) -> int:
+        return len(self.limits)
+
+    def variables(self) -> list[tuple[int, ...]]:
+        """The variables of each constraint."""
+        of_entries = self.polynomials.variables()
+        if self.kind != Kind.SEMIDEFINITE:
+            return of_entries
+        return [tuple(sorted({variable for entry in of_entries for variable in entry}))]
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """One entry for each variable. A complex variable has |z| ≤ upper."""
+
+    names: tuple[str, ...]
+    is_complex: Bools
+    lower: Floats
+    upper: Floats
+    weight: Ints
+    discrete: Bools
+    """Whether it takes only the two values `lower` and `upper`."""
+    integer: Bools
+    """Whether it takes only whole values."""
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def letters(self) -> Ints:
+        return 4 * np.arange(len(self)) + np.where(self.is_complex, COMPLEX, REAL)
+
+    def box(self) -> tuple[Floats, Floats]:
+        """A centre and a half-width with |x − centre| ≤ half-width exactly; inf if unbounded."""
+        bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
+        lower, upper = np.where(bounded, self.lower, 0), np.where(bounded, self.upper, 0)
+        centre = np.where(lower == upper, lower, lower / 2 + upper / 2)
+        sides = Polynomials.constants(np.append(upper, centre)) - np.append(centre, lower)
+        half = largest(sides, terms_of(sides).coefficients.real)
+        rounded = largest(sides, terms_of(sides).radii) > 0
+        half = np.where(rounded, np.nextafter(half, np.inf), half).reshape(2, -1).max(0)
+        nearest_zero = np.clip(0, self.lower, self.upper)
+        return np.where(bounded, centre, nearest_zero), np.where(bounded, half, np.inf)
+
+    def describe(self, monomial: ArrayLike) -> str:
+        """A row of letters, as in x^2*conj(z)."""
+        letters, powers = np.unique(np.asarray(monomial), return_counts=True)
+        factors = [
+            (f"conj({name})" if letter & 3 == CONJUGATE else name) + f"^{power}" * (power > 1)
+            for letter, power in zip(letters.tolist(), powers.tolist(), strict=True)
+            if letter != NONE
+            for name in [self.names[letter >> 2]]
+        ]
+        return "*".join(factors) or "1"
+
+
+class Problem:
+    """Minimize a polynomial subject to polynomial constraints.
+
+    Add variables, compute with the `Polynomials` that stand for them, then set the objective and
+    add constraints. Variables are numbered from 0, in the order in which they were added.
+    """
+
+    def __init__(self) -> None:
+        none = np.zeros(0)
+        flags = none.astype(bool)
+        self.variables = Variables((), flags, none, none, none.astype(np.int64), flags, flags)
+        self.objective = Polynomials.constants(0)
+        self.constraints: tuple[Constraints, ...] = ()
+        self.ranges = Constraints("range", Kind.MODULUS, Polynomials.constants([]), none)
+
+    def add_real(
+        self,
+        names: Sequence[str],
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        *,
+        weight: int = 1,
+        discrete: bool = False,
+    ) -> Polynomials:
+        """Add one real variable for each name.
+
+        A variable of weight w counts as w degrees in the relaxation, which suits one that stands
+        for a polynomial of degree w. A discrete one takes only the values `lower` and `upper`.
+        """
+        if weight < 1:
+            raise InputError(f"weight must be at least 1, not {weight}.")
+        return self._add_variables(names, False, lower, upper, weight, discrete)
+
+    def add_complex(self, names: Sequence[str], limit: ArrayLike = np.inf) -> Polynomials:
+        """Add one complex variable for each name, with modulus at most `limit`."""
+        return self._add_variables(names, True, -np.asarray(limit, float), limit, 1, False)
+
+    def set_objective(self, objective: Polynomials) -> None:
+        """Minimize the sum of these real-valued polynomials."""
+        self.objective = self._real_valued(objective.sum(), "The objective")
+
+    def require_nonnegative(self, polynomials: Polynomials, name: str = "inequality") -> None:
+        """Require p ≥ 0 of each real-valued p."""
+        self._add_family(name, Kind.NONNEGATIVE, self._real_valued(polynomials, name))
+
+    def require_zero(self, polynomials: Polynomials, name: str = "equality") -> None:
+        """Require p = 0 of each p. A complex-valued p counts as two equations."""
+        self._check(polynomials, name)
+        imaginary = polynomials.imag
+        parts = [polynomials.real, imaginary[_is_nonzero(imaginary)]]
+        self._add_family(name, Kind.ZERO, Polynomials.concatenate(parts))
+
+    def require_modulus(
+        self, polynomials: Polynomials, limit: ArrayLike, name: str = "modulus"
+    ) -> None:
+        """Require |p| ≤ limit. Unlike limit² − |p|² ≥ 0, it needs only half the order."""
+        self._check(polynomials, name)
+        limits = _limits(limit, len(polynomials), name)
+        if np.any(limits == 0):
+            self.require_zero(polynomials[limits == 0], name)
+        active = (limits > 0) & (limits < np.inf)
+        self.constraints += (Constraints(name, Kind.MODULUS, polynomials[active], limits[active]),)
+
+    def require_semidefinite(self, rows: Sequence[Polynomials], name: str = "matrix") -> None:
+        """Require that the Hermitian matrix with these rows is positive semidefinite."""
+        size = len(rows)
+        if size == 0 or any(len(row) != size for row in rows):
+            raise InputError(f"{name} is not a square matrix.")
+        entries = Polynomials.concatenate(rows)
+        self._check(entries, name)
+        adjoint = entries[np.arange(size * size).reshape(size, size).T.ravel()].conj()
+        if np.any(_is_nonzero(entries - adjoint)):
+            raise InputError(f"{name} is not a symmetric or Hermitian matrix.")
+        family = Constraints(name, Kind.SEMIDEFINITE, (entries + adjoint) * 0.5, np.ones(1), size)
+        self.constraints += (family,)
+
+    def declare_ranges(self, forms: Polynomials, limit: ArrayLike) -> None:
+        """State that |form| ≤ limit at every feasible point, for linear forms a·z in complex z.
+
+        Each group takes its tightest forms as coordinates, which cures bad scaling, and a limit
+        of 0 removes a coordinate. The bound relies on these statements, so they must be true.
+        """
+        self._check(forms, "A range")
+        monomials = terms_of(forms).monomials
+        if np.any(monomials[:, 0] & 3 != COMPLEX) or np.any(monomials[:, 1:] != NONE):
+            raise InputError("A range must be linear in complex variables, with no conjugates.")
+        limits = _limits(limit, len(forms), "A range")
+        useful = (limits < np.inf) & _is_nonzero(forms)
+        self.ranges = replace(
+            self.ranges,
+            polynomials=Polynomials.concatenate([self.ranges.polynomials, forms[useful]]),
+            limits=np.concatenate([self.ranges.limits, limits[useful]]),
+        )
+
+    def identity(self) -> Polynomials:
+        """Every variable, as a polynomial."""
+        return from_monomials(self.variables.letters()[:, None])
+
+    def bounds(self) -> tuple[Constraints, ...]:
+        """The variables' bounds, as constraints."""
+        variables, x = self.variables, self.identity()
+        centre, half = variables.box()
+        boxed = (half > 0) & (half < np.inf) & ~variables.discrete
+        above = (half == np.inf) & (variables.lower > -np.inf)
+        below = (half == np.inf) & (variables.upper < np.inf)
+        sides = Polynomials.concatenate(
+            [x[above] - variables.lower[above], variables.upper[below] - x[below]]
+        )
+        return (
+            Constraints("box", Kind.MODULUS, x[boxed] - centre[boxed], half[boxed]),
+            Constraints("bound", Kind.NONNEGATIVE, sides, np.ones(len(sides))),
+        )
+
+    def copy(self, *, without: str | None = None) -> "Problem":
+        """A copy to add to, less the constraints of this name."""
+        duplicate = copy.copy(self)
+        duplicate.constraints = tuple(c for c in self.constraints if c.name != without)
+        return duplicate
+
+    def _add_variables(
+        self,
+        names: Sequence[str],
+        is_complex: bool,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        weight: int,
+        discrete: bool,
+    ) -> Polynomials:
+        if isinstance(names, str):
+            raise InputError(f"names must be a list of names, such as [{names!r}].")
+        old, count = self.variables, len(names)
+        low, high = _one_each(lower, count, "lower"), _one_each(upper, count, "upper")
+        usable = (low <= high) & (low < np.inf) & (high > -np.inf)
+        if discrete:
+            usable &= np.isfinite(low) & np.isfinite(high)
+        for k in np.flatnonzero(~usable)[:1]:
+            raise InputError(f"Variable {names[k]} cannot lie between {low[k]} and {high[k]}.")
+        self.variables = Variables(
+            (*old.names, *names),
+            np.append(old.is_complex, np.full(count, is_complex)),
+            np.append(old.lower, low),
+            np.append(old.upper, high),
+            np.append(old.weight, np.full(count, weight)),
+            np.append(old.discrete, np.full(count, discrete)),
+            np.append(old.integer, np.zeros(count, bool)),
+        )
+        return from_monomials(self.variables.letters()[len(old) :, None])
+
+    def _add_family(self, name: str, kind: Kind, polynomials: Polynomials) -> None:
+        self.constraints += (Constraints(name, kind, polynomials, np.ones(len(polynomials))),)
+
+    def _check(self, polynomials: Polynomials, name: str) -> None:
+        starts, monomials, coefficients, radii = terms_of(polynomials)
+        for entry in owners(starts)[~np.isfinite(coefficients) | ~np.isfinite(radii)][:1]:
+            raise InputError(f"{name} has a coefficient that is NaN or infinite, in entry {entry}.")
+        letters = monomials[monomials != NONE]
+        if np.any(letters >> 2 >= len(self.variables)) or np.any(
+            self.variables.is_complex[letters >> 2] != (letters & 2 == 0)
+        ):
+            raise InputError(f"{name} uses a variable of another problem.")
+
+    def _real_valued(self, polynomials: Polynomials, name: str) -> Polynomials:
+        self._check(polynomials, name)
+        for entry in np.flatnonzero(_is_nonzero(polynomials.imag))[:1]:
+            raise InputError(f"{name} is not real-valued, in entry {entry}; take its real part.")
+        return polynomials.real
+
+
+def _is_nonzero(polynomials: Polynomials) -> Bools:
+    """Whether some coefficient is certainly not 0."""
+    terms = terms_of(polynomials)
+    return largest(polynomials, np.maximum(np.abs(terms.coefficients) - terms.radii, 0)) > 0
+
+
+def _one_each(values: ArrayLike, count: int, name: str) -> Floats:
+    try:
+        return np.broadcast_to(np.asarray(values, float), count).copy()
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one real number, or {count} of them.") from None
+
+
+def _limits(values: ArrayLike, count: int, name: str) -> Floats:
+    limits = _one_each(values, count, "limit")
+    for entry in np.flatnonzero(~(limits >= 0))[:1]:
+        raise InputError(f"{name} has the limit {limits[entry]}, in entry {entry}.")
+    return limits

@@ -1,0 +1,174 @@
+"""An objective, relations and bounds in sympy, as a statement."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from popsparse.algebra import exact
+from popsparse.algebra.exact import Ball, Exact
+from popsparse.algebra.monomials import COMPLEX
+from popsparse.model.expressions import VARIABLE_TYPES, Converter, shown
+from popsparse.model.statement import Statement
+from popsparse.runtime.errors import InputError
+
+
+def from_sympy(
+    objective: Any,
+    constraints: Any,
+    maximize: bool,
+    bounds: Any = None,
+    binary: Any = (),
+    spin: Any = (),
+) -> Statement:
+    """Variables are numbered in the natural order of their names, x2 before x10."""
+    reader = _Reader(objective, maximize)
+    for k, constraint in enumerate(_listed(constraints)):
+        reader.add_constraint(constraint, f"Constraint {k}")
+    two_valued = set()
+    for variables, least, argument in ((binary, 0, "binary"), (spin, -1, "spin")):
+        for variable in _listed(variables):
+            reader.add_two_values(variable, least, argument)
+            two_valued.add(variable)
+    reader.add_bounds(bounds)
+    for variable in list(reader.convert.letters):
+        reader.add_assumptions(variable, variable in two_valued)
+    return reader.finish()
+
+
+def _listed(things: Any) -> list[Any]:
+    is_single = isinstance(things, str | sp.MatrixBase | sp.Expr) or not isinstance(
+        things, Iterable
+    )
+    return [] if things is None else [things] if is_single else list(things)
+
+
+class _Reader:
+    def __init__(self, objective: Any, maximize: bool) -> None:
+        self.convert = Converter()
+        polynomial = _real(self.convert(objective, "The objective"), "The objective", objective)
+        self.statement = Statement((), (), maximize, polynomial)
+
+    def add_constraint(self, constraint: Any, source: str) -> None:
+        if isinstance(constraint, bool | np.bool_ | sp.logic.boolalg.BooleanAtom):
+            if not constraint:
+                self.statement.nonnegative.append(exact.constant(-1))
+        elif isinstance(constraint, sp.And):
+            for part in constraint.args:
+                self.add_constraint(part, source)
+        elif isinstance(constraint, sp.MatrixBase):
+            self._add_matrix(constraint, source)
+        elif isinstance(constraint, sp.Eq) and constraint.lhs.is_Matrix:
+            for pair in zip(*(side.as_explicit() for side in constraint.args), strict=True):
+                self.statement.zero.append(self._difference(pair[0], pair[1], source))
+        elif isinstance(constraint, sp.Eq):
+            self.statement.zero.append(self._difference(constraint.lhs, constraint.rhs, source))
+        elif isinstance(constraint, sp.Ge | sp.Gt | sp.Le | sp.Lt):
+            if constraint.gts is not sp.oo and constraint.lts is not -sp.oo:
+                difference = self._difference(constraint.gts, constraint.lts, source)
+                self.statement.nonnegative.append(_real(difference, source, constraint))
+        else:
+            raise InputError(
+                f"{source} must be a relation with <=, >= or Eq, or a symmetric matrix, "
+                f"not {shown(constraint)}."
+            )
+
+    def _difference(self, left: Any, right: Any, source: str) -> Exact:
+        """Or that of the squares, where a modulus is compared with a modulus or a constant."""
+        moduli = [isinstance(side, sp.Abs) for side in (left, right)]
+        constants = [side.is_number and side.is_nonnegative for side in (left, right)]
+        if any(moduli) and all(a or b for a, b in zip(moduli, constants, strict=True)):
+            left, right = (sp.Pow(side, 2, evaluate=False) for side in (left, right))
+        return exact.subtract(self.convert(left, source), self.convert(right, source))
+
+    def _add_matrix(self, matrix: Any, source: str) -> None:
+        size = matrix.rows
+        if size == 0 or size != matrix.cols:
+            raise InputError(f"{source} is a {size}×{matrix.cols} matrix, which is not square.")
+        rows = [[self.convert(entry, source) for entry in row] for row in matrix.tolist()]
+        for i, j in zip(*np.triu_indices(size), strict=True):
+            if _differ(rows[i][j], exact.conjugate(rows[j][i])):
+                raise InputError(f"{source} is not symmetric or Hermitian, at entry ({i}, {j}).")
+        self.statement.semidefinite.append(rows)
+
+    def _real_variable(self, variable: Any, argument: str) -> Exact:
+        if not isinstance(variable, VARIABLE_TYPES):
+            raise InputError(f"{argument} must name sympy symbols, not {shown(variable)}.")
+        polynomial = self.convert(variable, argument)
+        if self.convert.letters[variable] & 3 == COMPLEX:
+            raise InputError(
+                f"{argument} names {variable}, which is complex; use Abs in a relation."
+            )
+        return polynomial
+
+    def add_two_values(self, variable: Any, least: int, argument: str) -> None:
+        x = self._real_variable(variable, argument)
+        above, below = (exact.subtract(x, exact.constant(value)) for value in (least, 1))
+        self.statement.zero.append(exact.multiply(above, below))
+
+    def add_bounds(self, bounds: Any) -> None:
+        if bounds is None:
+            return
+        if not isinstance(bounds, Mapping):
+            reals = [v for v, letter in self.convert.letters.items() if letter & 3 != COMPLEX]
+            bounds = dict.fromkeys(reals, bounds)
+        for variable, pair in bounds.items():
+            x, sides = self._real_variable(variable, "bounds"), _listed(pair)
+            if len(sides) != 2:
+                raise InputError(f"The bounds of {variable} must be a pair, not {shown(pair)}.")
+            for side, sign in zip(sides, (1, -1), strict=True):
+                if side is None or side in (-sign * math.inf, -sign * sp.oo):
+                    continue
+                value = self.convert(side, f"A bound of {variable}")
+                if any(value) or _differ(value, exact.conjugate(value)):
+                    raise InputError(f"A bound of {variable} must be real, not {shown(side)}.")
+                self.statement.nonnegative.append(exact.scale(exact.subtract(x, value), sign))
+
+    def add_assumptions(self, variable: Any, is_two_valued: bool) -> None:
+        """sympy has already turned x >= 0 into True for a positive x, so the sign must count."""
+        if variable.is_integer and not is_two_valued:
+            raise InputError(f"{variable} is an integer; only binary and spin variables can be.")
+        x: Exact = {(self.convert.letters[variable],): 1}
+        if variable.is_nonnegative:
+            self.statement.nonnegative.append(x)
+        if variable.is_nonpositive:
+            self.statement.nonnegative.append(dict.fromkeys(x, -1))
+        if variable.is_imaginary:
+            self.statement.zero.append(exact.add([x, exact.conjugate(x)]))
+
+    def finish(self) -> Statement:
+        letters = self.convert.letters
+        names = {v: v.name if type(v) is sp.Symbol else str(v) for v in letters}
+        keys = sorted(letters, key=lambda variable: _natural(names[variable]))
+        for first, second in pairwise(keys):
+            if names[first] == names[second] and not isinstance(first, sp.Dummy):
+                raise InputError(f"Two symbols named {first} have different assumptions.")
+        place = {letters[variable] >> 2: k for k, variable in enumerate(keys)}
+        renamed = self.statement.mapped(
+            lambda p: exact.rename(p, lambda letter: 4 * place[letter >> 2] + (letter & 3))
+        )
+        is_complex = tuple(letters[variable] & 3 == COMPLEX for variable in keys)
+        return replace(renamed, keys=tuple(keys), is_complex=is_complex)
+
+
+def _natural(name: str) -> tuple[list[Any], str]:
+    pieces = re.split(r"([0-9]+)", name)
+    return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], name
+
+
+def _differ(left: Exact, right: Exact) -> bool:
+    return left != right and any(
+        not isinstance(value, Ball) or value.real**2 + value.imag**2 > value.radius**2
+        for value in exact.subtract(left, right).values()
+    )
+
+
+def _real(polynomial: Exact, source: str, original: Any) -> Exact:
+    if _differ(polynomial, exact.conjugate(polynomial)):
+        raise InputError(f"{source} is not real-valued: {shown(original)}; use re() or Abs()**2.")
+    return polynomial

@@ -1,0 +1,1 @@
+"""Chooses the transformations that make a problem easier to bound."""

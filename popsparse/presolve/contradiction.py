@@ -1,0 +1,83 @@
+"""Proof of infeasibility that needs no bounded variables: constraints whose sum cannot hold.
+
+A linear program in the monomials suggests the weights, and intervals check the sum.
+"""
+
+from fractions import Fraction
+from math import lcm
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from popsparse.algebra.monomials import NONE
+from popsparse.algebra.polynomials import Polynomials, terms_of
+from popsparse.certificate.propagation import implied_bounds
+from popsparse.model.problem import Kind, Problem
+from popsparse.runtime.arrays import Floats, owners
+
+
+def find_contradiction(problem: Problem) -> list[float] | None:
+    """Weights for which `contradicts` holds."""
+    rows, x = _rows(problem), problem.identity()[~problem.variables.is_complex]
+    # With these squares the sum may keep a linear term, as the check completes squares itself.
+    squares = [(x - sign * 2.0**digits) ** 2 for sign in (1, -1) for digits in range(-3, 7)]
+    found = _farkas_weights(Polynomials.concatenate([rows, *squares]), len(rows))
+    weights = None if found is None else found.tolist()
+    return weights if contradicts(problem, weights) else None
+
+
+def contradicts(problem: Problem, weights: object) -> bool:
+    rows = _rows(problem)
+    if not isinstance(weights, list) or len(weights) != len(rows):
+        return False
+    if not all(type(weight) in (int, float) and 0 <= weight <= 2**53 for weight in weights):
+        return False
+    combined = problem.copy()
+    combined.require_nonnegative((rows * weights).sum())
+    return implied_bounds(combined) is None
+
+
+def _rows(problem: Problem) -> Polynomials:
+    """Each is at least 0 at every feasible point."""
+    variables, x = problem.variables, problem.identity()
+    above, below = (
+        np.isfinite(s) & ~variables.is_complex for s in (variables.lower, variables.upper)
+    )
+    return Polynomials.concatenate(
+        [x[above] - variables.lower[above], variables.upper[below] - x[below]]
+        + [f.polynomials for f in problem.constraints if f.kind in (Kind.NONNEGATIVE, Kind.ZERO)]
+        + [-f.polynomials for f in problem.constraints if f.kind == Kind.ZERO]
+    )
+
+
+def _farkas_weights(rows: Polynomials, count: int) -> Floats | None:
+    """The first `count` of weights that leave a negative constant, less some squares."""
+    from scipy.optimize import linprog  # Slow to import, and seldom needed.
+
+    starts, monomials, coefficients, _ = terms_of(rows)
+    if not 0 < len(coefficients) <= 100_000 or np.any(coefficients.imag):
+        return None
+    distinct, place = np.unique(monomials, axis=0, return_inverse=True)
+    matrix = sparse.csr_array(
+        (coefficients.real, (place, owners(starts))), (len(distinct), len(rows))
+    )
+    if distinct[0, 0] != NONE:
+        return None
+    padded = np.pad(distinct, ((0, 0), (0, distinct.shape[1] % 2)), constant_values=NONE)
+    is_square = np.all((padded[:, ::2] == padded[:, 1::2]) & (padded[:, ::2] & 2 > 0), axis=1)
+    solve: Any = linprog  # Its stubs leave out sparse matrices.
+    found = solve(
+        np.ones(len(rows)),
+        A_ub=matrix[np.flatnonzero(is_square)],
+        b_ub=-1.0 * (distinct[is_square, 0] == NONE),
+        A_eq=matrix[np.flatnonzero(~is_square)],
+        b_eq=np.zeros((~is_square).sum()),
+        options={"time_limit": 5.0},
+    )
+    if found.x is None or not found.x[:count].max(initial=0) > 0:
+        return None
+    own = found.x[:count]
+    shares = [Fraction(max(w, 0.0)).limit_denominator(10**4) for w in own / own.max()]
+    common = lcm(*(share.denominator for share in shares))
+    return np.array([float(share * common) for share in shares]) if common < 2**53 else None

@@ -1,1 +1,0 @@
-"""Certificates: what proves a bound, how it is stored, and the checker."""

@@ -1,0 +1,1 @@
+"""Other projects' solvers, and the driver that checks their claims."""

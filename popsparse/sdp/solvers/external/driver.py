@@ -1,0 +1,141 @@
+"""Solve through CVXPY. No claim of the solver is passed on until the multipliers bear it out."""
+
+import math
+import time
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from popsparse.runtime.errors import InputError
+from popsparse.runtime.machine import available_cores, blas_threads
+from popsparse.sdp.accuracy import has_converged
+from popsparse.sdp.conic import ConicProgram
+from popsparse.sdp.forms import FORMS
+from popsparse.sdp.presolve import Presolved
+from popsparse.sdp.program import Outcome, SdpSolution
+from popsparse.sdp.reduction import PrimalDual, Reduction
+from popsparse.sdp.settings import Progress, Settings
+from popsparse.sdp.solvers.external.adapter import Adapter, Compiled
+
+_CLEARLY_POSITIVE = 1e-9
+"""Of the size of a ray's terms: what its bound must exceed, so that rounding proves nothing."""
+_OF_THE_DUAL: dict[Outcome, Outcome] = {"infeasible": "diverged", "diverged": "infeasible"}
+
+
+def solve(adapter: Adapter, presolved: Presolved, settings: Settings) -> SdpSolution:
+    return Run(adapter, presolved, settings).solve()
+
+
+class Run:
+    def __init__(self, adapter: Adapter, presolved: Presolved, settings: Settings) -> None:
+        self._adapter, self._deadline = adapter, time.monotonic() + settings.time_limit
+        self._settings = replace(settings, threads=settings.threads or available_cores())
+        with blas_threads(1):
+            self._reduction = Reduction(presolved)
+        self._has_limits = all(
+            np.isfinite(np.delete(group.moment_limits, space.pivots)[1:]).all()
+            for group, space in zip(presolved.sdp.groups, presolved.null_spaces, strict=True)
+        )
+        self._iterations = 0
+        self.solver_seconds = 0.0
+        self.cvxpy_seconds = 0.0
+        """In CVXPY and in the solver's Python wrapper."""
+
+    def solve(self) -> SdpSolution:
+        try:
+            solution = self._solve()
+        except KeyboardInterrupt:
+            solution = self._best(None, "interrupted")
+        if self._settings.on_progress:
+            progress = Progress(solution.iterations, solution.bound, solution.value)
+            with suppress(KeyboardInterrupt):
+                self._settings.on_progress(progress)
+        return solution
+
+    def _solve(self) -> SdpSolution:
+        if self._reduction.is_unbounded:
+            return self._best(None, "diverged")
+        program = self._reduction.scaled()
+        if program.is_degenerate:
+            point, outcome = self._call(program.with_variable(0.0))
+            point = _without_variable(point)
+        else:
+            point, outcome = self._call(program)
+        if outcome == "infeasible" and not self._has_limits:
+            return self._best(None, "diverged")
+        if outcome != "infeasible":
+            return self._best(point, outcome)
+        # Not every solver gives out its ray.
+        proof = self._proof(point) or self._proof(
+            _without_variable(self._call(program.feasibility())[0])
+        )
+        return proof or self._best(point, "stalled")
+
+    def _call(self, program: ConicProgram) -> tuple[PrimalDual | None, Outcome]:
+        began = time.monotonic()
+        if began >= self._deadline:
+            return None, "time_limit"
+        if self._settings.max_iterations == 0:
+            return None, "iteration_limit"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            model = FORMS[self._adapter.form](program, self._adapter.batched)
+            formatted = model.problem.get_problem_data(
+                self._adapter.name, canon_backend="SCIPY", solver_opts={}
+            )
+            left = max(self._deadline - time.monotonic(), 1e-3)
+            settings = replace(self._settings, time_limit=left)
+            try:
+                with threadpool_limits(settings.threads):
+                    reply = self._adapter.run(Compiled(model.problem, *formatted), settings)
+            except (KeyboardInterrupt, SystemExit, InputError):
+                raise
+            except BaseException:  # A panic in a Rust solver is no `Exception`.
+                return None, "stalled"
+        self._iterations += reply.iterations
+        point = None
+        if reply.solution.primal_vars and reply.solution.dual_vars:
+            model.problem.unpack(reply.solution)
+            point = model.point()
+        self.solver_seconds += reply.seconds
+        self.cvxpy_seconds += time.monotonic() - began - reply.seconds
+        swap = _OF_THE_DUAL if self._adapter.form == "sos" else {}
+        return point, swap.get(reply.outcome, reply.outcome)
+
+    def _charged(self, point: PrimalDual | None, outcome: Outcome) -> SdpSolution | None:
+        if point is None or not all(np.abs(part).max(initial=0) < 1e100 for part in point):
+            return None
+        with blas_threads(1):
+            return self._reduction.solution(point, outcome, self._iterations)
+
+    def _proof(self, ray: PrimalDual | None) -> SdpSolution | None:
+        if ray is None:
+            return None
+        # Solvers leave the other side of a ray undefined.
+        solution = self._charged(ray._replace(x=self._reduction.origin().x), "infeasible")
+        size = self._reduction.unit * (np.abs(ray.of_cones).sum() + np.abs(ray.of_equalities).sum())
+        return solution if solution and solution.bound > _CLEARLY_POSITIVE * size else None
+
+    def _best(self, point: PrimalDual | None, outcome: Outcome) -> SdpSolution:
+        found = self._charged(point, outcome)
+        if found and outcome == "converged":
+            error = abs(found.value - found.bound)
+            if has_converged(error, found.value, self._settings.tolerance, self._reduction.unit):
+                return found
+        outcome = "stalled" if outcome == "converged" else outcome
+        plain = self._reduction.solution(self._reduction.origin(), outcome, self._iterations)
+        if not self._has_limits:
+            # The residuals cannot be charged, so only convergence gives a bound.
+            return replace(found or plain, outcome=outcome, bound=-math.inf)
+        if found is None:
+            return plain
+        better = found if found.bound > plain.bound else plain
+        return replace(better, outcome=outcome, moments=found.moments, value=found.value)
+
+
+def _without_variable(point: PrimalDual | None) -> PrimalDual | None:
+    """Undoes `ConicProgram.with_variable`."""
+    return point and PrimalDual(point.x[:-1], point.of_cones[1:], point.of_equalities)

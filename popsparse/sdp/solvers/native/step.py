@@ -1,0 +1,162 @@
+"""One predictor-corrector step of the primal-dual method."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from popsparse.runtime.arrays import Floats
+from popsparse.sdp.solvers.native.layout import Layout
+from popsparse.sdp.solvers.native.operators import Operators
+
+_FIRST_GRAM = 0.01
+"""Of the largest cost coefficient. Most Gram matrices end far smaller than that."""
+_FIRST_UNBOUNDED = 10.0
+_TO_BOUNDARY = 0.9
+_REFINEMENTS = 3
+_CORRECTORS = 3
+_LONG_ENOUGH = 0.7
+"""A step that needs no further corrector."""
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    free: Floats
+    """The free moments z."""
+    multipliers: Floats
+    """Of the links."""
+    scaling: Floats
+    point: Floats
+    """Λ of each block, as a full matrix."""
+
+
+class Residuals(NamedTuple):
+    moments: Floats
+    slack: Floats
+    """Rᴴ·A(y)·R − Λ."""
+    link: Floats
+    """The links' target less B·z."""
+    cost: Floats
+    """c − Aᵀ(X) − Bᵀλ on the free moments."""
+    constant: float
+    """The same at the constant moments: the SOS side's objective."""
+    complementarity: float
+    """⟨X, S⟩."""
+
+
+class Direction(NamedTuple):
+    free: Floats
+    multipliers: Floats
+    slack: Floats
+    gram: Floats
+    primal_step: float
+    dual_step: float
+
+
+def starting_point(layout: Layout) -> Iterate:
+    """X and S are multiples of the identity."""
+    identity = np.zeros(layout.cones.offset[-1])
+    identity[layout.diagonal()] = 1
+    free, multipliers = np.zeros(len(layout.free_limits)), np.zeros(len(layout.link_target))
+    if not np.isfinite(layout.free_limits).all():
+        # With no limits on the moments, a Gram matrix that starts too small lets them run off.
+        return Iterate(free, multipliers, identity, _FIRST_UNBOUNDED * identity)
+    return Iterate(free, multipliers, identity * _FIRST_GRAM**0.25, identity * _FIRST_GRAM**0.5)
+
+
+def residuals(operators: Operators, cost: Floats, iterate: Iterate) -> Residuals:
+    layout = operators.layout
+    moments = layout.origin + layout.null_space @ iterate.free
+    left = cost - operators.from_scaled(iterate.scaling, iterate.point)
+    slack = operators.to_scaled(iterate.scaling, moments)
+    slack -= iterate.point
+    return Residuals(
+        moments=moments,
+        slack=slack,
+        link=layout.link_target - layout.link_matrix @ iterate.free,
+        cost=operators.restrict(left) - operators.link_matrix_t @ iterate.multipliers,
+        constant=float(left @ layout.origin + layout.link_target @ iterate.multipliers),
+        complementarity=float(iterate.point @ iterate.point),
+    )
+
+
+def advance(operators: Operators, iterate: Iterate, now: Residuals) -> Iterate:
+    operators.factor(iterate.scaling)
+    predictor = _direction(operators, iterate, now, -iterate.point, refinements=0, share=1.0)
+    move = _correct(operators, iterate, now, predictor)
+    # In place, here and below: a new array of this size costs a page fault for every page.
+    for side, step in ((move.gram, move.dual_step), (move.slack, move.primal_step)):
+        side *= step
+        side += iterate.point
+    return Iterate(
+        iterate.free + move.primal_step * move.free,
+        iterate.multipliers + move.dual_step * move.multipliers,
+        *operators.rescale(iterate.scaling, move.gram, move.slack),
+    )
+
+
+def _correct(
+    operators: Operators, iterate: Iterate, now: Residuals, predictor: Direction
+) -> Direction:
+    """Mehrotra's corrector, repeated from its own result while that lengthens short steps."""
+    point, primal, dual = iterate.point, predictor.primal_step, predictor.dual_step
+    gram, slack = predictor.gram, predictor.slack
+    reached = now.complementarity + float(
+        primal * (point @ slack) + dual * (point @ gram) + primal * dual * (slack @ gram)
+    )
+    ratio = min(1.0, max(0.0, reached / now.complementarity))
+    centring = ratio ** max(2.0, 3 * min(primal, dual) ** 2)
+    centre = centring * now.complementarity / operators.layout.cones.size.sum()
+    # These programs have almost no interior. If the moments become feasible faster than μ falls,
+    # the multipliers grow without limit and the method stalls.
+    slowed = now._replace(slack=(1 - centring) * now.slack, link=(1 - centring) * now.link)
+
+    best = predictor
+    for _ in range(_CORRECTORS):
+        target = operators.corrector_target(point, best.gram, best.slack, centre)
+        move = _direction(operators, iterate, slowed, target, _REFINEMENTS, _TO_BOUNDARY)
+        length, before = move.primal_step * move.dual_step, best.primal_step * best.dual_step
+        if best is not predictor and length <= 1.01 * before:
+            break
+        best = move
+        if min(move.primal_step, move.dual_step) > _LONG_ENOUGH:
+            break
+    return best
+
+
+def _direction(
+    operators: Operators,
+    iterate: Iterate,
+    now: Residuals,
+    target: Floats,
+    refinements: int,
+    share: float,
+) -> Direction:
+    """The move with gram + slack = target that cancels the residuals.
+
+    Its steps go at most this share of the way to the boundary.
+    """
+    layout, scaling = operators.layout, iterate.scaling
+    free, multipliers = np.zeros_like(iterate.free), np.zeros_like(iterate.multipliers)
+    slack, gram = now.slack, target - now.slack
+    cost_allowance = max(0.02 * np.abs(now.cost).sum(), 1e-3 * now.complementarity)
+    link_allowance = max(0.05 * np.abs(now.link).max(initial=0), 1e-11)
+    for attempt in range(1 + refinements):
+        # What is left of the Newton system, by the unfactored operator.
+        right = operators.restrict(operators.from_scaled(scaling, gram)) - now.cost
+        link_right = now.link
+        if attempt:
+            right += operators.link_matrix_t @ multipliers
+            link_right = now.link - layout.link_matrix @ free
+            is_small = np.abs(right).sum() < cost_allowance
+            if is_small and np.abs(link_right).max(initial=0) < link_allowance:
+                break
+        more_free, more_multipliers = operators.solve(right, link_right)
+        free, multipliers = free + more_free, multipliers + more_multipliers
+        more_slack = operators.to_scaled(scaling, layout.null_space @ more_free)
+        slack = np.add(slack, more_slack, out=more_slack)
+        np.subtract(target, slack, out=gram)
+    steps = (
+        share * operators.longest_step(iterate.point, side, 1 / share) for side in (slack, gram)
+    )
+    return Direction(free, multipliers, slack, gram, *steps)

@@ -1,0 +1,1 @@
+"""The search loop, and what it solves next for a polynomial problem."""

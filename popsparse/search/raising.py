@@ -1,0 +1,40 @@
+"""A higher order for just the groups whose moments are furthest from those of a point."""
+
+import numpy as np
+
+from popsparse.relaxation.relaxation import Relaxation
+from popsparse.relaxation.solution import Solution
+from popsparse.runtime.arrays import Floats
+from popsparse.sparsity.strategies import Group
+
+_FEWEST_GROUPS = 8
+_COVERED = 0.99
+"""Of the looseness."""
+_LARGEST_SHARE = 0.5
+"""Of the groups. Past that, all may as well rise."""
+
+
+def partly_raised(relaxation: Relaxation, solution: Solution) -> list[Group] | None:
+    """The groups, with the loosest and their neighbours one order higher, if those are few."""
+    groups = relaxation.groups
+    if len(groups) < _FEWEST_GROUPS or any(group.order != relaxation.order for group in groups):
+        return None
+    looseness = _looseness(relaxation, solution)
+    if not looseness.sum() > 0:
+        return None
+    ranked = np.argsort(-looseness, kind="stable")
+    count = np.searchsorted(np.cumsum(looseness[ranked]), _COVERED * looseness.sum()) + 1
+    loose = {variable for g in ranked[:count].tolist() for variable in groups[g].variables}
+    rises = [not loose.isdisjoint(group.variables) for group in groups]
+    if sum(rises) > _LARGEST_SHARE * len(groups):
+        return None
+    return [Group(g.variables, relaxation.order + up) for g, up in zip(groups, rises, strict=True)]
+
+
+def _looseness(relaxation: Relaxation, solution: Solution) -> Floats:
+    """For each group, the variances L(|x|²) − |L(x)|² of its variables, in their own units."""
+    problem = relaxation.problem
+    centre, half = problem.variables.box()
+    x = (problem.identity() - centre) / np.where((half > 0) & (half < np.inf), half, 1)
+    variance = solution.expectation(x * x.conj()).real - np.abs(solution.expectation(x)) ** 2
+    return np.array([variance[list(g.variables)].clip(0).sum() for g in relaxation.groups])

@@ -1,0 +1,134 @@
+"""What `minimize` returns."""
+
+import html
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from popsparse.certificate.certificate import Certificate
+from popsparse.model.statement import UserProblem
+from popsparse.relaxation.relaxation import Relaxation
+from popsparse.relaxation.solution import Solution
+from popsparse.runtime.errors import InputError
+from popsparse.search.attempt import Attempt
+
+Status = Literal["optimal", "bound", "infeasible", "no_bound"]
+_SHOWN_POINTS, _SHOWN_VALUES = 8, 6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """What is not known is None.
+
+    The relaxation gives `lower_bound` for a minimum, and `upper_bound` for a maximum. The other
+    bound is the value at the best checked point.
+    """
+
+    status: Status
+    reason: str | None
+    """Why the status is not "optimal"."""
+    lower_bound: float | None
+    upper_bound: float | None
+    gap_percent: float | None
+    minimizers: list[dict[Any, Any]]
+    """The best checked points, of a maximum too. They are global if the status is "optimal"."""
+    certificate: Certificate | None
+    seconds: float
+    _model: UserProblem = field(repr=False)
+    _attempt: Attempt | None = field(repr=False)
+
+    @property
+    def certified(self) -> bool:
+        """Whether the relaxation's bound, or infeasibility, is proved and not only numerical."""
+        return self.certificate is not None
+
+    @property
+    def relaxation(self) -> Relaxation | None:
+        """The one that gave the bound. Its variables may be shifted and scaled."""
+        return self._attempt.relaxation if self._attempt else None
+
+    @property
+    def solution(self) -> Solution | None:
+        return self._attempt.solution if self._attempt else None
+
+    @property
+    def order(self) -> int | None:
+        return self.relaxation.order if self.relaxation else None
+
+    def multipliers(self) -> dict[Any, Any]:
+        """The multiplier of each constraint polynomial or matrix, in sympy.
+
+        That of 1, and of each inequality g ≥ 0, is a sum of squares.
+        """
+        from popsparse.search.decomposition import multipliers
+
+        return multipliers(self._model, self._bounding())
+
+    def sos_decomposition(self) -> Any:
+        """Σ multiplier·constraint, in sympy: about objective − bound, or bound − objective."""
+        from popsparse.search.decomposition import weighted_sum
+
+        return weighted_sum(self.multipliers())
+
+    def _bounding(self) -> Attempt:
+        if self._attempt is None or self.status not in ("optimal", "bound"):
+            raise InputError(f"A result with the status {self.status!r} has no decomposition.")
+        return self._attempt
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON values. A complex number is [real part, imaginary part]."""
+        own = len(self._model.keys)
+        total = len(self.relaxation.problem.variables) if self.relaxation else own
+        sizes = self._group_sizes()
+        return {
+            "format_version": 1,
+            "status": self.status,
+            "reason": self.reason,
+            "sense": "maximize" if self._model.maximize else "minimize",
+            "lower_bound": self.lower_bound,
+            "upper_bound": self.upper_bound,
+            "gap_percent": self.gap_percent,
+            "certified": self.certified,
+            "seconds": self.seconds,
+            "order": self.order,
+            "groups": {"count": len(sizes) or None, "max_size": max(sizes, default=None)},
+            "variables": {"total": total, "added": total - own},
+            "minimizers": [
+                {str(k): [v.real, v.imag] if isinstance(v, complex) else v for k, v in p.items()}
+                for p in self.minimizers
+            ],
+        }
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{label:<12} {text}" for label, text in self._rows())
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align:left">{1}</{0}>'.format
+        rows = (cell("th", label) + cell("td", html.escape(text)) for label, text in self._rows())
+        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+
+    def _group_sizes(self) -> list[int]:
+        return [len(group.variables) for group in self.relaxation.groups] if self.relaxation else []
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("status", self.status), *([("reason", self.reason)] if self.reason else [])]
+        notes = ["certified" if self.certified else "numerical", "checked point"]
+        bounds = {"lower bound": self.lower_bound, "upper bound": self.upper_bound}
+        for (label, value), note in zip(
+            bounds.items(), notes[:: -1 if self._model.maximize else 1], strict=True
+        ):
+            if value is not None:
+                rows.append((label, f"{value:.12g} ({note})"))
+        if self.gap_percent is not None:
+            rows.append(("gap", f"{self.gap_percent:.2g} %"))
+        label = "maximizer" if self._model.maximize else "minimizer"
+        for point in self.minimizers[:_SHOWN_POINTS]:
+            values = [f"{key} = {value:.7g}" for key, value in [*point.items()][:_SHOWN_VALUES]]
+            values += [f"and {len(point) - len(values)} more"] * (len(point) > len(values))
+            rows.append((label if self.status == "optimal" else "best point", ", ".join(values)))
+        if len(self.minimizers) > _SHOWN_POINTS:
+            rows.append(("", f"and {len(self.minimizers) - _SHOWN_POINTS} more points"))
+        if sizes := self._group_sizes():
+            rows.append(
+                ("relaxation", f"order {self.order}, groups {len(sizes)}, largest {max(sizes)}")
+            )
+        return [*rows, ("time", f"{self.seconds:.2f} s")]

@@ -1,0 +1,1 @@
+"""From a problem's graph to groups of variables."""

@@ -1,0 +1,72 @@
+from fractions import Fraction
+
+import pytest
+import sympy as sp
+
+from popsparse import InputError, TooLargeError, minimize
+from popsparse.algebra.polynomials import terms_of
+from popsparse.model.relations import from_sympy
+from popsparse.model.statement import exact_model
+
+x, y, z = sp.symbols("x y z")
+u = sp.Symbol("u", complex=True)
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "options", "message"),
+    [
+        (sp.sin(x) + y, [], {}, r"objective has the term sin\(x\), which is not a polynomial"),
+        (x, [x >= 0, 1 / y <= 2], {}, "Constraint 1 has the term 1/y"),
+        (sp.sqrt(x), [], {}, r"sqrt\(x\)"),
+        (x**y, [], {}, r"x\*\*y"),
+        (float("nan"), [], {}, "nan, which is not a finite number"),
+        (sp.oo * x, [], {}, "oo, which is not a finite number"),
+        ("x**2", [], {}, "must be a scalar sympy expression, not 'x\\*\\*2'"),
+        (x, [x - 1], {}, "Constraint 0 must be a relation"),
+        (x, [sp.Ne(x, 1)], {}, "Constraint 0 must be a relation"),
+        (x, [sp.Matrix([[1, x], [y, 1]])], {}, r"not symmetric or Hermitian, at entry \(0, 1\)"),
+        (u, [], {}, "not real-valued"),
+        (sp.Abs(x) ** 2, [], {}, "make x with real=True or with complex=True"),
+        (x + sp.Symbol("x", real=True), [], {}, "Two symbols named x"),
+        (sp.Symbol("n", integer=True), [], {}, "n is an integer"),
+        (x**1000000, [], {}, "degree is above 100"),
+        (sum(sp.symbols("t:50")) ** 40, [], {}, "expands to more than"),
+        (x, [], {"bounds": {x: 1}}, "bounds of x must be a pair"),
+        (x, [], {"bounds": {x: (y, 1)}}, "bound of x must be real"),
+        (x, [], {"bounds": {x: (float("nan"), 1)}}, "bound of x has the term nan"),
+        (x, [], {"binary": ["x"]}, "binary must name sympy symbols"),
+        (x**4 + y, [], {"order": 1}, r"Order 1 is too low for the term x\^4"),
+        (x, [], {"order": 0}, "at least 1"),
+        (x * z + y, [], {"sparsity": [[x, y], [y, z]]}, r"No group holds the term x\*z"),
+        (x, [x + z >= y], {"sparsity": [[x, y], [y, z]]}, "No group holds all the variables"),
+        (x, [], {"sparsity": [[x, y]]}, "sparsity names y"),
+        (x, [], {"sparsity": [x]}, "list of lists"),
+        (x, [], {"term_sparsity": "yes"}, "term_sparsity must be"),
+        (x, [], {"gap": -1}, "gap must be"),
+        (x, [], {"solver": "nativ"}, "nativ"),
+    ],
+)
+def test_bad_input_is_named(objective, constraints, options, message):
+    with pytest.raises(InputError, match=message):
+        minimize(objective, constraints, **options)
+
+
+def test_a_relaxation_beyond_the_machine_is_refused():
+    with pytest.raises(TooLargeError, match="memory"):
+        minimize(sum(t**4 + t for t in sp.symbols("t:200")), sparsity="dense", order=5)
+
+
+def test_a_radius_covers_each_coefficient_that_is_no_double():
+    model = exact_model(from_sympy((x + sp.Rational(1, 3)) ** 2 + 0.1 * y, [], False))
+    _, _, values, radii = terms_of(model.problem.objective)
+    exact = [Fraction(0.1), Fraction(1, 9), Fraction(2, 3), Fraction(1)]
+    found = sorted(zip(values.real, radii, strict=True))
+    for (value, radius), number in zip(found, exact, strict=True):
+        assert abs(Fraction(value) - number) <= radius < 1e-15
+    assert found[0][1] == found[3][1] == 0
+
+
+def test_indexed_symbols_and_sums():
+    t, i = sp.IndexedBase("t"), sp.Symbol("i", integer=True)
+    result = minimize(sp.Sum((t[i] - i) ** 2, (i, 9, 10)))
+    assert result.minimizers == [{t[9]: pytest.approx(9), t[10]: pytest.approx(10)}]
