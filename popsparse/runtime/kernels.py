@@ -1,14 +1,19 @@
 """Decorators for compiled kernels. All are cached on disk and release the GIL."""
 
+import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import intrinsic as numba_intrinsic
+
+from popsparse.runtime.kernel_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def inlined(function: Function) -> Function:
@@ -18,7 +23,7 @@ def inlined(function: Function) -> Function:
 
 def strict_kernel(function: Function) -> Function:
     """Strict IEEE arithmetic; allocates nothing, so it needs no reference counts."""
-    return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
+    return _kernel(function)
 
 
 def fast_kernel(function: Function) -> Function:
@@ -26,10 +31,48 @@ def fast_kernel(function: Function) -> Function:
 
     Reference counts are atomic, and threads that share arrays would fight over them.
     """
-    fast = {"reassoc", "contract", "nsz"}
-    return cast(Function, numba.njit(_nrt=False, fastmath=fast, **_OPTIONS)(function))
+    return _kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def _kernel(function: Function, **options: Any) -> Function:
+    kernel = numba.njit(_nrt=False, **_OPTIONS, **options)(function)
+    keep_on_disk(kernel)
+    return cast(Function, kernel)
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function that generates its own machine code inside a kernel."""
     return cast(Callable[..., Any], numba_intrinsic(prefer_literal=True)(function))
+
+
+class _Stopwatch(event.Listener):  # type: ignore[misc]
+    """Runs while any thread holds or awaits numba's compiler lock, which loading takes too."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.RLock(), 0
+        self._began = self._total = 0.0
+
+    def on_start(self, _: Any) -> None:
+        with self._lock:
+            if not self._holders:
+                self._began = time.monotonic()
+            self._holders += 1
+
+    def on_end(self, _: Any) -> None:
+        with self._lock:
+            if self._holders == 1:
+                self._total += time.monotonic() - self._began
+            self._holders = max(self._holders - 1, 0)
+
+    def seconds(self) -> float:
+        with self._lock:
+            return self._total + (time.monotonic() - self._began if self._holders else 0.0)
+
+
+_STOPWATCH = _Stopwatch()
+event.register("numba:compiler_lock", _STOPWATCH)
+
+
+def compiling_seconds() -> float:
+    """The wall time that this process has so far spent compiling or loading kernels."""
+    return _STOPWATCH.seconds()

@@ -1,7 +1,6 @@
 """Solve through CVXPY. No claim of the solver is passed on until the multipliers bear it out."""
 
 import math
-import time
 import warnings
 from contextlib import suppress
 from dataclasses import replace
@@ -9,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from popsparse.runtime.clock import now
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.machine import available_cores, blas_threads
 from popsparse.sdp.accuracy import has_converged
@@ -31,7 +31,7 @@ def solve(adapter: Adapter, presolved: Presolved, settings: Settings) -> SdpSolu
 
 class Run:
     def __init__(self, adapter: Adapter, presolved: Presolved, settings: Settings) -> None:
-        self._adapter, self._deadline = adapter, time.monotonic() + settings.time_limit
+        self._adapter, self._deadline = adapter, now() + settings.time_limit
         self._settings = replace(settings, threads=settings.threads or available_cores())
         with blas_threads(1):
             self._reduction = Reduction(presolved)
@@ -75,7 +75,7 @@ class Run:
         return proof or self._best(point, "stalled")
 
     def _call(self, program: ConicProgram) -> tuple[PrimalDual | None, Outcome]:
-        began = time.monotonic()
+        began = now()
         if began >= self._deadline:
             return None, "time_limit"
         if self._settings.max_iterations == 0:
@@ -86,7 +86,7 @@ class Run:
             formatted = model.problem.get_problem_data(
                 self._adapter.name, canon_backend="SCIPY", solver_opts={}
             )
-            left = max(self._deadline - time.monotonic(), 1e-3)
+            left = max(self._deadline - now(), 1e-3)
             settings = replace(self._settings, time_limit=left)
             try:
                 with threadpool_limits(settings.threads):
@@ -101,7 +101,7 @@ class Run:
             model.problem.unpack(reply.solution)
             point = model.point()
         self.solver_seconds += reply.seconds
-        self.cvxpy_seconds += time.monotonic() - began - reply.seconds
+        self.cvxpy_seconds += now() - began - reply.seconds
         swap = _OF_THE_DUAL if self._adapter.form == "sos" else {}
         return point, swap.get(reply.outcome, reply.outcome)
 

@@ -1,0 +1,86 @@
+"""Compiled code is never stale, needs no writable folder, and stops the clock."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numba
+import pytest
+
+import popsparse
+from popsparse.runtime.clock import now
+from popsparse.runtime.kernels import compiling_seconds
+from popsparse.runtime.sources import source_digest
+
+ROOT = Path(popsparse.__file__).parents[1]
+KERNEL = "from popsparse.runtime.kernels import strict_kernel\n{}\n@strict_kernel\ndef {}(x):\n {}"
+REPORT = "from toy.outer import outer; print(outer(1), len(outer.stats.cache_hits))"
+
+
+def toy_package(folder, step=1):
+    package = folder / "toy"
+    package.mkdir(exist_ok=True)
+    (package / "__init__.py").touch()
+    (package / "inner.py").write_text(KERNEL.format("", "inner", f"return x + {step}"))
+    (package / "middle.py").write_text("from .inner import inner")
+    outer = KERNEL.format("from toy.middle import inner", "outer", "return 10 * inner(x)")
+    (package / "outer.py").write_text(outer)
+    return package
+
+
+def run(folder, script, **variables):
+    inherited = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    environment = inherited | {"PYTHONPATH": str(ROOT)} | variables
+    command = [sys.executable, "-B", "-c", script]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_editing_a_kernel_changes_what_its_callers_compute(tmp_path):
+    package = toy_package(tmp_path)
+    assert run(tmp_path, REPORT).stdout.split() == ["20", "0"]
+    assert run(tmp_path, REPORT).stdout.split() == ["20", "1"]
+    toy_package(tmp_path, step=2)
+    assert run(tmp_path, REPORT).stdout.split() == ["30", "0"]
+    assert len(list(package.glob("__pycache__/outer.*.nbc"))) == 1
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "import toy.deep.leaf",
+        "import os, toy.deep.leaf as leaf",
+        "from toy.deep import leaf",
+        "from toy.deep import (\n    other,\n    leaf,\n)",
+        "from toy.deep import other, \\\n    leaf",
+        "from .deep.leaf import SIZE",
+        "from . import deep",
+        "def late():\n    from toy.deep.leaf import SIZE",
+    ],
+)
+def test_the_digest_follows_each_kind_of_import(tmp_path, statement):
+    def digest(name, size, unrelated):
+        package = tmp_path / name / "toy"
+        (package / "deep").mkdir(parents=True)
+        (package / "__init__.py").touch()
+        (package / "deep/__init__.py").write_text(
+            "from ..deep import leaf" * ("." in statement[:6])
+        )
+        (package / "deep/leaf.py").write_text(f"SIZE = {size}")
+        (package / "unrelated.py").write_text(unrelated)
+        (package / "user.py").write_text(statement)
+        return source_digest(package / "user.py")
+
+    assert digest("a", 1, "") == digest("b", 1, "x = 1") != digest("c", 2, "")
+
+
+def test_the_clock_stands_still_while_compiling():
+    before, compiled, wall = now(), compiling_seconds(), time.monotonic()
+    numba.njit(lambda x: x + 1)(1)
+    spent = compiling_seconds() - compiled
+    assert 0 < spent <= time.monotonic() - wall
+    assert now() - before <= time.monotonic() - wall - spent / 2
+    assert compiling_seconds() - compiled == spent
