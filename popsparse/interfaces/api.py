@@ -6,7 +6,8 @@ from typing import Any, TypedDict, Unpack
 
 from popsparse.certificate import verification
 from popsparse.certificate.certificate import Certificate, Verdict
-from popsparse.io.poema import read_statement, write_statement
+from popsparse.io.poema import write_statement
+from popsparse.io.reading import read_statement
 from popsparse.model.problem import Problem
 from popsparse.model.statement import UserProblem, exact_model
 from popsparse.runtime.errors import InputError

@@ -15,30 +15,19 @@ from typing import Any
 from popsparse.algebra import exact
 from popsparse.algebra.exact import MAX_DEGREE, Exact, Monomial, Rational
 from popsparse.algebra.monomials import REAL
+from popsparse.io.text import MAX_VARIABLES
 from popsparse.model.statement import Statement
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.files import write_atomically
 
-_MAX_BYTES = 200_000_000
-_MAX_VARIABLES = 1_000_000
 _INTERVAL = re.compile(r"\[([^,]{1,400}),([^,]{1,400})\]")
 
 
-def read_statement(path: str | os.PathLike[str]) -> Statement:
-    try:
-        return _statement(_document(path))
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}.") from None
+def parse(data: bytes) -> Statement:
+    return _statement(_document(data))
 
 
-def _document(path: str | os.PathLike[str]) -> Any:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"it cannot be read: {error.strerror}") from None
-    if len(data) > _MAX_BYTES:
-        raise InputError(f"it is larger than {_MAX_BYTES // 10**6} MB")
+def _document(data: bytes) -> Any:
     try:
         # Given bytes, json detects UTF-8, UTF-16 and UTF-32, with or without a mark.
         return json.loads(data, parse_float=Decimal, object_pairs_hook=_without_repeats)
@@ -92,8 +81,8 @@ def _statement(document: Any) -> Statement:
 def _names(document: dict[str, Any]) -> tuple[str, ...]:
     names = document.get("variables")
     count: Any = document.get("nvar", len(names) if isinstance(names, list) else None)
-    if not _is_whole(count, 0, _MAX_VARIABLES):
-        raise InputError(f'"nvar" must be from 0 to {_MAX_VARIABLES:,}, not {_shown(count)}')
+    if not _is_whole(count, 0, MAX_VARIABLES):
+        raise InputError(f'"nvar" must be from 0 to {MAX_VARIABLES:,}, not {_shown(count)}')
     if names is None:
         return tuple(f"x{k + 1}" for k in range(int(count)))
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):

@@ -1,0 +1,90 @@
+"""A problem as solvers' files give it, with rows and bounded columns, on its way to a statement."""
+
+import math
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from popsparse.algebra import exact
+from popsparse.algebra.exact import Exact, Number
+from popsparse.algebra.monomials import REAL
+from popsparse.io.text import INFINITY, MAX_VARIABLES, number, shown
+from popsparse.model.statement import Statement
+from popsparse.runtime.errors import InputError
+
+SOLVER_INFINITY = Decimal("1e20")
+"""SCIP, CPLEX and Gurobi take a bound of this size as no bound."""
+
+
+@dataclass(slots=True)
+class Column:
+    letter: int
+    lower: Decimal = Decimal(0)
+    upper: Decimal = INFINITY
+    is_integer: bool = False
+    is_binary: bool = False
+
+
+class Draft:
+    def __init__(self, infinity: Decimal = SOLVER_INFINITY) -> None:
+        self.infinity = infinity
+        self.columns: dict[str, Column] = {}
+        self.maximize = False
+        self.objective: Exact = {}
+        self._nonnegative: list[Exact] = []
+        self._zero: list[Exact] = []
+
+    def column(self, name: str) -> Column:
+        """A new one is at least 0."""
+        if name not in self.columns:
+            if len(self.columns) == MAX_VARIABLES:
+                raise InputError(f"there are more than {MAX_VARIABLES:,} variables")
+            self.columns[name] = Column(4 * len(self.columns) + REAL)
+        return self.columns[name]
+
+    def require(self, body: Exact, lower: Decimal, upper: Decimal) -> None:
+        """lower ≤ body ≤ upper."""
+        if lower >= self.infinity or upper <= self.infinity.copy_negate():
+            raise InputError("it asks for an infinite value")
+        if lower == upper:
+            self._zero.append(_less(body, number(lower)))
+            return
+        if lower > self.infinity.copy_negate():
+            self._nonnegative.append(_less(body, number(lower)))
+        if upper < self.infinity:
+            self._nonnegative.append(exact.scale(_less(body, number(upper)), -1))
+
+    def statement(self) -> Statement:
+        """Call it once, when all has been read."""
+        integer = set()
+        for name, column in self.columns.items():
+            x, (lower, upper) = column.letter, _range(column)
+            is_whole = column.is_integer or column.is_binary
+            if is_whole and (lower, upper) == (0, 1):
+                self._zero.append({(x, x): 1, (x,): -1})
+                continue
+            if is_whole and lower < upper:
+                integer.add(x >> 2)
+            try:
+                self.require({(x,): 1}, lower, upper)
+            except InputError as error:
+                raise InputError(f"a bound of {shown(name)}: {error}") from None
+        names = tuple(self.columns)
+        statement = Statement(names, (False,) * len(names), self.maximize, self.objective)
+        return replace(
+            statement, nonnegative=self._nonnegative, zero=self._zero, integer=frozenset(integer)
+        )
+
+
+def _less(body: Exact, side: Number) -> Exact:
+    return exact.subtract(body, {(): side}) if side else body
+
+
+def _range(column: Column) -> tuple[Decimal, Decimal]:
+    lower, upper = column.lower, column.upper
+    if column.is_binary:
+        lower, upper = max(lower, Decimal(0)), min(upper, Decimal(1))
+    if column.is_integer or column.is_binary:
+        # Through doubles, since a bound that a solver reads as whole must keep that value.
+        lower = Decimal(math.ceil(float(lower))) if abs(float(lower)) < 2**53 else lower
+        upper = Decimal(math.floor(float(upper))) if abs(float(upper)) < 2**53 else upper
+    return lower, upper

@@ -1,0 +1,165 @@
+"""The LP format of CPLEX, Gurobi and SCIP, and PIP, which is LP with terms of any degree."""
+
+from decimal import Decimal
+
+from popsparse.io.draft import Column, Draft
+from popsparse.io.lp_terms import TermReader, is_name, is_number
+from popsparse.io.lp_tokens import Tokens
+from popsparse.io.text import INFINITY, decimal, decoded, shown
+from popsparse.model.statement import Statement
+from popsparse.runtime.errors import InputError
+
+_SENSES = {"<": -1, "<=": -1, "=<": -1, "=": 0, "==": 0, ">": 1, ">=": 1, "=>": 1}
+"""The sign of the left side less the right."""
+
+
+def parse_lp(data: bytes) -> Statement:
+    return _Parser(decoded(data), spaces_multiply=False).statement()
+
+
+def parse_pip(data: bytes) -> Statement:
+    return _Parser(decoded(data), spaces_multiply=True).statement()
+
+
+class _Parser:
+    def __init__(self, text: str, spaces_multiply: bool) -> None:
+        self.draft = Draft()
+        self.tokens = Tokens(text, self.draft.columns)
+        self.terms = TermReader(self.tokens, self.draft, spaces_multiply)
+
+    def statement(self) -> Statement:
+        try:
+            self._sections()
+        except InputError as error:
+            raise InputError(f"line {self.tokens.line(self.tokens.position)}: {error}") from None
+        if name := self.terms.formula_among_names():
+            raise InputError(
+                f"line {self.tokens.line(self.terms.first_uses[name])}: {shown(name)} is not a "
+                "polynomial term; multiply it out, or list it under Bounds if it is a variable"
+            )
+        return self.draft.statement()
+
+    def _sections(self) -> None:
+        tokens, section = self.tokens, self.tokens.take_keyword()
+        if section not in ("minimize", "maximize", "constraints", "several objectives"):
+            raise InputError('the file must begin with "Minimize" or "Maximize"')
+        if section in ("minimize", "maximize"):
+            self._objective(section == "maximize")
+            section = tokens.take_keyword()
+        while section != "end":
+            if section is None:
+                raise InputError('the file stops before "End", so it may be cut short')
+            if section in ("minimize", "maximize"):
+                raise InputError("several objectives are not supported, and one must come first")
+            while tokens.current:
+                self._entry(section)
+            section = tokens.take_keyword()
+        if tokens.ahead(0):
+            raise InputError(f'{shown(tokens.ahead(0))} stands after "End"')
+
+    def _entry(self, section: str) -> None:
+        if section == "constraints":
+            self._constraint()
+        elif section == "bounds":
+            self._bound()
+        elif section == "generals":
+            self._declared().is_integer = True
+        elif section == "binaries":
+            self._declared().is_binary = True
+        else:
+            raise InputError(f"{section} are not supported")
+
+    def _objective(self, maximize: bool) -> None:
+        self._skip_label()
+        self.draft.maximize = maximize
+        self.draft.objective = self.terms.polynomial(is_objective=True)
+        if self.tokens.current and self.tokens.ahead(1) == ":":
+            raise InputError('several objectives are not supported; or "Subject To" is missing')
+        if self.tokens.current:
+            raise self._unexpected('a sign or "Subject To"')
+
+    def _skip_label(self) -> None:
+        if self.tokens.current and self.tokens.ahead(1) == ":":
+            self.tokens.take()
+            self.tokens.take()
+
+    def _constraint(self) -> None:
+        tokens, sides = self.tokens, [-INFINITY, INFINITY]
+        self._skip_label()
+        first = None
+        if self._is_range():
+            value, first = self._value(), self._sense()
+            _narrow(sides, -first, value)
+        body, sense = self.terms.polynomial(), self._sense()
+        if first is not None and (first != sense or not sense):
+            raise InputError("the two signs of a range must both be <= or both be >=")
+        _narrow(sides, sense, self._value())
+        if tokens.current in ("->", "<->", "<") and "-" in tokens.current + tokens.ahead(1):
+            raise InputError("indicator constraints are not supported")
+        # Else "x >= 2 y" would pass its y on to the next constraint.
+        if tokens.current and not tokens.ends_line(-1) and tokens.ahead(1) != ":":
+            raise self._unexpected("only a number on the right, and then a new line")
+        self.draft.require(body, *sides)
+
+    def _is_range(self) -> bool:
+        """Whether it goes on as "1 <= x ...", and not as "0 <= 1", whose terms have all gone."""
+        tokens = self.tokens
+        k = int(tokens.current in ("+", "-"))
+        if not (_is_value(tokens.ahead(k)) and tokens.ahead(k + 1) in _SENSES):
+            return False
+        k += 2 + (tokens.ahead(k + 2) in ("+", "-"))
+        return not (_is_value(tokens.ahead(k)) and tokens.ends_line(k))
+
+    def _bound(self) -> None:
+        tokens, found = self.tokens, []
+        if not is_name(tokens.current) or (
+            _is_value(tokens.current) and tokens.current not in self.draft.columns
+        ):
+            value = self._value()
+            found.append((-self._sense(), value))
+        column = self._declared()
+        if not found and tokens.current.lower() == "free":
+            tokens.take()
+            found = [(1, -INFINITY), (-1, INFINITY)]
+        elif not found or tokens.current in _SENSES:
+            found.append((self._sense(), self._value()))
+        if len(found) == 2 and found[0][0] * found[1][0] != -1:
+            raise InputError("the two signs of a range must both be <= or both be >=")
+        sides = [column.lower, column.upper]
+        for sense, value in found:
+            _narrow(sides, sense, value)
+        column.lower, column.upper = sides
+
+    def _declared(self) -> Column:
+        if not is_name(self.tokens.current):
+            raise self._unexpected("a variable")
+        self.terms.first_uses.pop(self.tokens.current, None)
+        return self.draft.column(self.tokens.take())
+
+    def _sense(self) -> int:
+        if self.tokens.current not in _SENSES:
+            raise self._unexpected("<=, >= or =")
+        return _SENSES[self.tokens.take()]
+
+    def _value(self) -> Decimal:
+        sign = self.terms.sign()
+        if not _is_value(self.tokens.current):
+            raise self._unexpected("a number")
+        value = decimal(self.tokens.current)
+        self.tokens.take()
+        return value if sign > 0 else value.copy_negate()
+
+    def _unexpected(self, wanted: str) -> InputError:
+        place = shown(self.tokens.since(max(0, self.tokens.position - 4)))
+        return InputError(f"expected {wanted} at the end of {place}")
+
+
+def _is_value(word: str) -> bool:
+    return is_number(word) or word.lower() in ("inf", "infinity")
+
+
+def _narrow(sides: list[Decimal], sense: int, value: Decimal) -> None:
+    if sense >= 0:
+        sides[0] = value
+    if sense <= 0:
+        sides[1] = value

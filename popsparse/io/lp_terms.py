@@ -1,0 +1,125 @@
+"""The polynomials of an LP or PIP file."""
+
+import re
+from fractions import Fraction
+
+from popsparse.algebra import exact
+from popsparse.algebra.exact import MAX_DEGREE, Exact, Monomial, Number
+from popsparse.io.draft import Draft
+from popsparse.io.lp_tokens import NOT_NAMES, Tokens
+from popsparse.io.text import coefficient, decimal, shown
+from popsparse.runtime.errors import InputError
+
+_FUNCTION = re.compile(
+    r"(a?(sin|cos|tan)h?|exp|ln|log|log2|log10|sqrt?|abs|pow|power|signpower|min|max|erf)\(",
+    re.IGNORECASE,
+)
+
+
+def is_name(word: str) -> bool:
+    return bool(word) and word[0] not in NOT_NAMES
+
+
+def is_number(word: str) -> bool:
+    return bool(word) and word[0] in "0123456789."
+
+
+class TermReader:
+    def __init__(self, tokens: Tokens, draft: Draft, spaces_multiply: bool) -> None:
+        self.tokens, self.draft, self.spaces_multiply = tokens, draft, spaces_multiply
+        self.first_uses: dict[str, int] = {}
+        """Where each variable first stands, until a later section declares it."""
+
+    def polynomial(self, is_objective: bool = False, is_inner: bool = False) -> Exact:
+        tokens, is_first = self.tokens, True
+        terms: list[tuple[Monomial, Number]] = []
+        while tokens.current in ("+", "-") or (is_first and self._begins_term()):
+            is_first, sign = False, self.sign()
+            if tokens.current == "[" and not is_inner:
+                terms += exact.scale(self._bracket(is_objective), sign).items()
+            else:
+                monomial, value = self._term()
+                terms.append((monomial, value if sign > 0 else value * -1))
+        return exact.collect(terms)
+
+    def sign(self) -> int:
+        sign = 1
+        while self.tokens.current in ("+", "-"):
+            sign *= -1 if self.tokens.take() == "-" else 1
+        return sign
+
+    def _begins_term(self) -> bool:
+        word = self.tokens.current
+        return word == "[" or is_number(word) or (is_name(word) and self.tokens.ahead(1) != ":")
+
+    def _bracket(self, is_objective: bool) -> Exact:
+        tokens = self.tokens
+        tokens.take()
+        inner = self.polynomial(is_inner=True)
+        if tokens.current != "]":
+            raise InputError(f'"]" is missing after {shown(tokens.since(tokens.position - 3))}')
+        tokens.take()
+        if tokens.ahead(0) == "/" and is_number(tokens.ahead(1)) and decimal(tokens.ahead(1)) == 2:
+            tokens.take()
+            tokens.take()
+            return exact.scale(inner, Fraction(1, 2))
+        if is_objective:
+            raise InputError('the objective\'s "[ ... ]" must be followed by "/ 2"')
+        return inner
+
+    def _term(self) -> tuple[Monomial, Number]:
+        tokens, start = self.tokens, self.tokens.position
+        value = coefficient(tokens.take()) if is_number(tokens.current) else 1
+        letters: list[int] = []
+        while True:
+            if tokens.current == "*" and tokens.position > start and is_name(tokens.ahead(1)):
+                tokens.take()
+                if not tokens.current:
+                    raise InputError(f"the term {shown(tokens.since(start))} ends in a keyword")
+            elif not is_name(tokens.current) or tokens.ahead(1) == ":":
+                break
+            elif letters and not self.spaces_multiply:
+                raise InputError(f"a sign or a * is missing in {shown(tokens.since(start))}")
+            if tokens.current not in self.draft.columns:
+                self.first_uses[tokens.current] = tokens.position
+            letter = self.draft.column(tokens.take()).letter
+            letters += [letter] * (self._exponent(start) if tokens.current in ("^", "**") else 1)
+            if len(letters) > MAX_DEGREE:
+                raise InputError(f"{shown(tokens.since(start))} has a degree above {MAX_DEGREE}")
+        if tokens.current == "/":
+            term = shown(f"{tokens.since(start)} {tokens.ahead(1)}")
+            raise InputError(f"the term {term} divides, and only polynomials can be read")
+        if tokens.position == start:
+            raise InputError(f"a term is missing at {shown(tokens.since(start - 2))}")
+        return tuple(sorted(letters, reverse=True)), value
+
+    def _exponent(self, start: int) -> int:
+        tokens = self.tokens
+        tokens.take()
+        sign = self.sign()
+        value = decimal(tokens.current) if is_number(tokens.current) else None
+        if value is None or value != value.to_integral_value() or (sign < 0 and value):
+            raise InputError(
+                f"the term {shown(tokens.since(start))} is not polynomial: "
+                "an exponent must be a whole number from 0"
+            )
+        tokens.take()
+        return int(min(value, MAX_DEGREE + 1))
+
+    def formula_among_names(self) -> str | None:
+        """These formats allow sin(x), x/y and x² as names. Undeclared, they are formulas."""
+        for name in self.first_uses:
+            parts = name.split("/")
+            if (
+                _FUNCTION.match(name)
+                or name[0] in "(|"
+                or name[-1] in ",;/"
+                or name.count("(") != name.count(")")
+                or (len(parts) > 1 and any(is_number(p) or p in self.draft.columns for p in parts))
+                or (len(parts) > 1 and not any(c in name for c in "([_"))
+                or not (name.isascii() or all(c.isascii() or c.isalpha() for c in name))
+                or not name.isprintable()
+                or name.lower() in ("inf", "infinity", "nan")
+            ):
+                return name
+        return None

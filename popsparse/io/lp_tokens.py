@@ -1,0 +1,98 @@
+"""The words of an LP or PIP file, and the keywords that begin its sections."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Container
+
+from popsparse.io.text import UNSIGNED
+
+_LETTER = r"[^\s\-+*^<>=:\[\]]"
+# Gurobi's names may hold an index in brackets, as x[1,-2] does.
+_NAME = rf"(?![/,;.]){_LETTER}(?:{_LETTER}|\[[^\s\[\]]*+\])*+"
+_TOKEN = re.compile(rf"{UNSIGNED}|{_NAME}|<?->|[<>]=?|=[<>=]?|\*\*|\S")
+
+_SPELLINGS = {
+    "minimize": "minimize|minimise|minimum|min",
+    "maximize": "maximize|maximise|maximum|max",
+    "constraints": "subject to|such that|st|s.t.|st.|s.t|lazy constraints|user cuts",
+    "bounds": "bounds|bound",
+    "generals": "generals|general|gen|integers|integer|int",
+    "binaries": "binaries|binary|bin",
+    "end": "end",
+    "semi-continuous variables": "semi - continuous|semis|semi",
+    "SOS sets": "sos|sos1|sos2",
+    "general constraints": "general constraints|general constraint|general constrs|gencons|g.c.",
+    "piecewise-linear objectives": "pwlobj",
+    "piecewise-linear constraints": "pwl",
+    "scenarios": "scenario",
+    "several objectives": "minimize multi - objectives|maximize multi - objectives",
+}
+KEYWORDS = {
+    tuple(spelling.split()): section
+    for section, spellings in _SPELLINGS.items()
+    for spelling in spellings.split("|")
+}
+_FIRST_WORDS = {words[0] for words in KEYWORDS}
+NOT_NAMES = frozenset("0123456789.-+*^<>=:[]/,;")
+"""The first characters of numbers and signs."""
+
+
+class Tokens:
+    """A cursor. `current` is "" at a section's keyword and at the end of the text."""
+
+    def __init__(self, text: str, variables: Container[str]) -> None:
+        self._variables = variables
+        self._words: list[str] = []
+        self._starts: list[int] = []
+        self._keywords: dict[int, tuple[str, int, bool]] = {}
+        for line in text.split("\n"):
+            self._starts.append(len(self._words))
+            if words := _TOKEN.findall(line.partition("\\")[0]):
+                if words[0].lower() in _FIRST_WORDS:
+                    self._note_keyword(words, line[0].isspace())
+                self._words += words
+        self._count = len(self._words)
+        self._words += [""] * 8
+        self.position, self.current = -1, ""
+        self.take()
+
+    def _note_keyword(self, words: list[str], is_indented: bool) -> None:
+        for length in (4, 3, 2, 1):
+            section = KEYWORDS.get(tuple(word.lower() for word in words[:length]))
+            if section and length <= len(words) and words[length : length + 1] != [":"]:
+                self._keywords[len(self._words)] = (section, length, is_indented)
+                return
+
+    def take(self) -> str:
+        taken = self.current
+        self.position += 1
+        self.current = self._words[self.position]
+        if self.position in self._keywords:
+            _, length, is_indented = self._keywords[self.position]
+            # A variable may be called "bin" or "end". Solvers indent it, and not their keywords.
+            if not (is_indented and length == 1 and self.current in self._variables):
+                self.current = ""
+        return taken
+
+    def take_keyword(self) -> str | None:
+        """The section that begins here, if any."""
+        if self.current or self.position not in self._keywords:
+            return None
+        section, length, _ = self._keywords[self.position]
+        self.position += length - 1
+        self.take()
+        return section
+
+    def ahead(self, count: int) -> str:
+        return self._words[self.position + count]
+
+    def ends_line(self, ahead: int) -> bool:
+        position = self.position + ahead
+        return position + 1 >= self._count or self.line(position) != self.line(position + 1)
+
+    def line(self, position: int) -> int:
+        return bisect_right(self._starts, max(0, min(position, self._count - 1)))
+
+    def since(self, position: int) -> str:
+        """The words from there on to the current one."""
+        return " ".join(self._words[max(position, self.position - 30) : self.position + 1]).strip()

@@ -1,0 +1,97 @@
+"""What all formats share: compression, encodings, line ends and numbers."""
+
+import codecs
+import gzip
+import os
+import re
+import zlib
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
+
+from popsparse.algebra.exact import Number
+from popsparse.runtime.errors import InputError
+
+MAX_VARIABLES = 1_000_000
+UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+INFINITY = Decimal("Infinity")
+
+_DECIMAL = re.compile(rf"[-+]?(?:{UNSIGNED}|inf|infinity)", re.IGNORECASE | re.ASCII)
+_MAX_DIGITS = 1100
+"""Enough for any double, written out in full."""
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_bytes(path: str | os.PathLike[str], megabytes: int) -> bytes:
+    """The contents, unpacked if they are gzipped. The limit holds for what is unpacked."""
+    limit = megabytes * 10**6
+    try:
+        with open(path, "rb") as file:
+            is_packed = file.peek(2)[:2] == b"\x1f\x8b"
+            data = (gzip.GzipFile(fileobj=file) if is_packed else file).read(limit + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError("it is a gzip file that is damaged or cut short") from None
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}") from None
+    if len(data) > limit:
+        raise InputError(f"it is larger than {megabytes} MB" + " when unpacked" * is_packed)
+    if data.startswith((b"PK\x03\x04", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")):
+        raise InputError("it is compressed, but not by gzip; unpack it first")
+    return data
+
+
+def decoded(data: bytes) -> str:
+    """The text, with "\\n" at the end of each line."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(
+                f"it begins as {encoding.upper()} text, but does not go on so"
+            ) from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError("it is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def shown(text: str) -> str:
+    text = text if len(text) <= 60 else text[:57] + "..."
+    return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + '"'
+
+
+def decimal(text: str) -> Decimal:
+    """A bound or a side of a constraint, which may be infinite."""
+    if len(text) > _MAX_DIGITS or not _DECIMAL.fullmatch(text):
+        raise InputError(f"{shown(text)} is not a number")
+    if len(text.lower().partition("e")[2].lstrip("+-0")) > 4:
+        raise InputError(f"{shown(text)} is not between 1e-300 and 1e150 in size")
+    return Decimal(text)
+
+
+@lru_cache(maxsize=4096)
+def coefficient(text: str) -> Number:
+    return number(decimal(text))
+
+
+def number(value: Decimal) -> Number:
+    if not value:
+        return 0
+    if not 1e-300 <= abs(float(value)) <= 1e150:
+        raise InputError(f"{shown(str(value))} is not between 1e-300 and 1e150 in size")
+    return int(value) if value == int(value) else Fraction(value)
+
+
+def whole(text: str, least: int, most: int, what: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 19 and least <= int(text) <= most):
+        raise InputError(f"{what} must be from {least:,} to {most:,}, not {shown(text)}")
+    return int(text)
