@@ -59,7 +59,7 @@ class Draft:
         for name, column in self.columns.items():
             x, (lower, upper) = column.letter, _range(column)
             is_whole = column.is_integer or column.is_binary
-            if is_whole and (lower, upper) == (0, 1):
+            if is_whole and lower == 0 and upper == 1:
                 self._zero.append({(x, x): 1, (x,): -1})
                 continue
             if is_whole and lower < upper:

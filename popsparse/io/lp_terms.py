@@ -1,6 +1,7 @@
 """The polynomials of an LP or PIP file."""
 
 import re
+from decimal import Decimal
 from fractions import Fraction
 
 from popsparse.algebra import exact
@@ -104,7 +105,7 @@ class TermReader:
                 "an exponent must be a whole number from 0"
             )
         tokens.take()
-        return int(min(value, MAX_DEGREE + 1))
+        return int(min(value, Decimal(MAX_DEGREE + 1)))
 
     def formula_among_names(self) -> str | None:
         """These formats allow sin(x), x/y and x² as names. Undeclared, they are formulas."""
