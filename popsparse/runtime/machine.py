@@ -1,41 +1,62 @@
 """The machine's cores and memory, and control of the BLAS libraries' threads."""
 
 import gc
+import math
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import psutil
 from threadpoolctl import ThreadpoolController
 
+from popsparse.runtime import cgroups
 from popsparse.runtime.errors import TooLargeError
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def available_cores() -> int:
+    """Those that the process may run on, and no more than its CPU quota keeps busy."""
     affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    # Rounded down: threads that wait for each other lose more to throttling than they gain.
+    return max(1, int(min(cores, _fixed_limits()[0])))
 
 
 def memory_bytes() -> float:
-    total = float(psutil.virtual_memory().total)
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            total = min(total, float(Path(limit).read_text()))
-    return total
+    """The least of the machine's memory, a container's, and what `ulimit` still allows."""
+    return min(_fixed_limits()[1], _unmapped_bytes())
+
+
+@cache
+def _fixed_limits() -> tuple[float, float]:
+    """Cores and bytes. A search asks for them at every relaxation."""
+    return cgroups.cpu_quota(), min(float(psutil.virtual_memory().total), cgroups.memory_limit())
+
+
+def _unmapped_bytes() -> float:
+    """These limits count address space, of which the libraries alone take a gigabyte or so."""
+    left = math.inf
+    if sys.platform != "win32":
+        import resource
+
+        for kind, counted in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            limit = resource.getrlimit(kind)[0]
+            if limit != resource.RLIM_INFINITY:
+                left = min(left, limit - getattr(psutil.Process().memory_info(), counted, 0))
+    return max(left, 0.0)
 
 
 def require_memory(needed: float, advice: str) -> None:
-    """Raise `TooLargeError`, ending with this advice, if the machine has fewer bytes."""
+    """Raise `TooLargeError`, ending with this advice, if the process cannot have these bytes."""
     available = memory_bytes()
     if needed > available:
+        is_ulimit = _unmapped_bytes() < _fixed_limits()[1]
+        holder = "the process's limit (ulimit) leaves" if is_ulimit else "the machine has"
         raise TooLargeError(
             f"This relaxation needs about {_in_units(needed)} of memory "
-            f"and the machine has {_in_units(available)}; {advice}."
+            f"and {holder} {_in_units(available)}; {advice}."
         )
 
 
