@@ -9,7 +9,14 @@ from popsparse.runtime.errors import InputError, TooLargeError
 if TYPE_CHECKING:
     from popsparse.algebra.polynomials import Polynomials
     from popsparse.certificate.certificate import Certificate, Verdict
-    from popsparse.interfaces.api import maximize, minimize, solve_file, verify, write_poema
+    from popsparse.interfaces.api import (
+        maximize,
+        minimize,
+        solve_file,
+        verify,
+        write_pip,
+        write_poema,
+    )
     from popsparse.interfaces.plots import plot_sparsity
     from popsparse.local.nlp import solve_nonlinear
     from popsparse.local.nlp_types import NonlinearProgram, NonlinearSolution
@@ -32,7 +39,14 @@ else:
         "algebra.polynomials": ["Polynomials"],
         "sparsity.chordal": ["chordal_cliques", "elimination_order", "has_running_intersection"],
         "runtime.files": ["write_atomically"],
-        "interfaces.api": ["maximize", "minimize", "solve_file", "verify", "write_poema"],
+        "interfaces.api": [
+            "maximize",
+            "minimize",
+            "solve_file",
+            "verify",
+            "write_pip",
+            "write_poema",
+        ],
         "search.result": ["Result"],
         "local.nlp": ["solve_nonlinear"],
         "local.nlp_types": ["NonlinearProgram", "NonlinearSolution"],
@@ -77,5 +91,6 @@ __all__ = [
     "solve_nonlinear",
     "verify",
     "write_atomically",
+    "write_pip",
     "write_poema",
 ]

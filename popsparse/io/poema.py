@@ -111,7 +111,8 @@ def _monomial(term: Any, count: int) -> Monomial:
     if not is_term or not all(isinstance(part, list) for part in term[1:]):
         raise InputError(f"it must be [coefficient, exponents, variables], not {_shown(term)}")
     exponents = term[1] if len(term) > 1 else []
-    variables = term[2] if len(term) > 2 else range(1, count + 1 if exponents else 1)
+    # As in PMO.jl, a short list holds the exponents of the first variables.
+    variables = term[2] if len(term) > 2 else range(1, min(count, len(exponents)) + 1)
     if len(exponents) != len(variables):
         raise InputError(f"it has {len(exponents)} exponents for {len(variables)} variables")
     letters: list[int] = []

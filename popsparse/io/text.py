@@ -13,10 +13,12 @@ from popsparse.algebra.exact import Number
 from popsparse.runtime.errors import InputError
 
 MAX_VARIABLES = 1_000_000
-UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+MAX_ROWS = 1_000_000
+"""In the formats where a count alone declares them."""
+UNSIGNED = r"(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 INFINITY = Decimal("Infinity")
 
-_DECIMAL = re.compile(rf"[-+]?(?:{UNSIGNED}|inf|infinity)", re.IGNORECASE | re.ASCII)
+_DECIMAL = re.compile(rf"[-+]?(?:{UNSIGNED}|inf|infinity)")
 _MAX_DIGITS = 1100
 """Enough for any double, written out in full."""
 _MARKS = {
@@ -71,11 +73,12 @@ def shown(text: str) -> str:
 
 def decimal(text: str) -> Decimal:
     """A bound or a side of a constraint, which may be infinite."""
-    if len(text) > _MAX_DIGITS or not _DECIMAL.fullmatch(text):
+    plain = text.lower().replace("d", "e")  # Fortran writes 1D3.
+    if len(plain) > _MAX_DIGITS or not _DECIMAL.fullmatch(plain):
         raise InputError(f"{shown(text)} is not a number")
-    if len(text.lower().partition("e")[2].lstrip("+-0")) > 4:
+    if len(plain.partition("e")[2].lstrip("+-0")) > 4:
         raise InputError(f"{shown(text)} is not between 1e-300 and 1e150 in size")
-    return Decimal(text)
+    return Decimal(plain)
 
 
 @lru_cache(maxsize=4096)

@@ -96,7 +96,7 @@ def test_a_certificate_is_written_and_verified(path, tmp_path):
         (document(terms=[["__import__('os')"]]), "is not a finite number"),
         (document(terms=[[7.5]]).replace("7.5", "1e999999999"), "not between"),
         (document(terms=[[1, [1], [0]]]), "numbered 1 to 2, not 0"),
-        (document(terms=[[1, [1]]]), "1 exponents for 2 variables"),
+        (document(terms=[[1, [1, 0, 1]]]), "3 exponents for 2 variables"),
         (document(terms=[[1, [-1, 0.5]]]), "exponent -1"),
         (document(terms=[[1, [10**9, 0]]]), "degree at most 100"),
     ],

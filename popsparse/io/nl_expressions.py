@@ -1,0 +1,167 @@
+"""The expression trees of an AMPL .nl file, multiplied out."""
+
+from fractions import Fraction
+
+from popsparse.algebra import exact
+from popsparse.algebra.exact import MAX_DEGREE, Ball, Exact, Number
+from popsparse.algebra.monomials import REAL
+from popsparse.io.nl_stream import Stream
+from popsparse.io.text import shown
+from popsparse.runtime.errors import InputError
+
+_PLUS, _MINUS, _TIMES, _DIVIDE, _POWER, _NEGATE, _SUM = 0, 1, 2, 3, 5, 16, 54
+_CONSTANT_EXPONENT, _SQUARE, _CONSTANT_BASE = 76, 77, 78
+_ARITIES = {_NEGATE: 1, _SQUARE: 1} | dict.fromkeys(
+    (_PLUS, _MINUS, _TIMES, _DIVIDE, _POWER, _CONSTANT_EXPONENT, _CONSTANT_BASE), 2
+)
+_OTHER_OPERATORS = {
+    first + k: name
+    for first, names in {
+        4: "mod",
+        6: "less",
+        11: "min max floor ceil abs",
+        20: "or and < <= =",
+        28: ">= > !=",
+        34: "not if",
+        37: "tanh tan sqrt sinh sin log10 log exp cosh cos atanh atan2 atan asinh asin acosh acos",
+        55: "div precision round trunc count numberof",
+        64: "piecewise-linear",
+    }.items()
+    for k, name in enumerate(names.split())
+}
+_FREE_WORK = 3_000_000
+"""Operations on terms that any file may ask for. It gets one more for each of its bytes."""
+_MAX_BITS = 50_000
+
+
+class ExpressionReader:
+    def __init__(self, stream: Stream, count: int, defined_count: int, size: int) -> None:
+        self.stream, self.count, self.total = stream, count, count + defined_count
+        self.defined: dict[int, Exact] = {}
+        self._work = _FREE_WORK + size
+
+    def variable(self) -> Exact:
+        index = self.stream.whole(self.total - 1, "a variable's number")
+        if index < self.count:
+            return {(4 * index + REAL,): 1}
+        if index not in self.defined:
+            raise InputError(f"the defined variable {index} is used before its definition")
+        self._spend(len(self.defined[index]))
+        return dict(self.defined[index])
+
+    def linear(self, count: int) -> Exact:
+        total: Exact = {}
+        for _ in range(count):
+            self.stream.record()
+            term = self._product(self.variable(), exact.constant(self.stream.coefficient()))
+            total = self.sum(total, term)
+        return total
+
+    def expression(self) -> Exact:
+        """Operators come before their operands. Sums nest too deeply for recursion."""
+        pending: list[tuple[int, int, list[Exact]]] = []
+        while True:
+            letter = self.stream.letter().lower()
+            if letter == "o":
+                pending.append((*self._operator(), []))
+            elif pending:
+                pending[-1][2].append(self._leaf(letter))
+            else:
+                return self._leaf(letter)
+            while len(pending[-1][2]) == pending[-1][1]:
+                code, _, operands = pending.pop()
+                if not pending:
+                    return self._apply(code, operands)
+                pending[-1][2].append(self._apply(code, operands))
+
+    def _operator(self) -> tuple[int, int]:
+        code = self.stream.whole(999, "an operator's number")
+        if code == _SUM:
+            self.stream.record()
+            return code, self.stream.whole(10**9, "the length of a sum")
+        if code not in _ARITIES:
+            name = _OTHER_OPERATORS.get(code, f"o{code}")
+            raise InputError(f'the operator "{name}" is not polynomial')
+        return code, _ARITIES[code]
+
+    def _leaf(self, letter: str) -> Exact:
+        if letter == "v":
+            return self.variable()
+        if letter in ("n", "l", "s"):
+            return exact.constant(self.stream.coefficient(letter))
+        if not letter:
+            raise InputError("the file stops inside an expression, so it may be cut short")
+        raise InputError(f"{shown(letter)} begins no operator, variable or number")
+
+    def _apply(self, code: int, operands: list[Exact]) -> Exact:
+        if code in (_MINUS, _NEGATE):
+            operands[-1] = self._product(operands[-1], {(): -1})
+        if code in (_PLUS, _MINUS, _NEGATE, _SUM):
+            total: Exact = {}
+            for operand in operands:
+                total = self.sum(total, operand)
+            return total
+        if code == _TIMES:
+            return self._product(*operands)
+        if code == _DIVIDE:
+            return self._product(operands[0], _reciprocal(operands[1]))
+        return self._power(operands[0], {(): 2} if code == _SQUARE else operands[1])
+
+    def sum(self, left: Exact, right: Exact) -> Exact:
+        """It uses up both: adding the shorter into the longer keeps a long chain of sums quick."""
+        if len(left) < len(right):
+            left, right = right, left
+        for monomial, value in right.items():
+            if monomial not in left:
+                left[monomial] = value
+            elif total := left[monomial] + value:
+                self._spend(_weight(_bits(total)))
+                left[monomial] = total
+            else:
+                del left[monomial]
+        return left
+
+    def _product(self, left: Exact, right: Exact) -> Exact:
+        bits = sum(max(map(_bits, factor.values()), default=0) for factor in (left, right))
+        self._spend((len(left) * len(right) or len(left) + len(right)) * _weight(bits))
+        return exact.multiply(left, right)
+
+    def _power(self, base: Exact, exponent: Exact) -> Exact:
+        if exponent.keys() - {()}:
+            raise InputError("a power with a variable in its exponent is not polynomial")
+        value = exponent.get((), 0)
+        if isinstance(value, Ball) or value != int(value) or (value < 0 and base.keys() - {()}):
+            text = f"{float(value.real):g}" if exact.size_of(value) < 1e300 else "given"
+            raise InputError(f"a power with the exponent {text} is not polynomial")
+        if not -MAX_DEGREE <= value <= MAX_DEGREE:
+            raise InputError(f"an exponent is above {MAX_DEGREE}")
+        base, result = _reciprocal(base) if value < 0 else base, exact.constant(1)
+        for _ in range(abs(int(value))):
+            result = self._product(result, base)
+        return result
+
+    def _spend(self, work: int) -> None:
+        self._work -= work
+        if self._work < 0:
+            raise InputError("multiplying out its expressions gives too many terms")
+
+
+def _bits(value: Number) -> int:
+    return value.real.numerator.bit_length() + value.real.denominator.bit_length()
+
+
+def _weight(bits: int) -> int:
+    """The cost of arithmetic on numbers this long."""
+    if bits > _MAX_BITS:
+        raise InputError("multiplying out its expressions gives a number with too many digits")
+    return 1 + bits // 250 + (bits // 1000) ** 2
+
+
+def _reciprocal(divisor: Exact) -> Exact:
+    if divisor.keys() - {()}:
+        raise InputError("a division by a variable is not polynomial")
+    value = divisor.get((), 0)
+    size, radius = exact.size_of(value), value.radius if isinstance(value, Ball) else 0
+    if size <= radius:
+        raise InputError("it divides by 0")
+    return {(): exact.ball(Fraction(1, value.real), 0, Fraction(radius, size * (size - radius)))}

@@ -1,0 +1,85 @@
+import pyomo.environ as pyo
+import pytest
+import sympy as sp
+from problem_files import NL, expected, meaning, read
+
+from popsparse import InputError
+from popsparse.io.reading import read_statement
+
+
+def written(folder, model):
+    model.write(str(folder / "model.nl"), io_options={"symbolic_solver_labels": True})
+    return read_statement(folder / "model.nl")
+
+
+def test_integers_of_every_run_and_shared_expressions(tmp_path):
+    model, names = pyo.ConcreteModel(), "abcdefgh"
+    for k, name in enumerate(names):
+        model.add_component(name, pyo.Var(within=pyo.Integers if k % 2 else pyo.Reals))
+
+    def parts(a, b, c, d, e, f, g, h, shared):
+        common = shared((a - 2 * b) ** 3 + a / 4)
+        return common * e * f + g, 5 - common * c * d - h
+
+    def named(expression):
+        model.common = pyo.Expression(expr=expression)
+        return model.common
+
+    objective, row = parts(*map(model.component, names), named)
+    model.cost, model.row = pyo.Objective(expr=objective), pyo.Constraint(expr=row >= 0)
+    objective, row = parts(*sp.symbols(list(names)), sp.expand)
+    assert meaning(written(tmp_path, model)) == expected(objective, [row], integer="bdfh")
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        (pyo.sin, 'the operator "sin"'),
+        (pyo.exp, 'the operator "exp"'),
+        (pyo.sqrt, 'the operator "sqrt"'),
+        (pyo.acos, 'the operator "acos"'),
+        (abs, 'the operator "abs"'),
+        (lambda x: 1 / x, "a division by a variable"),
+        (lambda x: x**1.5, "a power with the exponent 1.5"),
+        (lambda x: x**-2, "a power with the exponent -2"),
+        (lambda x: 2**x, "a power with a variable in its exponent"),
+    ],
+)
+def test_a_term_that_is_not_polynomial_is_named(tmp_path, term, message):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var()
+    model.cost, model.cap = pyo.Objective(expr=model.x), pyo.Constraint(expr=term(model.x) <= 1)
+    with pytest.raises(InputError, match=rf'line \d+: in the constraint "cap", {message} is not'):
+        written(tmp_path, model)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (" 4 3 1 1 1", " 4 3 2 1 1", "line 2: several objectives"),
+        (" 4 3 1 1 1", " 4 3 1 1 1 1", "logical constraints"),
+        (" 1 1 0 0 0", " 3 1 0 0 0", "do not add up"),
+        ("x1\n", "S0 1 sosno\n0 1\nx1\n", "SOS sets"),
+        ("x1\n", "F0 0 1 gamma\nx1\n", 'the imported function "gamma"'),
+        ("4 0.3", "5 1 2", "complementarity"),
+        ("v4\nn2", "v4\nn0", "divides by 0"),
+        ("o2\nv0\nv1", "v4", "before its definition"),
+        ("n8", "o5\n" * 9 + "n9" + "\nn99" * 9, "too many digits"),
+        ("n8", "o5\no5\nv0\nn50\nn3", "degree is above 100"),
+    ],
+    ids=lambda value: value[-20:],
+)
+def test_refusals(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, ".nl", NL.replace(old, new))
+
+
+def test_a_long_chain_of_sums_needs_no_recursion(tmp_path):
+    text = NL.replace("n8", "o0\n" * 5000 + "n8" + "\nn1" * 5000)
+    assert read(tmp_path, ".nl", text).objective[()] == 5007
+
+
+def test_names_that_do_not_fit_are_left_out(tmp_path):
+    (tmp_path / "model.nl").write_text(NL)
+    (tmp_path / "model.col").write_text("from\nanother\nmodel\n")
+    assert read_statement(tmp_path / "model.nl").keys == ("v0", "v1", "v2", "v3")
