@@ -39,6 +39,8 @@ class Solution:
         self.value = solved.value
         """The objective at the moments. It estimates the relaxation's value, and is no bound."""
         self.iterations = solved.iterations
+        self.failure: str | None = solved.failure
+        """What an outside solver raised, or how its process ended. None if it did not fail."""
 
     def __repr__(self) -> str:
         return f"<Solution: {self.outcome} after {self.iterations} iterations, bound {self.bound}>"

@@ -162,3 +162,5 @@ class SdpSolution:
     """For each group, the F of each Gram matrix F·Fᴴ. `SdpGroup.split` gives the matrices."""
     equality_multipliers: list[Floats]
     link_multipliers: list[Floats]
+    failure: str | None = None
+    """What an outside solver raised, or how its process ended."""

@@ -34,8 +34,11 @@ class Reduction:
         held[joined([[0], wide.cones.indices, wide.equalities.indices], np.int64)] = True
         self.is_unbounded = bool(wide.cost[~held].any())
         """Whether such a variable has a cost."""
-        self._basis = basis[:, np.flatnonzero(held)]
-        self.program: ConicProgram = whole.substitute(self._basis, links)
+        kept = np.flatnonzero(held)
+        self._basis = basis[:, kept]
+        self.program = ConicProgram(
+            wide.cost[kept], wide.equalities[:, kept], wide.cones[:, kept], wide.sizes
+        )
         self.unit = float(np.abs(self.program.cost[1:]).max(initial=0)) or 1.0
         """The largest cost coefficient."""
 

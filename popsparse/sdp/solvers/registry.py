@@ -46,8 +46,14 @@ def find_backend(name: str) -> Backend:
 
 def find_adapter(name: str) -> "Adapter":
     key = name.lower()
+    if key == "mosek":
+        require_extra("mosek", "mosek", "The solver 'mosek'")
+        from popsparse.sdp.solvers.external import mosek
+
+        mosek.require_licence()
+        return mosek.ADAPTER
     if key in _INSTALL:
-        require_extra("mosek" if key == "mosek" else "cvxpy", "cvxpy", f"The solver {key!r}")
+        require_extra("cvxpy", "cvxpy", f"The solver {key!r}")
     installed = _cvxpy_sdp_solvers()
     if key not in _INSTALL and key not in installed:
         usable = ["native", *_INSTALL]
@@ -61,11 +67,9 @@ def find_adapter(name: str) -> "Adapter":
     if not installed.get(key):
         advice = f"run {_INSTALL[key]}" if key in _INSTALL else "install it for CVXPY"
         raise InputError(f"The solver {key!r} is not installed; {advice}.")
-    from popsparse.sdp.solvers.external import clarabel, generic, mosek, scs, sdpa
+    from popsparse.sdp.solvers.external import clarabel, generic, scs, sdpa
 
-    if key == "mosek":
-        mosek.require_licence()
-    own = {"clarabel": clarabel, "mosek": mosek, "scs": scs, "sdpa": sdpa}
+    own = {"clarabel": clarabel, "scs": scs, "sdpa": sdpa}
     adapter: Adapter = own[key].ADAPTER if key in own else generic.adapter(key.upper())
     return adapter
 

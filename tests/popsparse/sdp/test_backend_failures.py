@@ -63,14 +63,14 @@ def test_other_solvers_are_offered_if_installed(monkeypatch):
 
 def test_the_native_solver_does_not_import_cvxpy():
     script = (
-        "import sys, popsparse.backends.export, popsparse.backends.registry as registry;"
+        "import sys, popsparse.sdp.export, popsparse.sdp.solvers.registry as registry;"
         "registry.find_backend('native'); sys.exit('cvxpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
 def test_mosek_needs_a_licence(monkeypatch, tmp_path):
-    monkeypatch.setattr(registry, "_cvxpy_sdp_solvers", lambda: {"mosek": True})
+    pytest.importorskip("mosek")
     monkeypatch.delenv("MOSEKLM_LICENSE_FILE", raising=False)
     for home in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(home, str(tmp_path))
@@ -104,11 +104,13 @@ class Panic(BaseException):
 )
 def test_a_solver_that_raises_leaves_a_weak_bound(error, outcome):
     def fail(compiled, settings):
-        raise error
+        raise error("out of\nluck")
 
     sdp, value = SOLVABLE["link"]
     solution = solve_with(fail, sdp)
     assert solution.outcome == outcome
+    failure = f"CLARABEL raised {error.__name__}: out of luck" if outcome == "stalled" else None
+    assert solution.failure == failure
     assert_valid_bound(sdp, solution, value)
     assert solve_with(fail, SOLVABLE["no limits"][0]).bound == -np.inf
 

@@ -1,60 +1,56 @@
 """What a back end says about its solver."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
+from popsparse.runtime.errors import InputError
+from popsparse.sdp.conic import ConicProgram
 from popsparse.sdp.program import Outcome
+from popsparse.sdp.reduction import PrimalDual
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.size import Size
 
-if TYPE_CHECKING:
-    from popsparse.sdp.forms import Form
-
-_CVXPY_BYTES = 100e6
-"""Of its modules and its solvers' libraries."""
+_LIBRARY_BYTES = 100e6
+"""Of CVXPY's modules and the solvers' libraries."""
 
 
 def base_bytes(size: Size, for_a_coefficient: float) -> float:
-    """The relaxation, CVXPY, and the copies of the blocks' coefficients on the way to a solver."""
+    """The relaxation, the libraries, and the copies of the coefficients on the way to a solver."""
     # Fitted to grids: small blocks are nearly dense, and in large ones a moment has a few hundred.
     coefficients = min(size.block_entries_squared / 5, 270 * size.moments)
-    return size.bytes + _CVXPY_BYTES + for_a_coefficient * coefficients
+    return size.bytes + _LIBRARY_BYTES + for_a_coefficient * coefficients
 
 
-class Compiled(NamedTuple):
-    """A problem that CVXPY has put in a solver's format."""
-
-    problem: Any
-    data: dict[str, Any]
-    chain: Any
-    inverse_data: Any
-
-    def solve(self, **options: Any) -> Any:
-        """The solver's own result."""
-        return self.chain.solve_via_data(self.problem, self.data, solver_opts=options)
-
-    def invert(self, result: Any) -> Any:
-        """CVXPY's solution, from the solver's result."""
-        return self.chain.invert(result, self.inverse_data)
-
-
-class Reply(NamedTuple):
-    solution: Any
-    """CVXPY's. It holds the last iterate, whatever the outcome, if the solver gives that out."""
+class Answer(NamedTuple):
+    point: PrimalDual | None
+    """The last iterate, whatever the outcome, if the solver gives that out."""
     outcome: Outcome
-    """The solver's claim about the CVXPY problem, where "diverged" stands for unbounded."""
-    iterations: int
-    seconds: float
+    """The solver's claim about the conic program, where "diverged" stands for unbounded."""
+    iterations: int = 0
+    seconds: float = 0.0
     """In the solver itself."""
+    failure: str | None = None
+    """What the solver raised, or how its process ended."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Adapter:
+class Adapter(ABC):
     name: str
-    """CVXPY's name for the solver."""
-    form: "Form"
-    batched: bool = False
-    """Whether CVXPY can pass it several matrices in one constraint."""
-    run: Callable[[Compiled, Settings], Reply]
     memory: Callable[[Size], float]
+    needs_a_process: bool = False
+    """Whether it may hold the GIL for a whole solve, or has no time limit of its own."""
+
+    @abstractmethod
+    def solve(self, program: ConicProgram, settings: Settings) -> Answer: ...
+
+    def answer(self, program: ConicProgram, settings: Settings) -> Answer:
+        """As `solve`, with the solver's exception as a failure."""
+        try:
+            return self.solve(program, settings)
+        except (KeyboardInterrupt, SystemExit, InputError):
+            raise
+        except BaseException as error:  # A panic in a Rust solver is no `Exception`.
+            text = ": ".join(filter(None, [type(error).__name__, " ".join(str(error).split())]))
+            return Answer(None, "stalled", failure=f"{self.name} raised {text}")

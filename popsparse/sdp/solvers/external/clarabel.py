@@ -6,7 +6,8 @@ from types import SimpleNamespace
 from popsparse.sdp.program import Outcome
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.size import Size
-from popsparse.sdp.solvers.external.adapter import Adapter, Compiled, Reply, base_bytes
+from popsparse.sdp.solvers.external.adapter import base_bytes
+from popsparse.sdp.solvers.external.through_cvxpy import Compiled, CvxpyAdapter, Reply
 
 OUTCOMES: dict[str, Outcome] = {
     "Solved": "converged",
@@ -55,4 +56,4 @@ def _memory(size: Size) -> float:
     return base_bytes(size, 100) + 50 * size.block_entries_squared
 
 
-ADAPTER = Adapter(name="CLARABEL", form="sos", batched=True, run=_run, memory=_memory)
+ADAPTER = CvxpyAdapter(name="CLARABEL", form="sos", batched=True, run=_run, memory=_memory)

@@ -1,28 +1,24 @@
-"""Solve through CVXPY. No claim of the solver is passed on until the multipliers bear it out."""
+"""Runs an outside solver. No claim of it is passed on until the multipliers bear it out."""
 
 import math
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from popsparse.runtime.clock import now
-from popsparse.runtime.errors import InputError
 from popsparse.runtime.machine import available_cores, blas_threads
 from popsparse.sdp.accuracy import has_converged
 from popsparse.sdp.conic import ConicProgram
-from popsparse.sdp.forms import FORMS
 from popsparse.sdp.presolve import Presolved
 from popsparse.sdp.program import Outcome, SdpSolution
 from popsparse.sdp.reduction import PrimalDual, Reduction
 from popsparse.sdp.settings import Progress, Settings
-from popsparse.sdp.solvers.external.adapter import Adapter, Compiled
+from popsparse.sdp.solvers.external.adapter import Adapter
+from popsparse.sdp.solvers.external.process import answer_in_a_process
 
 _CLEARLY_POSITIVE = 1e-9
 """Of the size of a ray's terms: what its bound must exceed, so that rounding proves nothing."""
-_OF_THE_DUAL: dict[Outcome, Outcome] = {"infeasible": "diverged", "diverged": "infeasible"}
 
 
 def solve(adapter: Adapter, presolved: Presolved, settings: Settings) -> SdpSolution:
@@ -40,9 +36,10 @@ class Run:
             for group, space in zip(presolved.sdp.groups, presolved.null_spaces, strict=True)
         )
         self._iterations = 0
+        self._failure: str | None = None
         self.solver_seconds = 0.0
         self.cvxpy_seconds = 0.0
-        """In CVXPY and in the solver's Python wrapper."""
+        """On the way to the solver and back: in CVXPY, and in the solver's Python wrapper."""
 
     def solve(self) -> SdpSolution:
         try:
@@ -53,7 +50,7 @@ class Run:
             progress = Progress(solution.iterations, solution.bound, solution.value)
             with suppress(KeyboardInterrupt):
                 self._settings.on_progress(progress)
-        return solution
+        return replace(solution, failure=self._failure)
 
     def _solve(self) -> SdpSolution:
         if self._reduction.is_unbounded:
@@ -80,30 +77,16 @@ class Run:
             return None, "time_limit"
         if self._settings.max_iterations == 0:
             return None, "iteration_limit"
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            model = FORMS[self._adapter.form](program, self._adapter.batched)
-            formatted = model.problem.get_problem_data(
-                self._adapter.name, canon_backend="SCIPY", solver_opts={}
-            )
-            left = max(self._deadline - now(), 1e-3)
-            settings = replace(self._settings, time_limit=left)
-            try:
-                with threadpool_limits(settings.threads):
-                    reply = self._adapter.run(Compiled(model.problem, *formatted), settings)
-            except (KeyboardInterrupt, SystemExit, InputError):
-                raise
-            except BaseException:  # A panic in a Rust solver is no `Exception`.
-                return None, "stalled"
-        self._iterations += reply.iterations
-        point = None
-        if reply.solution.primal_vars and reply.solution.dual_vars:
-            model.problem.unpack(reply.solution)
-            point = model.point()
-        self.solver_seconds += reply.seconds
-        self.cvxpy_seconds += now() - began - reply.seconds
-        swap = _OF_THE_DUAL if self._adapter.form == "sos" else {}
-        return point, swap.get(reply.outcome, reply.outcome)
+        settings = replace(self._settings, time_limit=self._deadline - began, on_progress=None)
+        if self._adapter.needs_a_process:
+            answer = answer_in_a_process(self._adapter, program, settings)
+        else:
+            answer = self._adapter.answer(program, settings)
+        self._iterations += answer.iterations
+        self._failure = self._failure or answer.failure
+        self.solver_seconds += answer.seconds
+        self.cvxpy_seconds += now() - began - answer.seconds
+        return answer.point, answer.outcome
 
     def _charged(self, point: PrimalDual | None, outcome: Outcome) -> SdpSolution | None:
         if point is None or not all(np.abs(part).max(initial=0) < 1e100 for part in point):

@@ -1,11 +1,11 @@
-"""Any other SDP solver that CVXPY knows, with its default options and no time limit."""
+"""Any other SDP solver that CVXPY knows, with its default options."""
 
 import time
 
 from popsparse.sdp.program import Outcome
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.solvers.external import clarabel
-from popsparse.sdp.solvers.external.adapter import Adapter, Compiled, Reply
+from popsparse.sdp.solvers.external.through_cvxpy import Compiled, CvxpyAdapter, Reply
 
 OUTCOMES: dict[str, Outcome] = {
     "optimal": "converged",
@@ -29,7 +29,7 @@ def _run(compiled: Compiled, settings: Settings) -> Reply:
     return Reply(solution, outcome, solution.attr.get("num_iters") or 0, seconds)
 
 
-def adapter(name: str) -> Adapter:
+def adapter(name: str) -> CvxpyAdapter:
     """Its memory is unknown, so Clarabel's stands in."""
     memory = clarabel.ADAPTER.memory
-    return Adapter(name=name, form="moment", run=_run, memory=memory)
+    return CvxpyAdapter(name=name, form="moment", run=_run, memory=memory, needs_a_process=True)

@@ -6,8 +6,8 @@ import time
 from popsparse.sdp.program import Outcome
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.size import Size
-from popsparse.sdp.solvers.external.adapter import Adapter, Compiled, Reply, base_bytes
-from popsparse.sdp.solvers.external.silence import silenced
+from popsparse.sdp.solvers.external.adapter import base_bytes
+from popsparse.sdp.solvers.external.through_cvxpy import Compiled, CvxpyAdapter, Reply
 
 OUTCOMES: dict[int, Outcome] = {
     1: "converged",  # SOLVED
@@ -31,13 +31,12 @@ _STEPS_FOR_AN_ITERATION = 1000
 
 def _run(compiled: Compiled, settings: Settings) -> Reply:
     began, most = time.monotonic(), _STEPS_FOR_AN_ITERATION * int(settings.max_iterations)
-    with silenced():
-        result = compiled.solve(
-            max_iters=min(most, 2**31 - 1),
-            time_limit_secs=settings.time_limit if settings.time_limit < math.inf else 0.0,
-            eps_abs=settings.tolerance / 10,
-            eps_rel=settings.tolerance / 10,
-        )
+    result = compiled.solve(
+        max_iters=min(most, 2**31 - 1),
+        time_limit_secs=settings.time_limit if settings.time_limit < math.inf else 0.0,
+        eps_abs=settings.tolerance / 10,
+        eps_rel=settings.tolerance / 10,
+    )
     seconds, info = time.monotonic() - began, result["info"]
     outcome = OUTCOMES.get(info["status_val"], "stalled")
     if info["status_val"] in _GUESSES:
@@ -51,4 +50,4 @@ def _memory(size: Size) -> float:
     return base_bytes(size, 250)
 
 
-ADAPTER = Adapter(name="SCS", form="sos", batched=True, run=_run, memory=_memory)
+ADAPTER = CvxpyAdapter(name="SCS", form="sos", batched=True, run=_run, memory=_memory)

@@ -1,10 +1,10 @@
-"""SDPA, an interior-point solver that factors one Schur matrix. It has no time limit."""
+"""SDPA, an interior-point solver that factors one Schur matrix."""
 
 from popsparse.sdp.program import Outcome
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.size import Size
-from popsparse.sdp.solvers.external.adapter import Adapter, Compiled, Reply, base_bytes
-from popsparse.sdp.solvers.external.silence import silenced
+from popsparse.sdp.solvers.external.adapter import base_bytes
+from popsparse.sdp.solvers.external.through_cvxpy import Compiled, CvxpyAdapter, Reply
 
 OUTCOMES: dict[str, Outcome] = {
     "pdOPT": "converged",
@@ -38,10 +38,9 @@ def _run(compiled: Compiled, settings: Settings) -> Reply:
     }
     free = sdpap.SymCone(f=len(data["c"]))
     rows = sdpap.SymCone(f=cones.zero, l=cones.nonneg, s=tuple(cones.psd))
-    with silenced():
-        x, y, summary, times, details = sdpap.solve(
-            data["A"], -data["b"], data["c"], free, rows, options
-        )
+    x, y, summary, times, details = sdpap.solve(
+        data["A"], -data["b"], data["c"], free, rows, options
+    )
     duals = y.toarray().ravel()
     iterate = {
         "status": "optimal",
@@ -61,4 +60,4 @@ def _memory(size: Size) -> float:
     return base_bytes(size, 450) + size.bytes
 
 
-ADAPTER = Adapter(name="SDPA", form="moment", run=_run, memory=_memory)
+ADAPTER = CvxpyAdapter(name="SDPA", form="moment", run=_run, memory=_memory, needs_a_process=True)
