@@ -28,7 +28,7 @@ def _line(progress: Progress) -> str:
         parts.append(f"iteration {progress.iteration}")
     gap = gap_percent(progress.lower_bound, progress.upper_bound)
     if gap is not None:
-        parts.append(f"gap {gap:.4f} %")
+        parts.append(f"gap {rounded_gap(gap)} %")
     return ", ".join(parts)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from acopf.formulation.costs import add_costs
 from acopf.formulation.limits import Limits, derive_limits
 from acopf.formulation.options import Modelling
-from acopf.network.network import Floats, Network
+from acopf.network.network import Bools, Floats, Network
 from acopf.network.topology import anchors, branch_ends, generator_counts
 from popsparse import InputError, Polynomials, Problem
 
@@ -152,11 +152,15 @@ def _limit_flows(problem: Problem, network: Network, limits: Limits, flow: Polyn
     problem.require_modulus(flow[rating < limits.flow], rating[rating < limits.flow], RATING)
 
 
+def has_convex_angle_range(network: Network) -> Bools:
+    return network.branches.angle_max - network.branches.angle_min <= np.pi
+
+
 def _limit_angles(problem: Problem, network: Network, voltage: Polynomials) -> None:
     """(1i), as two half-planes. A range wider than 180° is not convex, and is left out."""
     branches = network.branches
     rows = np.c_[branches.from_bus, branches.to_bus, branches.angle_min, branches.angle_max]
-    rows = np.unique(rows[branches.angle_max - branches.angle_min <= np.pi], axis=0)
+    rows = np.unique(rows[has_convex_angle_range(network)], axis=0)
     product = voltage[rows[:, 0].astype(int)] * voltage[rows[:, 1].astype(int)].conj()
     problem.require_nonnegative((product * _turn(-rows[:, 2])).imag, "angle_min")
     problem.require_nonnegative(-(product * _turn(-rows[:, 3])).imag, "angle_max")

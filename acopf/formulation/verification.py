@@ -2,10 +2,11 @@
 
 import hashlib
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
+from acopf.formulation.omissions import left_out
 from acopf.formulation.options import Modelling
 from acopf.formulation.phases import add_phases
 from acopf.formulation.power_flow import build_model
@@ -53,4 +54,5 @@ def verify(network: Network, certificate: Certificate | str | os.PathLike[str]) 
     except (KeyError, TypeError, InputError):
         return Verdict(False, reason="the certificate's modelling options are not valid")
     declare_ranges(split, model, certificate.groups, phases)
-    return certificate.check(split.problem)
+    verdict = certificate.check(split.problem)
+    return replace(verdict, left_out=left_out(network, modelling)) if verdict.valid else verdict

@@ -1,5 +1,6 @@
 """Results in words and rounded figures."""
 
+import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import TYPE_CHECKING
 
@@ -32,7 +33,17 @@ def rounded_up(cost: float) -> str:
     return _rounded(cost, 9, ROUND_CEILING)
 
 
+def in_full(value: float, *, upward: bool) -> str:
+    """Reads back as the same double, and as a decimal is not on the wrong side of it."""
+    short, exact = Decimal(repr(float(value))), Decimal(value)
+    if short >= exact if upward else short <= exact:
+        return repr(float(value))
+    return str(Context(18, ROUND_CEILING if upward else ROUND_FLOOR).create_decimal(exact))
+
+
 def rounded_gap(gap: float) -> str:
+    if not math.isfinite(gap):
+        return str(gap)
     return str(Decimal(gap).quantize(Decimal("0.0001"), ROUND_CEILING, Context(400)))
 
 
@@ -87,7 +98,8 @@ def verdict_summary(verdict: "Verdict", certificate: "Certificate") -> str:
     if not verdict.valid:
         return printable(f"rejected: {verdict.reason}")
     scope = "" if certificate.details.get("line_limits", True) else ", even with no line limits"
-    scope += ", with the DC lines modelled" if certificate.details.get("dc_lines") else ""
-    if verdict.lower_bound is None:
-        return f"valid: no dispatch meets the limits{scope}"
-    return f"valid: no dispatch costs less than {rounded_down(verdict.lower_bound)}{scope}"
+    scope += ", with the DC lines modelled" if certificate.details.get("dc_lines") is True else ""
+    bound = verdict.lower_bound
+    claim = "meets the limits" if bound is None else f"costs less than {rounded_down(bound)}"
+    omissions = (f"left out: {printable(sentence)}" for sentence in verdict.left_out)
+    return "\n".join([f"valid: no dispatch {claim}{scope}", *omissions])

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from acopf.report.render import render
-from acopf.report.text import printable
+from acopf.report.text import in_full, printable
 from acopf.studies.folder import Record
 from popsparse import write_atomically
 
@@ -26,6 +26,7 @@ _COLUMNS = (
     "file",
     "format_version",
 )
+_ROUNDS_UP = {"lower_bound": False, "upper_bound": True, "gap_percent": True}
 _STARTS_A_FORMULA = ("=", "+", "-", "@")
 
 
@@ -33,7 +34,7 @@ def write_summary(folder: Path, records: list[Record]) -> None:
     rows = [record | {"note": _note(record)} for record in records]
     table = io.StringIO()
     csv.writer(table).writerows(
-        [_COLUMNS, *([_cell(row[key]) for key in _COLUMNS] for row in rows)]
+        [_COLUMNS, *([_cell(key, row[key]) for key in _COLUMNS] for row in rows)]
     )
     write_atomically(folder / "summary.csv", table.getvalue().encode())
     page = render(
@@ -53,8 +54,10 @@ def _note(record: Record) -> str:
     return " ".join(filter(None, notes))
 
 
-def _cell(value: Any) -> Any:
+def _cell(key: str, value: Any) -> Any:
     """Text that a spreadsheet would run gets an apostrophe in front."""
+    if key in _ROUNDS_UP and value is not None:
+        return in_full(value, upward=_ROUNDS_UP[key])
     if not isinstance(value, str):
         return value
     text = printable(value)

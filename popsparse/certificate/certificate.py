@@ -31,9 +31,11 @@ class Verdict:
     infeasible: bool = False
     reason: str | None = None
     """Why it was rejected."""
+    left_out: tuple[str, ...] = ()
+    """What the input holds and the proof did not use, one sentence each."""
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format_version": 1, **vars(self)}
+        return {"format_version": 1, **vars(self), "left_out": list(self.left_out)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 That release wrote every file in ac316a9/ but the problems and grids. Never write them again.
 """
 
+import csv
 import json
 import shutil
 from pathlib import Path
@@ -97,7 +98,9 @@ def test_a_stored_batch_is_done_and_its_certificates_hold(tmp_path, monkeypatch)
         assert verdict.lower_bound == near(record["lower_bound"])
         assert verdict.infeasible or len(acopf.read(file.with_suffix(".m")).buses) == 6
     then, now = ((at / "batch/summary.csv").read_text().splitlines() for at in (RELEASE, tmp_path))
-    assert all(new.startswith(old) for old, new in zip(then, now, strict=True))
+    assert now[0].startswith(then[0])
+    for old, new in zip(csv.DictReader(then), csv.DictReader(now), strict=True):
+        assert all(new[key] == old[key] or float(new[key]) == float(old[key]) for key in old)
 
 
 def broken_calls(then, now):

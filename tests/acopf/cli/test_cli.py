@@ -11,6 +11,7 @@ import acopf
 from acopf.cli import main
 
 SIX_BUS = Path(__file__).parents[3] / "examples" / "six_bus.m"
+DC_LINE = "mpc.dcline = [1 4 1 10 9 0 0 1 1 0 20 -10 10 -10 10 0 0.01];"
 
 
 @pytest.fixture
@@ -53,6 +54,28 @@ def test_solve_writes_a_case_and_a_certificate_that_verifies(run, tmp_path):
     assert run("verify", solved, proof)[0] == 0
     code, out, _ = run("verify", "case5_pjm", proof)
     assert (code, out) == (1, "rejected: the certificate is for another network, load or cost\n")
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "words"),
+    [
+        ("", [], None),
+        ("", ["--no-line-limits"], "ratings and angle limits of branch 1 and"),
+        ("mpc.branch(2, 12) = -360; mpc.branch(2, 13) = 40;", [], "angle limits of branch 2 are"),
+        (DC_LINE, [], "DC lines (1 in service) are ignored"),
+        (DC_LINE, ["--dc-lines"], None),
+        ("mpc.reserves.req = 10;", [], "reserve requirements"),
+    ],
+)
+def test_verify_says_what_the_proof_left_out(run, tmp_path, change, flags, words):
+    case, proof = tmp_path / "case.m", tmp_path / "proof"
+    case.write_text(f"{SIX_BUS.read_text()}\n{change}\n")
+    run("solve", case, "--order", 1, "--threads", 1, "--certificate", proof, *flags)
+    listed = json.loads(run("verify", case, proof, "--json")[1])["left_out"]
+    assert [words in sentence for sentence in listed] == [True] * bool(words)
+    assert run("verify", case, proof)[1].splitlines()[1:] == [f"left out: {s}" for s in listed]
+    network = acopf.read(case, dc_lines="--dc-lines" in flags)
+    assert acopf.verify(network, proof).left_out == tuple(listed)
 
 
 def test_inspect_counts_without_solving(run):
