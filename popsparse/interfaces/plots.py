@@ -4,12 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from popsparse.model.problem import Problem
+from popsparse.model.problem import Problem, joined_variables
 from popsparse.relaxation.relaxation import Relaxation
 from popsparse.runtime.arrays import Floats, Ints
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.extras import require_extra
-from popsparse.sparsity.strategies import joined_variables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,6 +4,8 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +14,9 @@ from popsparse.algebra.monomials import COMPLEX, CONJUGATE, NONE, REAL
 from popsparse.algebra.polynomials import Polynomials, from_monomials, largest, terms_of
 from popsparse.runtime.arrays import Bools, Floats, Ints, owners
 from popsparse.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx
 
 
 class Kind(IntEnum):
@@ -202,6 +207,33 @@ class Problem:
             Constraints("bound", Kind.NONNEGATIVE, sides, np.ones(len(sides))),
         )
 
+    def graph(self) -> "networkx.Graph":
+        """The interaction graph: which variables a sparse relaxation must keep together.
+
+        Returns
+        -------
+        networkx.Graph
+            A node for each variable's number, with its name in the attribute "name". Two are
+            joined if they share a term of the objective, or a constraint.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c", "d"], -1, 1)
+        >>> problem.set_objective(x[0] * x[1] + x[3])
+        >>> problem.require_nonnegative(x[1] + x[2])
+        >>> list(problem.graph().edges)
+        [(0, 1), (1, 2)]
+        """
+        import networkx
+
+        graph = networkx.Graph()
+        graph.add_nodes_from((k, {"name": name}) for k, name in enumerate(self.variables.names))
+        for joined in sorted(joined_variables(self)):
+            graph.add_edges_from(combinations(joined, 2))
+        return graph
+
     def copy(self, *, without: str | None = None) -> "Problem":
         """A copy to add to, less the constraints of this name."""
         duplicate = copy.copy(self)
@@ -255,6 +287,14 @@ class Problem:
         for entry in np.flatnonzero(_is_nonzero(polynomials.imag))[:1]:
             raise InputError(f"{name} is not real-valued, in entry {entry}; take its real part.")
         return polynomials.real
+
+
+def joined_variables(problem: Problem) -> set[tuple[int, ...]]:
+    """The variables of each term of the objective, and of each whole constraint."""
+    joined = problem.objective.terms().variables()
+    for family in problem.constraints:
+        joined += family.variables()
+    return set(joined)
 
 
 def _is_nonzero(polynomials: Polynomials) -> Bools:

@@ -1,49 +1,130 @@
 """Maximal cliques of a chordal extension of a graph, and the running intersection property."""
 
 import heapq
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import combinations
-from typing import Literal, get_args
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
 
 from popsparse.runtime.errors import InputError
+from popsparse.sparsity.elimination import Heuristic, eliminate
 
-Heuristic = Literal["fill_in", "min_degree"]
+if TYPE_CHECKING:
+    import networkx
+
+Hyperedges = Iterable[Iterable[int]]
 
 
 def chordal_cliques(
-    n_vertices: int,
-    hyperedges: Iterable[Iterable[int]],
+    n_vertices: "int | networkx.Graph",
+    hyperedges: Hyperedges | None = None,
     *,
     heuristic: Heuristic = "fill_in",
     merge: Callable[[int], float] | None = None,
-) -> list[tuple[int, ...]]:
-    """The maximal cliques, sorted, of a chordal graph in which each hyperedge is a clique.
+    elimination_order: Iterable[Hashable] | None = None,
+) -> list[tuple[Any, ...]]:
+    """The maximal cliques of a chordal extension of a graph.
 
-    Vertices are 0 to `n_vertices` - 1, and each is in some clique. They are eliminated by least
-    fill-in or by least degree, ties going to the lower degree and then the lower number.
-    `merge` is the cost of a clique of a given size: with it, neighbours in the clique tree are
-    merged while that lowers the total cost.
+    The vertices are eliminated one by one, and the neighbours that each has left are joined.
+
+    Parameters
+    ----------
+    n_vertices : networkx.Graph or int
+        A graph with any labels, whose edges' directions are ignored. Or a number of vertices,
+        which are then 0 to `n_vertices` − 1.
+    hyperedges : iterable of iterables of int, optional
+        Only with a number of vertices: sets of vertices that are all joined to each other.
+    heuristic : {"fill_in", "min_degree"}
+        Eliminate next the vertex that adds the fewest edges, or the one with the fewest
+        neighbours. Ties go to the lower degree, and then to the lower label.
+    merge : callable, optional
+        The cost of a clique of a given size. Neighbours in the clique tree are then merged while
+        that lowers the total cost.
+    elimination_order : iterable of vertices, optional
+        Eliminate these first, in this order. The heuristic takes any that are left.
+
+    Returns
+    -------
+    list of tuple
+        The cliques, sorted. Each vertex is in at least one. Labels that cannot be compared keep
+        the graph's own order.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import popsparse
+    >>> popsparse.chordal_cliques(nx.cycle_graph("abcd"))
+    [('a', 'b', 'd'), ('b', 'c', 'd')]
+    >>> popsparse.chordal_cliques(4, [(0, 1, 2), (2, 3)])
+    [(0, 1, 2), (2, 3)]
     """
-    cliques, tree = _clique_tree(_eliminated(n_vertices, hyperedges, heuristic))
+    labels, neighbours = _labelled(n_vertices, hyperedges)
+    first = [] if elimination_order is None else _numbered(elimination_order, labels)
+    cliques, tree = _clique_tree(eliminate(neighbours, heuristic, first))
     if merge is not None:
         cliques = _merge_neighbours(cliques, tree, merge)
-    return sorted(tuple(sorted(clique)) for clique in cliques)
+    return [tuple(labels[k] for k in clique) for clique in sorted(map(sorted, cliques))]
 
 
 def elimination_order(
-    n_vertices: int, hyperedges: Iterable[Iterable[int]], *, heuristic: Heuristic = "fill_in"
-) -> list[int]:
-    """The vertices, in the order in which `chordal_cliques` eliminates them."""
-    return list(_eliminated(n_vertices, hyperedges, heuristic))
+    n_vertices: "int | networkx.Graph",
+    hyperedges: Hyperedges | None = None,
+    *,
+    heuristic: Heuristic = "fill_in",
+) -> list[Any]:
+    """The order in which `chordal_cliques` eliminates a graph's vertices.
+
+    Parameters
+    ----------
+    n_vertices : networkx.Graph or int
+        A graph, or a number of vertices.
+    hyperedges : iterable of iterables of int, optional
+        Only with a number of vertices: sets of vertices that are all joined to each other.
+    heuristic : {"fill_in", "min_degree"}
+        As in `chordal_cliques`.
+
+    Returns
+    -------
+    list
+        Every vertex, once.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import popsparse
+    >>> popsparse.elimination_order(nx.Graph([("hub", "a"), ("hub", "b")]))
+    ['a', 'b', 'hub']
+    """
+    labels, neighbours = _labelled(n_vertices, hyperedges)
+    return [labels[k] for k in eliminate(neighbours, heuristic)]
 
 
-def has_running_intersection(groups: Iterable[Iterable[int]]) -> bool:
+def has_running_intersection(groups: Iterable[Iterable[Hashable]]) -> bool:
     """Whether in some order each group's overlap with all earlier ones lies within one of them.
 
-    If any order does, so does the one that always takes the group with the most vertices already
-    seen (Tarjan and Yannakakis's maximum cardinality search).
+    With this property, the bounds on a bounded set converge to the minimum as the order rises.
+
+    Parameters
+    ----------
+    groups : iterable of iterables
+        The members of each group, with any labels.
+
+    Returns
+    -------
+    bool
+        Whether there is such an order.
+
+    Examples
+    --------
+    >>> import popsparse
+    >>> popsparse.has_running_intersection([(0, 1), (2, 3), (1, 2)])
+    True
+    >>> popsparse.has_running_intersection([(0, 1), (1, 2), (2, 0)])
+    False
     """
+    # If any order does, so does the one that always takes the group with the most vertices already
+    # seen (Tarjan and Yannakakis's maximum cardinality search).
     members = [set(group) for group in groups]
     holders = defaultdict(list)
     for index, group in enumerate(members):
@@ -52,8 +133,8 @@ def has_running_intersection(groups: Iterable[Iterable[int]]) -> bool:
 
     overlap_size = [0] * len(members)
     queue = [(0, index) for index in range(len(members))]
-    taken: list[set[int]] = []
-    first_taken: dict[int, int] = {}
+    taken: list[set[Hashable]] = []
+    first_taken: dict[Hashable, int] = {}
     while queue:
         negated_size, index = heapq.heappop(queue)
         if -negated_size != overlap_size[index]:
@@ -72,17 +153,35 @@ def has_running_intersection(groups: Iterable[Iterable[int]]) -> bool:
     return True
 
 
-def _eliminated(
-    n_vertices: int, hyperedges: Iterable[Iterable[int]], heuristic: Heuristic
-) -> dict[int, set[int]]:
-    if heuristic not in get_args(Heuristic):
-        raise InputError(f"The heuristic must be 'fill_in' or 'min_degree', not {heuristic!r}.")
-    neighbours = _adjacency(n_vertices, hyperedges)
-    graph = _FillCountingGraph(neighbours) if heuristic == "fill_in" else _Graph(neighbours)
-    return dict(_eliminate_greedily(graph))
+def _labelled(graph: Any, hyperedges: Hyperedges | None) -> tuple[Sequence[Any], list[set[int]]]:
+    """The label of each vertex, and its neighbours by number."""
+    if isinstance(graph, Integral) and hyperedges is not None:
+        return range(graph), _adjacency(int(graph), hyperedges)
+    import networkx
+
+    if not isinstance(graph, networkx.Graph) or hyperedges is not None:
+        raise InputError(
+            "Give a networkx graph alone, or a number of vertices and the hyperedges, not "
+            f"{type(graph).__name__} {'alone' if hyperedges is None else 'and hyperedges'}."
+        )
+    labels = list(graph)
+    with suppress(TypeError):
+        labels = sorted(labels)
+    number = {label: k for k, label in enumerate(labels)}
+    return labels, _adjacency(len(labels), ((number[a], number[b]) for a, b in graph.edges()))
 
 
-def _adjacency(n_vertices: int, hyperedges: Iterable[Iterable[int]]) -> list[set[int]]:
+def _numbered(order: Iterable[Hashable], labels: Sequence[Any]) -> list[int]:
+    waiting, numbers = {label: k for k, label in enumerate(labels)}, []
+    for label in order:
+        if not isinstance(label, Hashable) or label not in waiting:
+            fault = " twice" if label in labels else ", which is not a vertex"
+            raise InputError(f"The elimination order holds {label!r}{fault}.")
+        numbers.append(waiting.pop(label))
+    return numbers
+
+
+def _adjacency(n_vertices: int, hyperedges: Hyperedges) -> list[set[int]]:
     if n_vertices < 0:
         raise InputError(f"The number of vertices cannot be negative, but is {n_vertices}.")
     neighbours: list[set[int]] = [set() for _ in range(n_vertices)]
@@ -97,78 +196,6 @@ def _adjacency(n_vertices: int, hyperedges: Iterable[Iterable[int]]) -> list[set
     for vertex, adjacent in enumerate(neighbours):
         adjacent.discard(vertex)
     return neighbours
-
-
-class _Graph:
-    """A graph under elimination, which ranks its vertices by degree."""
-
-    def __init__(self, neighbours: list[set[int]]) -> None:
-        self.neighbours = neighbours
-
-    def rank(self, vertex: int) -> Sequence[int]:
-        return (len(self.neighbours[vertex]),)
-
-    def eliminate(self, vertex: int) -> Iterable[int]:
-        """Join the vertex's neighbours and unlink it. Returns the vertices whose rank may move."""
-        clique = self.neighbours[vertex]
-        for member in clique:
-            self.neighbours[member] |= clique
-            self.neighbours[member].discard(member)
-            self.neighbours[member].discard(vertex)
-        return clique
-
-
-class _FillCountingGraph(_Graph):
-    """Ranks by fill-in: the pairs of a vertex's neighbours, less the triangles that it is in."""
-
-    def __init__(self, neighbours: list[set[int]]) -> None:
-        super().__init__(neighbours)
-        self.triangles = [
-            sum(len(adjacent & neighbours[other]) for other in adjacent) // 2
-            for adjacent in neighbours
-        ]
-
-    def fill_in(self, vertex: int) -> int:
-        degree = len(self.neighbours[vertex])
-        return degree * (degree - 1) // 2 - self.triangles[vertex]
-
-    def rank(self, vertex: int) -> Sequence[int]:
-        return self.fill_in(vertex), len(self.neighbours[vertex])
-
-    def eliminate(self, vertex: int) -> Iterable[int]:
-        neighbours, clique = self.neighbours, self.neighbours[vertex]
-        new_triangles: Counter[int] = Counter()
-        if self.fill_in(vertex):
-            for first, second in combinations(clique, 2):
-                if second not in neighbours[first]:
-                    common = neighbours[first] & neighbours[second]
-                    new_triangles.update(common)
-                    self.triangles[first] += len(common)
-                    self.triangles[second] += len(common)
-                    neighbours[first].add(second)
-                    neighbours[second].add(first)
-        for other, count in new_triangles.items():
-            self.triangles[other] += count
-        for member in clique:
-            neighbours[member].remove(vertex)
-            self.triangles[member] -= len(clique) - 1
-        return clique.union(new_triangles) - {vertex}
-
-
-def _eliminate_greedily(graph: _Graph) -> Iterator[tuple[int, set[int]]]:
-    """Each vertex in its turn, with the neighbours that it has left by then."""
-    remaining = {vertex: graph.rank(vertex) for vertex in range(len(graph.neighbours))}
-    queue = [(rank, vertex) for vertex, rank in remaining.items()]
-    heapq.heapify(queue)
-    while remaining:
-        rank, vertex = heapq.heappop(queue)
-        if remaining.get(vertex) != rank:
-            continue
-        del remaining[vertex]
-        for other in graph.eliminate(vertex):
-            remaining[other] = graph.rank(other)
-            heapq.heappush(queue, (remaining[other], other))
-        yield vertex, graph.neighbours[vertex]
 
 
 def _clique_tree(
