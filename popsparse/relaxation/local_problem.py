@@ -66,7 +66,7 @@ def localize(
     # Measured before the noise goes: what is left of a cancelled constraint may look exact.
     noise = np.zeros(len(size))
     np.maximum.at(noise, owner, largest(local, terms_of(local).radii))
-    local = _without_noise(local)
+    local = without_noise(local)
 
     first = offsets(size**2)[:-1]
     squared = (kind == Kind.MODULUS) & (degree <= order) & ~placement.as_matrix
@@ -74,7 +74,7 @@ def localize(
     s, t = local[first[squared]] / limit[squared], local[first[paired]] / limit[paired]
     ones = Polynomials.constants(np.ones(len(t)))
     pool = Polynomials.concatenate(
-        [local, _without_noise(1 - s * s.conj()), ones, t, t.conj(), ones]
+        [local, without_noise(1 - s * s.conj()), ones, t, t.conj(), ones]
     )
     first[squared] = len(local) + np.arange(len(s))
     first[paired] = len(local) + len(s) + np.arange(len(t))
@@ -89,7 +89,7 @@ def localize(
     of_terms = divisor[owner][owners(terms.starts)]
     local = Polynomials(terms._replace(coefficients=terms.coefficients / of_terms))
     shares = localizer(problem.objective.terms(), placement.objective_group)
-    shares = _without_noise(shares.sum_by(placement.objective_group, len(cover)))
+    shares = without_noise(shares.sum_by(placement.objective_group, len(cover)))
     return LocalProblem(
         polynomials=Polynomials.concatenate([Polynomials.constants(1), shares, local]),
         starts=placement.group.searchsorted(np.arange(len(cover) + 1)),
@@ -103,7 +103,7 @@ def localize(
     )
 
 
-def _without_noise(polynomials: Polynomials) -> Polynomials:
+def without_noise(polynomials: Polynomials) -> Polynomials:
     terms = terms_of(polynomials)
     return keep_terms(polynomials, np.abs(terms.coefficients) > _NOISE_TERM * terms.radii)
 

@@ -1,7 +1,7 @@
 """The moment relaxation of a problem on the groups of a sparsity strategy."""
 
+import copy
 import os
-import time
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 from popsparse.model.problem import Problem
 from popsparse.relaxation.build import Assembly, BlockStructure, build, plan_blocks
 from popsparse.relaxation.contents import Block, describe_blocks
+from popsparse.relaxation.costs import choose_method, has_other_methods, with_costs
 from popsparse.relaxation.cover import Cover
 from popsparse.relaxation.overlaps import plan_overlaps
 from popsparse.relaxation.placement import has_phase_symmetry, least_order
 from popsparse.relaxation.reductions import Reductions, TermSparsity
 from popsparse.relaxation.size import measure
 from popsparse.relaxation.solution import Solution
+from popsparse.runtime import clock
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.machine import require_memory
 from popsparse.sdp.settings import Settings
@@ -79,14 +81,16 @@ class Relaxation:
     @cached_property
     def size(self) -> Size:
         layout = (self.problem.variables, self._cover, self._overlaps, self._symmetric)
-        full = measure(*layout)
-        if (
-            not self._reductions
-            or full.largest_block > _LARGEST_REDUCED_BLOCK
-            or full.link_rows > _MOST_REDUCED_LINK_ROWS
-        ):
-            return full
-        return measure(*layout, self._structure.plans)
+        size, structure = self._unreduced_size, None
+        can_plan = (
+            size.largest_block <= _LARGEST_REDUCED_BLOCK
+            and size.link_rows <= _MOST_REDUCED_LINK_ROWS
+        )
+        if can_plan and self._reductions:
+            size = measure(*layout, self._structure.plans)
+        if can_plan and has_other_methods(self.problem, self._unreduced_size):
+            structure = self._structure
+        return with_costs(size, len(self._cover), structure)
 
     def check(self, solver: str = "native", advice: str = _ADVICE) -> None:
         """Raise `InputError` if the solver cannot run, or `TooLargeError` if memory is short."""
@@ -102,10 +106,12 @@ class Relaxation:
 
     def solve(self, solver: str = "native", settings: Settings | None = None) -> Solution:
         """A time limit or Ctrl-C during the iterations gives a weaker bound, not an error."""
-        settings, began = settings or Settings(), time.monotonic()
+        settings, began = settings or Settings(), clock.now()
         self.check(solver)
+        if solver.lower() == "native":
+            settings = replace(settings, method=choose_method(self.size, settings))
         assembly = self._assembly
-        left = max(0.0, settings.time_limit - (time.monotonic() - began))
+        left = max(0.0, settings.time_limit - (clock.now() - began))
         return Solution(
             assembly, solve_sdp(assembly.sdp, solver, replace(settings, time_limit=left))
         )
@@ -121,6 +127,16 @@ class Relaxation:
         from popsparse.sdp.export import write_sdpa
 
         write_sdpa(self._assembly.sdp, path)
+
+    def _extended(self, assembly: Assembly) -> "Relaxation":
+        """The same groups, with this assembly, which has further scalar constraints."""
+        other = copy.copy(self)
+        other.problem, other._assembly = assembly.problem, assembly
+        return other
+
+    @cached_property
+    def _unreduced_size(self) -> Size:
+        return measure(self.problem.variables, self._cover, self._overlaps, self._symmetric)
 
     @cached_property
     def _structure(self) -> BlockStructure:

@@ -10,7 +10,7 @@ from popsparse.relaxation.overlaps import Overlap
 from popsparse.runtime.machine import available_cores
 from popsparse.sdp.size import Size
 
-_BASE_BYTES = 250e6
+BASE_BYTES = 250e6
 """The interpreter and its libraries."""
 _BYTES_FOR_A_MOMENT = 1500
 """Its entries in blocks, equalities and links, as built and as packed for the solver."""
@@ -54,7 +54,7 @@ def measure(
         ends[second] += rows
     kept = 4 * moments**2 + 8 * ends * np.minimum(ends, moments) + 8 * ends**2
     scratch = np.sort(np.maximum(9 * moments**2, 16 * ends**2))[-available_cores() :]
-    total = _BASE_BYTES + _BYTES_FOR_A_MOMENT * moments.sum() + kept.sum() + scratch.sum()
+    total = BASE_BYTES + _BYTES_FOR_A_MOMENT * moments.sum() + kept.sum() + scratch.sum()
     return Size(
         round(moments.sum()),
         round(ends.sum() / 2),

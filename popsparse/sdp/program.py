@@ -142,6 +142,18 @@ Outcome = Literal[
 ]
 
 
+class Restart(NamedTuple):
+    """Where the first-order method stopped. It fits any program that differs only in scalar
+    blocks, once `inequalities` has an entry for each of those, in their order."""
+
+    moments: Floats
+    point: Floats
+    inequalities: Floats
+    sums: Floats
+    equalities: Floats
+    penalty: float
+
+
 @dataclass(frozen=True, eq=False)
 class SdpSolution:
     """Moments, and the multipliers that give the bound.
@@ -164,3 +176,4 @@ class SdpSolution:
     link_multipliers: list[Floats]
     failure: str | None = None
     """What an outside solver raised, or how its process ended."""
+    restart: Restart | None = None

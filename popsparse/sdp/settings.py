@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from popsparse.runtime.errors import InputError
+from popsparse.sdp.program import Restart
+from popsparse.sdp.size import Method
 
 _MOST_THREADS = 1024
 
@@ -35,8 +37,20 @@ class Settings:
     """None uses every core."""
     on_progress: Callable[[Progress], None] | None = None
     """Called after each iteration."""
+    target: float = math.inf
+    """The native solver stops once the bound has reached this."""
+    method: Method | None = None
+    """Of the native solver. None chooses by predicted cost."""
+    restart: Restart | None = None
+    """Where the method "admm" starts."""
 
     def __post_init__(self) -> None:
+        if self.method not in (None, *get_args(Method)):
+            raise InputError(
+                f"method must be 'moments', 'rows', 'admm' or None, not {self.method!r}."
+            )
+        if math.isnan(self.target):
+            raise InputError("target must be a number, not nan.")
         if not 0 < self.tolerance < 1:
             raise InputError(f"tolerance must lie between 0 and 1, not {self.tolerance}.")
         if self.known_cost is not None and not math.isfinite(self.known_cost):

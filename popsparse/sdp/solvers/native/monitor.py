@@ -51,6 +51,7 @@ class Monitor:
         self.best = self.last = Record(empty, bound, self.constant_cost)
         self.known_cost = -math.inf
         self._highest, self._idle = -math.inf, 0
+        self._complementarity = math.inf
 
     def charge(self, residual: Floats, iterate: Iterate) -> float:
         return charge(residual, self.layout.free_limits, iterate.free)
@@ -70,6 +71,10 @@ class Monitor:
         size = _size(record.value, self.best.bound)
         allowed = self.tolerance * size
         self._idle = 0 if bound > self._highest + 0.1 * allowed else self._idle + 1
+        # From a poor start the bound first plunges. The way back is no stall, however long it is.
+        if _END * size < now.complementarity < self._complementarity / 2:
+            self._idle = min(self._idle, _PATIENCE // 2)
+        self._complementarity = now.complementarity
         self._highest = max(self._highest, bound)
         gap = record.value - self.best.bound
         of_gap = _SHARE_OF_GAP * (self.known_cost - record.value)

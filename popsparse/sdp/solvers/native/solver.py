@@ -1,9 +1,8 @@
 """The main loop of the interior-point method."""
 
-import time
-
 import numpy as np
 
+from popsparse.runtime import clock
 from popsparse.runtime.machine import available_cores, require_memory
 from popsparse.sdp.bound import charged_solution
 from popsparse.sdp.presolve import Presolved
@@ -23,7 +22,7 @@ from popsparse.sdp.solvers.native.workers import start_workers
 
 
 def solve(presolved: Presolved, settings: Settings) -> SdpSolution:
-    deadline = time.monotonic() + settings.time_limit
+    deadline = clock.now() + settings.time_limit
     threads = settings.threads or available_cores()
     layout = pack(presolved, threads)
     require_memory(peak_bytes(layout, threads), "use a lower order or smaller groups")
@@ -51,16 +50,18 @@ class _Run:
         self.iterations = 0
 
     def iterate_until(self, deadline: float) -> Outcome:
-        iterate, began = self.start, time.monotonic()
+        iterate, began = self.start, clock.now()
         while True:
             now = residuals(self.operators, self.cost, iterate)
             outcome = self.monitor.observe(iterate, now)
             self._report()
             if outcome:
                 return outcome
+            if self.monitor.best.bound * self.unit >= self.settings.target:
+                return "converged"
             if self.iterations >= self.settings.max_iterations:
                 return "iteration_limit"
-            duration, began = time.monotonic() - began, time.monotonic()
+            duration, began = clock.now() - began, clock.now()
             if began + duration >= deadline:
                 return "time_limit"
             iterate = advance(self.operators, iterate, now)

@@ -1,0 +1,125 @@
+"""A first-order method: ADMM between the PSD cones and the linear constraints.
+
+A step costs one eigendecomposition of each block. Its Gram matrices are PSD at every step, so each
+step has a bound, and a solve can go on from the end of another.
+"""
+
+import math
+
+import numpy as np
+
+from popsparse.runtime import clock
+from popsparse.runtime.arrays import Floats
+from popsparse.runtime.machine import blas_threads
+from popsparse.sdp.program import Outcome, Restart, Sdp, SdpSolution
+from popsparse.sdp.settings import Settings
+from popsparse.sdp.size import STEPS_IN_AN_ITERATION
+from popsparse.sdp.solvers.native.fitting import Fit
+from popsparse.sdp.solvers.native.referee import Referee
+from popsparse.sdp.solvers.native.stacked import Multipliers, Stacked
+
+_STEPS_TO_A_CHECK = 10
+_OVERRELAXATION = 1.7
+_BALANCE = 0.6
+
+
+def solve(sdp: Sdp, settings: Settings) -> SdpSolution:
+    deadline = clock.now() + settings.time_limit
+    with blas_threads(1):
+        program = Stacked(sdp)
+        run, referee = _Run(program, settings.restart), Referee(program, settings)
+        try:
+            outcome = _iterate(run, referee, settings, deadline)
+        except np.linalg.LinAlgError:
+            outcome = "stalled"
+        except KeyboardInterrupt:
+            outcome = "interrupted"
+        iterations = math.ceil(run.steps / STEPS_IN_AN_ITERATION)
+        return program.solution(outcome, iterations, run.moments, referee.best, run.restart())
+
+
+def _iterate(run: "_Run", referee: Referee, settings: Settings, deadline: float) -> Outcome:
+    began = clock.now()
+    while run.steps < settings.max_iterations * STEPS_IN_AN_ITERATION:
+        now = clock.now()
+        # Factoring the Gram matrices at the end takes about as long as two steps.
+        is_last = now + 4 * (now - began) / max(run.steps, 1) >= deadline
+        if now >= deadline and not run.steps:
+            return "time_limit"
+        run.step()
+        if is_last or run.steps % _STEPS_TO_A_CHECK == 0:
+            outcome = referee.observe(run.multipliers(), run.moments, run.error())
+            if outcome or is_last:
+                return outcome or "time_limit"
+        if run.steps % STEPS_IN_AN_ITERATION == 0:
+            referee.report(run.steps // STEPS_IN_AN_ITERATION)
+            run.balance()
+    return "iteration_limit"
+
+
+class _Run:
+    """In the form of Douglas and Rachford: `point` is the blocks less the Gram matrices/penalty."""
+
+    def __init__(self, program: Stacked, restart: Restart | None) -> None:
+        self._program, self._fit, self.steps = program, Fit(program), 0
+        scalars = program.scalars
+        self._stacks = [
+            (shape, slice(entries.start - scalars, entries.stop - scalars))
+            for shape, _, entries in program.stacks()
+            if shape.size > 1
+        ]
+        if restart is None:
+            self.moments = np.zeros(len(program.cost))
+            self.moments[program.constants] = 1
+            self._point = self._fit.blocks @ self.moments
+            size = math.sqrt(len(self._point)) or 1.0
+            self._penalty = float(np.linalg.norm(program.cost * program.limits)) / size or 1.0
+        else:
+            self.moments, self._point = restart.moments, restart.point.copy()
+            self._penalty = restart.penalty
+            self._fit.row_multipliers[:] = np.append(restart.inequalities, restart.sums)
+            self._fit.equality_multipliers[:] = restart.equalities
+        self._blocks = self._grams = self._mismatch = np.zeros_like(self._point)
+
+    def step(self) -> None:
+        blocks = np.empty_like(self._point)
+        for shape, entries in self._stacks:
+            blocks[entries] = shape.pack(_positive_parts(shape.unpack(self._point[entries])))
+        self._blocks, self._grams = blocks, blocks - self._point
+        cost = self._program.cost / self._penalty
+        self.moments = self._fit.moments(cost, blocks + self._grams, self.moments)
+        self._mismatch = self._fit.blocks @ self.moments - blocks
+        self._point += _OVERRELAXATION * self._mismatch
+        self.steps += 1
+
+    def multipliers(self) -> Multipliers:
+        fit, scalars = self._fit, self._program.scalars
+        grams = np.append(fit.row_multipliers[:scalars], fit.scale * self._grams)
+        return Multipliers(self._penalty * grams, self._penalty * fit.equality_multipliers)
+
+    def error(self) -> float:
+        """About how far the cost at the moments may be from the optimum, as they are infeasible."""
+        return self._penalty * float(np.abs(self._grams) @ np.abs(self._mismatch))
+
+    def balance(self) -> None:
+        """Move the penalty to where the two parts of `point` are about equally large."""
+        primal, dual = np.linalg.norm(self._blocks), np.linalg.norm(self._grams)
+        if not (primal > 0 and dual > 0):
+            return
+        factor = float(np.clip(math.sqrt(_BALANCE * dual / primal), 0.5, 2))
+        self._penalty *= factor
+        self._point += self._grams * (1 - 1 / factor)
+        self._fit.row_multipliers /= factor
+        self._fit.equality_multipliers /= factor
+
+    def restart(self) -> Restart:
+        inequalities, sums = np.split(self._fit.row_multipliers, [self._program.scalars])
+        equalities = self._fit.equality_multipliers
+        return Restart(self.moments, self._point, inequalities, sums, equalities, self._penalty)
+
+
+def _positive_parts(matrices: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrices)
+    first = int((values <= 0).sum(1).min())
+    roots = vectors[:, :, first:] * np.sqrt(values[:, None, first:].clip(0))
+    return np.asarray(roots @ roots.mT, float)
