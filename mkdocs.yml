@@ -25,6 +25,7 @@ plugins:
             show_source: false
             members_order: source
             filters: ["!^_"]
+            docstring_style: numpy
 nav:
   - First results: index.md
   - Grids:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from popsparse.relaxation.solution import Solution
     from popsparse.runtime.extras import require_extra
     from popsparse.runtime.files import write_atomically
+    from popsparse.runtime.machine import machine_limits
     from popsparse.sdp.settings import Progress, Settings
     from popsparse.search.result import Result
     from popsparse.sparsity.chordal import (
@@ -39,6 +40,7 @@ else:
         "algebra.polynomials": ["Polynomials"],
         "sparsity.chordal": ["chordal_cliques", "elimination_order", "has_running_intersection"],
         "runtime.files": ["write_atomically"],
+        "runtime.machine": ["machine_limits"],
         "interfaces.api": [
             "maximize",
             "minimize",
@@ -83,6 +85,7 @@ __all__ = [
     "chordal_cliques",
     "elimination_order",
     "has_running_intersection",
+    "machine_limits",
     "maximize",
     "minimize",
     "plot_sparsity",

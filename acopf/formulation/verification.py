@@ -34,9 +34,34 @@ def models_dc_lines(certificate: Certificate) -> bool:
 
 
 def verify(network: Network, certificate: Certificate | str | os.PathLike[str]) -> Verdict:
-    """Check a certificate, or the file of one, without running any solver.
+    """Check a certificate against a network, without running any solver.
 
-    Raises `InputError` for a file that is cut, oversized or malformed.
+    Parameters
+    ----------
+    network : Network
+        From `acopf.read`.
+    certificate : popsparse.Certificate, str or path-like
+        A result's certificate, or the file that it was saved to.
+
+    Returns
+    -------
+    popsparse.Verdict
+        Whether it is valid, the bound or the infeasibility that it proves, and in `left_out` what
+        the case holds and the proof did not use.
+
+    Raises
+    ------
+    popsparse.InputError
+        For a file that is cut, oversized or malformed.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> result = acopf.solve(network, order=1)
+    >>> verdict = acopf.verify(network, result.certificate)
+    >>> verdict.valid, round(verdict.lower_bound), verdict.left_out
+    (True, 17523, ())
     """
     require_network(network)
     if not isinstance(certificate, Certificate):

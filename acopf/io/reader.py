@@ -19,9 +19,30 @@ Case = str | os.PathLike[str] | Mapping[str, Any]
 def read(case: Case, *, dc_lines: bool = False) -> Network:
     """Read a grid, with the meaning that MATPOWER's runopf gives it.
 
-    `case` is the path of a MATPOWER .m or .mat file, a PGLib name such as "case57_ieee", a PYPOWER
-    dictionary or a pandapower network. DC lines are ignored, with a warning, unless `dc_lines`.
-    Raises `popsparse.InputError` with the place and the cause if the case cannot be used.
+    Parameters
+    ----------
+    case : str, path-like or mapping
+        The path of a MATPOWER .m or .mat file, a PGLib name such as "case57_ieee", a PYPOWER
+        dictionary or a pandapower network.
+    dc_lines : bool
+        Model the DC lines. By default they are ignored, with a warning.
+
+    Returns
+    -------
+    Network
+        What is in service, in per unit and radians.
+
+    Raises
+    ------
+    popsparse.InputError
+        If the case cannot be used. The message has the place and the cause.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> len(network.buses), len(network.branches)
+    (5, 6)
     """
     if isinstance(case, str | os.PathLike):
         label = os.fspath(case) or '""'

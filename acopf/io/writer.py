@@ -49,9 +49,30 @@ def check_output_path(path: str | os.PathLike[str]) -> None:
 
 
 def write(network: Network, dispatch: Dispatch, path: str | os.PathLike[str]) -> None:
-    """Write the case with the dispatch's voltages, generation, flows and nodal prices.
+    """Write a solved case, with the dispatch's voltages, generation, flows and nodal prices.
 
-    The file is in MATPOWER's version 2 format. An existing file is replaced in one step.
+    Parameters
+    ----------
+    network : Network
+        From `acopf.read`.
+    dispatch : Dispatch
+        Of that network, such as a result's.
+    path : str or path-like
+        A .m file, which gets MATPOWER's version 2 format. An existing one is replaced in one step.
+
+    Raises
+    ------
+    popsparse.InputError
+        If the file cannot be written, or the dispatch is another network's.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> result = acopf.solve(network, order=1)
+    >>> acopf.write(network, result.dispatch, "solved.m")
+    >>> len(acopf.read("solved.m").buses)
+    5
     """
     check_output_path(path)
     target = Path(os.path.expanduser(path))

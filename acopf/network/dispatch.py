@@ -10,7 +10,16 @@ from acopf.network.network import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """Voltages, generation, flows and prices. Each array is in the order of the `Network`."""
+    """Voltages, generation, flows and prices. Each array is in the order of the `Network`.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> result = acopf.solve(network, order=1)
+    >>> round(result.dispatch.cost), result.dispatch.bus_number.tolist()
+    (17552, [1, 2, 3, 4, 5])
+    """
 
     cost: float
     """In the case's unit of cost, usually $/h."""
@@ -41,7 +50,21 @@ class Dispatch:
     q_to_mvar: Floats
 
     def to_dict(self) -> dict[str, Any]:
-        """The cost and a record for each bus, generator and branch, ready for `json.dumps`."""
+        """The dispatch as JSON values.
+
+        Returns
+        -------
+        dict
+            The "cost", and a record for each of the "buses", "generators" and "branches".
+
+        Examples
+        --------
+        >>> import acopf
+        >>> network = acopf.read("case5_pjm")
+        >>> result = acopf.solve(network, order=1)
+        >>> list(result.dispatch.to_dict())
+        ['cost', 'buses', 'generators', 'branches']
+        """
         return {
             "cost": float(self.cost),
             "buses": _records(

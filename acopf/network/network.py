@@ -125,7 +125,17 @@ class Tables:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """An AC optimal power flow problem. Get one from `acopf.read`."""
+    """An AC optimal power flow problem, in per unit and radians. Get one from `acopf.read`.
+
+    Each table has one array for each quantity, with an entry for each element in service.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> round(float(network.base_mva * network.buses.load.real.sum()))  # MW
+    1000
+    """
 
     name: str
     base_mva: float

@@ -17,7 +17,24 @@ if TYPE_CHECKING:
 
 
 def write_report(network: Network, result: Result, path: str | os.PathLike[str]) -> None:
-    """Write the bounds, the rounds, where the gap lives, and three pictures."""
+    """Write a page with the bounds, the rounds, where the gap lives, and three pictures.
+
+    Parameters
+    ----------
+    network : Network
+        From `acopf.read`.
+    result : Result
+        Of solving that network.
+    path : str or path-like
+        The HTML file, which needs no other. An existing one is replaced in one step.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> result = acopf.solve(network, order=1)
+    >>> acopf.write_report(network, result, "report.html")
+    """
     figures = {
         "network": plot_network(network, result),
         "bounds": plot_bounds(result),

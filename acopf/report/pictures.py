@@ -28,7 +28,26 @@ def require_matplotlib() -> None:
 
 
 def plot_bounds(result: Result) -> "Figure":
-    """The best dispatch's cost and the proved lower bound, after each round."""
+    """Draw the best dispatch's cost and the proved lower bound, after each round.
+
+    Parameters
+    ----------
+    result : Result
+        From `solve`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It belongs to no window; save it with `savefig`.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> result = acopf.solve(network, order=1)
+    >>> acopf.plot_bounds(result).axes[0].get_ylabel()
+    'cost'
+    """
     _require_result(result)
     figure, axes = _figure(7, 3.6)
     rounds = [solved for solved in result.rounds if solved.lower_bound is not None]
@@ -51,7 +70,27 @@ def plot_bounds(result: Result) -> "Figure":
 
 
 def plot_network(network: Network, result: Result) -> "Figure":
-    """The network, with the limits that bind at the dispatch and the buses that keep a gap open."""
+    """Draw the network, the limits that bind at the dispatch, and the buses that keep a gap open.
+
+    Parameters
+    ----------
+    network : Network
+        From `acopf.read`.
+    result : Result
+        Of solving that network.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It belongs to no window; save it with `savefig`.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> result = acopf.solve(network, order=1)
+    >>> acopf.plot_network(network, result).savefig("network.png")
+    """
     require_network(network)
     _require_result(result)
     dispatch, branches, number = result.dispatch, network.branches, network.buses.number
@@ -99,7 +138,24 @@ def plot_network(network: Network, result: Result) -> "Figure":
 
 
 def plot_group_sizes(network: Network) -> "Figure":
-    """How many groups of each size the strategies give, in the paper's real variables."""
+    """Draw how many groups of each size the strategies give, in the paper's real variables.
+
+    Parameters
+    ----------
+    network : Network
+        From `acopf.read`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It belongs to no window; save it with `savefig`.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> acopf.plot_group_sizes(network).savefig("groups.png")
+    """
     figure, axes = _figure(7, 3.6)
     choices = [
         ("cliques", "clique", None, _GREY),

@@ -33,7 +33,16 @@ class Round:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Costs are in the case's unit, usually $/h. What is unknown is None."""
+    """What `solve` found. Costs are in the case's unit, usually $/h. What is unknown is None.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> result = acopf.solve(network, order=1)
+    >>> result.status, round(result.lower_bound), round(result.upper_bound)
+    ('bound', 17523, 17552)
+    """
 
     case: str
     status: Status
@@ -64,7 +73,21 @@ class Result:
         return self.certificate is not None
 
     def to_dict(self) -> dict[str, Any]:
-        """Ready for `json.dumps`."""
+        """The result as JSON values.
+
+        Returns
+        -------
+        dict
+            What `acopf solve --json` prints: all but the certificate.
+
+        Examples
+        --------
+        >>> import acopf
+        >>> network = acopf.read("case5_pjm")
+        >>> result = acopf.solve(network, order=1)
+        >>> round(result.to_dict()["gap_percent"], 1)
+        0.2
+        """
         names = ("case", "status", "reason", "lower_bound", "upper_bound", "gap_percent")
         return {
             **{name: getattr(self, name) for name in (*names, "certified", "seconds", "solver")},

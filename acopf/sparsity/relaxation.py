@@ -27,7 +27,15 @@ class GroupSizes:
 
 @dataclass(frozen=True)
 class Sizes:
-    """How large a relaxation is."""
+    """How large a relaxation is. Get one from `inspect`, or as a result's `sizes`.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> acopf.inspect(network).groups
+    GroupSizes(count=5, max_size=12)
+    """
 
     formulation: str
     strategy: str
@@ -46,6 +54,20 @@ class Sizes:
     """An estimate for the native solver."""
 
     def to_dict(self) -> dict[str, Any]:
+        """The sizes as JSON values.
+
+        Returns
+        -------
+        dict
+            What `acopf inspect --json` prints, less the case's name.
+
+        Examples
+        --------
+        >>> import acopf
+        >>> network = acopf.read("case5_pjm")
+        >>> acopf.inspect(network).to_dict()["variables"]
+        {'total': 20, 'added': 0}
+        """
         values = asdict(self)
         values["variables"] = {"total": self.variables, "added": values.pop("added_variables")}
         return values | {"format_version": FORMAT_VERSION}
@@ -129,13 +151,55 @@ def certify(network: Network, plan: GridRelaxation, solution: Solution) -> Certi
 
 
 def relax(network: Network, **modelling: Unpack[ModellingOptions]) -> Relaxation:
-    """The relaxation that `solve` would use with these options, to look into or to export."""
+    """Plan one relaxation of a network, to look into, to solve or to export.
+
+    Parameters
+    ----------
+    network : Network
+        From `acopf.read`.
+    **modelling
+        `formulation`, `strategy`, `order`, `max_group_size`, `voltage_only` and `line_limits`, as
+        in `solve`.
+
+    Returns
+    -------
+    popsparse.Relaxation
+        Not yet built. By default it is the `invariant` one, of order 2.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> round(acopf.relax(network, order=1).solve().bound)
+    17523
+    """
     require_network(network)
     return _single_plan(network, modelling).relaxation
 
 
 def inspect(network: Network, **modelling: Unpack[ModellingOptions]) -> Sizes:
-    """The sizes of that relaxation. Nothing is built or solved."""
+    """Count the sizes of a relaxation. Nothing is built or solved.
+
+    Parameters
+    ----------
+    network : Network
+        From `acopf.read`.
+    **modelling
+        `formulation`, `strategy`, `order`, `max_group_size`, `voltage_only` and `line_limits`, as
+        in `solve`.
+
+    Returns
+    -------
+    Sizes
+        Of the relaxation that `relax` gives with these options.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> acopf.inspect(network, formulation="real").variables
+    20
+    """
     require_network(network)
     return _single_plan(network, modelling).sizes
 

@@ -44,10 +44,43 @@ def solve_batch(
     on_result: Callable[[dict[str, Any], int, int], None] | None = None,
     **modelling: Unpack[ModellingOptions],
 ) -> list[dict[str, Any]]:
-    """Solve files, folders and PGLib cases on Dask, and store their results in the folder `out`.
+    """Solve many cases on Dask, and store each result as it ends. A second run skips those done.
 
-    Returns each case's JSON object, without its dispatch. A case that cannot be solved has the
-    status "failed". `on_result` gets each object, how many have come, and how many there will be.
+    Parameters
+    ----------
+    cases : iterable of str or path-like
+        Case files, folders of them, and PGLib names.
+    out : str or path-like
+        The folder for each case's JSON file and certificate, and for summary.csv and summary.html.
+    scheduler : str, optional
+        The address of a running Dask scheduler. By default a local cluster is started, so a script
+        must call this under `if __name__ == "__main__":`.
+    workers : int, optional
+        Of the local cluster. By default as many as the cores and the memory can keep busy.
+    reports, solved_cases : bool
+        Also write each case's page, and its solved .m file.
+    dc_lines : bool
+        As in `read`.
+    solver, gap, time_limit, threads
+        As in `solve`, for each case.
+    on_result : callable, optional
+        Called with each case's record, how many have come, and how many there will be.
+    **modelling
+        `formulation`, `strategy`, `order`, `max_group_size`, `voltage_only` and `line_limits`, as
+        in `solve`.
+
+    Returns
+    -------
+    list of dict
+        Each case's JSON object, without its dispatch. A case that cannot be solved has the status
+        "failed", and a "reason".
+
+    Examples
+    --------
+    >>> import acopf
+    >>> records = acopf.solve_batch(["case14_ieee"], "results", order=1)
+    >>> [(record["buses"], record["status"]) for record in records]
+    [(14, 'optimal')]
     """
     require_extra("batch", "distributed", "A batch")
     if reports:

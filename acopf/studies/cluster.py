@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import dask
-from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.system import MEMORY_LIMIT
 
-from popsparse import InputError
+from popsparse import InputError, machine_limits
 
 _CONNECT_SECONDS = 10
 _LOOPBACK = "127.0.0.1"
@@ -17,7 +16,8 @@ _LOOPBACK = "127.0.0.1"
 
 def local_workers(cases: int, least_bytes: float, threads: int | None) -> int:
     """As many as the cores, the memory and the cases can keep busy."""
-    return max(1, min(cases, CPU_COUNT // (threads or 1), int(MEMORY_LIMIT // least_bytes)))
+    busy = machine_limits()[0] // (threads or 1)
+    return max(1, min(cases, busy, int(machine_memory() // least_bytes)))
 
 
 @contextmanager
@@ -28,7 +28,7 @@ def local_cluster(workers: int, threads: int | None) -> Iterator[Client]:
         dask.config.set({"distributed.scheduler.http.routes": []}),
         LocalCluster(
             n_workers=workers,
-            threads_per_worker=threads or max(1, CPU_COUNT // workers),
+            threads_per_worker=threads or max(1, machine_limits()[0] // workers),
             host=_LOOPBACK,
             memory_limit=0,
             dashboard_address=None,
@@ -49,5 +49,5 @@ def connect(address: str) -> Client:
 
 
 def machine_memory() -> int:
-    """Run on a worker. It knows of a container's limit."""
-    return int(MEMORY_LIMIT)
+    """Of the machine or container that runs this. Dask misses the limits of nested groups."""
+    return int(min(MEMORY_LIMIT, machine_limits()[1]))

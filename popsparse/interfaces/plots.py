@@ -24,7 +24,26 @@ _SHADES = {
 
 
 def plot_sparsity(relaxation: Relaxation) -> "Figure":
-    """Draw which pairs of variables the problem joins, and which a group holds."""
+    """Draw which pairs of variables the problem joins, and which a group holds.
+
+    Parameters
+    ----------
+    relaxation : Relaxation
+        Such as a result's. It need not be built.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It belongs to no window; save it with `savefig`.
+
+    Examples
+    --------
+    >>> import popsparse
+    >>> problem = popsparse.Problem()
+    >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+    >>> problem.set_objective(x[:2] * x[1:])
+    >>> popsparse.plot_sparsity(popsparse.Relaxation(problem)).savefig("pattern.png")
+    """
     require_extra("plot", "matplotlib", "Drawing")
     from matplotlib.colors import ListedColormap
     from matplotlib.figure import Figure

@@ -36,9 +36,40 @@ def solve_nonlinear(
     time_limit: float | None = None,
     options: IpoptOptions | None = None,
 ) -> NonlinearSolution:
-    """Look for a local minimum, silently. `warm` says that `start` is already near one.
+    """Look for a local minimum with Ipopt, silently.
 
-    `options` go to Ipopt. Ctrl-C, and any error in the program's methods, reach the caller.
+    Ctrl-C, and any error in the program's methods, reach the caller.
+
+    Parameters
+    ----------
+    program : NonlinearProgram
+        The problem, with its exact sparse derivatives.
+    start : array-like
+        One finite number for each variable.
+    warm : bool
+        Whether `start` is already near a minimum, so that Ipopt should stay near it.
+    time_limit : float, optional
+        In seconds.
+    options : mapping, optional
+        Ipopt's own, by name.
+
+    Returns
+    -------
+    NonlinearSolution
+        Where Ipopt stopped, and why.
+
+    Examples
+    --------
+    >>> import numpy as np, popsparse
+    >>> class Parabola:  # (x − 3)² for x ≤ 1, with no other constraint
+    ...     bounds, constraint_bounds = (np.array([-np.inf]), np.ones(1)), (np.zeros(0),) * 2
+    ...     jacobian_pattern, hessian_pattern = (np.zeros(0, int),) * 2, (np.zeros(1, int),) * 2
+    ...     objective = lambda self, x: (x[0] - 3) ** 2
+    ...     gradient = lambda self, x: 2 * (x - 3)
+    ...     constraints = jacobian = lambda self, x: np.zeros(0)
+    ...     hessian = lambda self, x, weight, multipliers: np.array([2 * weight])
+    >>> popsparse.solve_nonlinear(Parabola(), [0]).x.round(6).tolist()
+    [1.0]
     """
     point = np.array(start, dtype=np.float64)
     size = len(program.bounds[0])

@@ -37,12 +37,33 @@ _MOST_REDUCED_LINK_ROWS = 5_000_000
 
 
 class Relaxation:
-    """The moment relaxation (7). Making one only plans it; it is built when first needed.
+    """A problem's moment relaxation. Making one only plans it; it is built when first needed.
 
-    `sparsity` is "chordal", "dense", a list of groups of variable numbers, or a `Strategy`.
-    `order` applies to each group that has none of its own, and defaults to the least that fits.
-    `sign_symmetry` and `newton_polytope` make blocks smaller at no loss. `term_sparsity`, "block"
-    or "chordal", makes them smaller still and may lose some, less with more `term_steps`.
+    Parameters
+    ----------
+    problem : Problem
+        It is copied, so later changes to it do not count.
+    sparsity : str, list of groups, or Strategy
+        "chordal", "dense", lists of variables, or an object whose `apply` chooses the groups.
+    order : int, optional
+        Of each group that has none of its own. The moments have up to twice this degree. By default
+        it is the least that fits the problem.
+    sign_symmetry, newton_polytope : bool
+        Reductions that make blocks smaller at no loss.
+    term_sparsity : {"block", "chordal"}, optional
+        A reduction that makes them smaller still, and may weaken the bound.
+    term_steps : int
+        More steps of term sparsity give larger blocks, and lose less.
+
+    Examples
+    --------
+    >>> import popsparse
+    >>> problem = popsparse.Problem()
+    >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+    >>> problem.set_objective(x[:2] * x[1:])
+    >>> relaxation = popsparse.Relaxation(problem)
+    >>> [group.variables for group in relaxation.groups], relaxation.order
+    ([(0, 1), (1, 2)], 1)
     """
 
     def __init__(
@@ -93,19 +114,97 @@ class Relaxation:
         return with_costs(size, len(self._cover), structure)
 
     def check(self, solver: str = "native", advice: str = _ADVICE) -> None:
-        """Raise `InputError` if the solver cannot run, or `TooLargeError` if memory is short."""
+        """Find out, without building anything, whether a solver can take this relaxation.
+
+        Parameters
+        ----------
+        solver : str
+            "native", "clarabel", "scs", "sdpa", "mosek", or another SDP solver that CVXPY has.
+        advice : str
+            What the message of a `TooLargeError` ends with.
+
+        Raises
+        ------
+        InputError
+            If the solver is unknown, missing or unlicensed.
+        TooLargeError
+            If memory is short.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> relaxation = popsparse.Relaxation(problem)
+        >>> relaxation.check("native")
+        """
         require_memory(find_backend(solver).memory(self.size), advice)
 
     def build(self) -> None:
-        """Build the semidefinite program now."""
+        """Build the semidefinite program now, and not when it is first needed.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> relaxation = popsparse.Relaxation(problem)
+        >>> relaxation.build()
+        """
         _ = self._assembly
 
     def blocks(self, group: int) -> list[Block]:
-        """The semidefinite blocks of `groups[group]`."""
+        """Describe the semidefinite blocks of a group.
+
+        Parameters
+        ----------
+        group : int
+            A position in `Relaxation.groups`.
+
+        Returns
+        -------
+        list of Block
+            Its moment matrices, and the localizing matrices of its constraints.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> relaxation = popsparse.Relaxation(problem)
+        >>> len(relaxation.blocks(0))
+        3
+        """
         return describe_blocks(self._assembly, group)
 
     def solve(self, solver: str = "native", settings: Settings | None = None) -> Solution:
-        """A time limit or Ctrl-C during the iterations gives a weaker bound, not an error."""
+        """Solve it. A time limit, or Ctrl-C in an iteration, gives a weaker bound, not an error.
+
+        Parameters
+        ----------
+        solver : str
+            "native", "clarabel", "scs", "sdpa", "mosek", or another SDP solver that CVXPY has.
+        settings : Settings, optional
+            The tolerance, the limits and the threads.
+
+        Returns
+        -------
+        Solution
+            The bound, the moments and the multipliers.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> relaxation = popsparse.Relaxation(problem)
+        >>> round(relaxation.solve().bound, 4)
+        -2.0
+        """
         settings, began = settings or Settings(), clock.now()
         self.check(solver)
         if solver.lower() == "native":
@@ -117,13 +216,49 @@ class Relaxation:
         )
 
     def to_cvxpy(self, form: str = "moment") -> "cvxpy.Problem":
-        """The semidefinite program as a CVXPY problem, in "moment" or "sos" form."""
+        """State the semidefinite program in CVXPY.
+
+        Parameters
+        ----------
+        form : {"moment", "sos"}
+            Minimize over the moments, or maximize the bound over the Gram matrices.
+
+        Returns
+        -------
+        cvxpy.Problem
+            Its value is the relaxation's. What a solver reports for it is not a proved bound.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> relaxation = popsparse.Relaxation(problem)
+        >>> round(float(relaxation.to_cvxpy().solve("CLARABEL")), 4)
+        -2.0
+        """
         from popsparse.sdp.export import to_cvxpy
 
         return to_cvxpy(self._assembly.sdp, form)
 
     def write_sdpa(self, path: str | os.PathLike[str]) -> None:
-        """Write the semidefinite program in SDPA's sparse format."""
+        """Write the semidefinite program in SDPA's sparse format.
+
+        Parameters
+        ----------
+        path : str or path-like
+            By custom it ends in .dat-s.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> relaxation = popsparse.Relaxation(problem)
+        >>> relaxation.write_sdpa("chain.dat-s")
+        """
         from popsparse.sdp.export import write_sdpa
 
         write_sdpa(self._assembly.sdp, path)

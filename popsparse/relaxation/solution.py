@@ -25,9 +25,21 @@ class EqualityMultiplier(NamedTuple):
 
 
 class Solution:
-    """Summed over all groups, and up to the residuals that `bound` has been charged for,
+    """A solved relaxation. Get one from `Relaxation.solve`.
+
+    Summed over all groups, and up to the residuals that `bound` has been charged for,
 
     objective − bound = Σ ⟨Gram matrix, block's polynomials⟩ + Σ multiplier·equality.
+
+    Examples
+    --------
+    >>> import popsparse
+    >>> problem = popsparse.Problem()
+    >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+    >>> problem.set_objective(x[:2] * x[1:])
+    >>> solution = popsparse.Relaxation(problem).solve()
+    >>> solution.outcome, round(solution.bound, 4)
+    ('converged', -2.0)
     """
 
     def __init__(self, assembly: Assembly, solved: SdpSolution) -> None:
@@ -46,9 +58,27 @@ class Solution:
         return f"<Solution: {self.outcome} after {self.iterations} iterations, bound {self.bound}>"
 
     def expectation(self, polynomials: Polynomials) -> Complexes:
-        """The pseudo-moment L(p) of each polynomial. A moment that the relaxation lacks is 0.
+        """The pseudo-moment L(p): what the relaxation takes for the mean of p over the minimizers.
 
-        Each term must lie in some group.
+        Parameters
+        ----------
+        polynomials : Polynomials
+            Each term must lie in some group. A moment that the relaxation lacks is 0.
+
+        Returns
+        -------
+        numpy.ndarray of complex
+            One value for each polynomial.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> solution = popsparse.Relaxation(problem).solve()
+        >>> solution.expectation(x[:2] * x[1:]).real.round(3).tolist()
+        [-1.0, -1.0]
         """
         assembly, terms = self._assembly, polynomials.terms()
         homes = first_homes(assembly.problem, assembly.cover, terms, "the polynomial")
@@ -68,10 +98,31 @@ class Solution:
     def certificate(
         self, subject: str = "", details: Mapping[str, Any] | None = None
     ) -> Certificate | None:
-        """A checked proof, whose bound is the checker's. None if nothing could be proved.
+        """Turn the multipliers into a proof, and check it.
 
         Unbounded variables allow one only if the Gram matrices have room to absorb the residuals.
-        `subject` and `details` are stored with it.
+
+        Parameters
+        ----------
+        subject : str
+            Stored with it, to name the input that it belongs to.
+        details : mapping, optional
+            JSON values that are stored with it.
+
+        Returns
+        -------
+        Certificate or None
+            Its bound is the checker's. None if nothing could be proved.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> solution = popsparse.Relaxation(problem).solve()
+        >>> solution.certificate().check(problem).valid
+        True
         """
         problem = self._assembly.problem
         variables = problem.variables
@@ -83,15 +134,80 @@ class Solution:
         return Certificate(bound, subject, details or {}, identity) if bound > -np.inf else None
 
     def moment_matrices(self, group: int) -> list[Numbers]:
-        """The value of each of `Relaxation.blocks(group)`."""
+        """The value of each of a group's blocks at the moments.
+
+        Parameters
+        ----------
+        group : int
+            A position in `Relaxation.groups`.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            One matrix for each of `Relaxation.blocks(group)`.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> solution = popsparse.Relaxation(problem).solve()
+        >>> solution.moment_matrices(0)[0].shape
+        (3, 3)
+        """
         return self._assembly.sdp.groups[group].matrices(self._solved.moments[group])
 
     def gram_matrices(self, group: int) -> list[Numbers]:
-        """The multiplier of each of `Relaxation.blocks(group)`."""
+        """The multiplier of each of a group's blocks.
+
+        Parameters
+        ----------
+        group : int
+            A position in `Relaxation.groups`.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            One positive semidefinite matrix for each of `Relaxation.blocks(group)`.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> solution = popsparse.Relaxation(problem).solve()
+        >>> [len(gram) for gram in solution.gram_matrices(0)]
+        [3, 1, 1]
+        """
         factors = self._assembly.sdp.groups[group].split(self._solved.factors[group])
         return [factor @ factor.conj().T for factor in factors]
 
     def equality_multipliers(self, group: int) -> list[EqualityMultiplier]:
+        """The polynomial that multiplies each equality in a group.
+
+        Parameters
+        ----------
+        group : int
+            A position in `Relaxation.groups`.
+
+        Returns
+        -------
+        list of EqualityMultiplier
+            Each has the family's `name`, the `entry` in it, the `constraint` and its `multiplier`.
+
+        Examples
+        --------
+        >>> import popsparse
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+        >>> problem.set_objective(x[:2] * x[1:])
+        >>> problem.require_zero(x[0] + x[1], "sum")
+        >>> solution = popsparse.Relaxation(problem).solve()
+        >>> [found.name for found in solution.equality_multipliers(0)]
+        ['sum']
+        """
         plan, images = self._assembly.groups[group].plan, coordinates(self._assembly, group)
         cuts = offsets([len(equality.members) for equality in plan.equalities])
         result = []

@@ -2,8 +2,30 @@
 
 
 class InputError(ValueError):
-    """A problem, file or option cannot be used. The message names it and the cause."""
+    """A problem, file or option cannot be used. The message names it and the cause.
+
+    Examples
+    --------
+    >>> import popsparse
+    >>> try:
+    ...     popsparse.Settings(time_limit=-1)
+    ... except popsparse.InputError as error:
+    ...     print(error)
+    time_limit must be at least 0, not -1.
+    """
 
 
 class TooLargeError(InputError):
-    """A relaxation would need more memory than the machine has."""
+    """A relaxation would need more memory than the process may use. Nothing has been built.
+
+    Examples
+    --------
+    >>> import popsparse
+    >>> problem = popsparse.Problem()
+    >>> x = problem.add_real([f"x{i}" for i in range(100)], -1, 1)
+    >>> try:
+    ...     popsparse.Relaxation(problem, "dense", order=4).check()
+    ... except popsparse.TooLargeError:
+    ...     print("too large")
+    too large
+    """

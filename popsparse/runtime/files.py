@@ -9,7 +9,27 @@ from popsparse.runtime.errors import InputError
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
-    """Leave either the whole new file or whatever was there before."""
+    """Write a file so that a crash leaves either all of it or whatever was there before.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A link is followed, and an existing file keeps its permissions.
+    data : bytes
+        The whole content.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> import pathlib, popsparse
+    >>> popsparse.write_atomically("note.txt", b"whole")
+    >>> pathlib.Path("note.txt").read_text()
+    'whole'
+    """
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(f"{path}: it cannot be written: it is not a regular file.")

@@ -24,6 +24,26 @@ def available_cores() -> int:
     return max(1, int(min(cores, _fixed_limits()[0])))
 
 
+def machine_limits() -> tuple[int, float]:
+    """The cores and the memory that this process shares with those that it starts.
+
+    Returns
+    -------
+    cores : int
+        Those that it may run on, and no more than its CPU quota keeps busy.
+    memory : float
+        In bytes: the machine's, or the least limit of any control group that holds the process.
+
+    Examples
+    --------
+    >>> import popsparse
+    >>> cores, memory = popsparse.machine_limits()
+    >>> cores >= 1 and memory > 1e8
+    True
+    """
+    return available_cores(), _fixed_limits()[1]
+
+
 def memory_bytes() -> float:
     """The least of the machine's memory, a container's, and what `ulimit` still allows."""
     return min(_fixed_limits()[1], _unmapped_bytes())

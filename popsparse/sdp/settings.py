@@ -14,7 +14,20 @@ _MOST_THREADS = 1024
 
 
 class Progress(NamedTuple):
-    """The state after an iteration."""
+    """The state after an iteration, which `Settings.on_progress` receives.
+
+    Examples
+    --------
+    >>> import popsparse
+    >>> problem = popsparse.Problem()
+    >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+    >>> problem.set_objective(x[:2] * x[1:])
+    >>> relaxation = popsparse.Relaxation(problem)
+    >>> steps = []
+    >>> solution = relaxation.solve(settings=popsparse.Settings(on_progress=steps.append))
+    >>> round(steps[-1].bound, 4)
+    -2.0
+    """
 
     iteration: int
     bound: float
@@ -25,24 +38,50 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """Everything that steers the solve of one relaxation.
+
+    Parameters
+    ----------
+    tolerance : float
+        Stop when the bound is within this share of the relaxation's value.
+    known_cost : float, optional
+        That of a feasible point. The native solver then also stops when the bound could close only
+        a hundredth more of its gap to this cost.
+    time_limit : float
+        In seconds. No iteration starts that would end later.
+    max_iterations : int
+        Of an interior-point solver.
+    threads : int, optional
+        By default one for each core that the process may use.
+    on_progress : callable, optional
+        Called with a `Progress` after each iteration.
+    target : float
+        The native solver stops once the bound has reached this.
+    method : {"moments", "rows", "admm"}, optional
+        Of the native solver. By default it is chosen by predicted cost.
+    restart : Restart, optional
+        Where the method "admm" starts.
+
+    Examples
+    --------
+    >>> import popsparse
+    >>> problem = popsparse.Problem()
+    >>> x = problem.add_real(["a", "b", "c"], -1, 1)
+    >>> problem.set_objective(x[:2] * x[1:])
+    >>> relaxation = popsparse.Relaxation(problem)
+    >>> relaxation.solve(settings=popsparse.Settings(max_iterations=1)).outcome
+    'iteration_limit'
+    """
+
     tolerance: float = 1e-6
-    """Stop when the bound is within this share of the relaxation's value."""
     known_cost: float | None = None
-    """That of a feasible point. The native solver then also stops when the bound could close only
-    a hundredth more of its gap to this cost."""
     time_limit: float = math.inf
-    """Seconds. No iteration starts that would end later."""
     max_iterations: int = 150
     threads: int | None = None
-    """None uses every core."""
     on_progress: Callable[[Progress], None] | None = None
-    """Called after each iteration."""
     target: float = math.inf
-    """The native solver stops once the bound has reached this."""
     method: Method | None = None
-    """Of the native solver. None chooses by predicted cost."""
     restart: Restart | None = None
-    """Where the method "admm" starts."""
 
     def __post_init__(self) -> None:
         if self.method not in (None, *get_args(Method)):

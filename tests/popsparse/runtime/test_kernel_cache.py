@@ -1,6 +1,7 @@
 """Compiled code is never stale, needs no writable folder, and stops the clock."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -84,3 +85,36 @@ def test_the_clock_stands_still_while_compiling():
     assert 0 < spent <= time.monotonic() - wall
     assert now() - before <= time.monotonic() - wall - spent / 2
     assert compiling_seconds() - compiled == spent
+
+
+def test_a_solve_needs_no_writable_folder(tmp_path):
+    """A file stands where each cache folder would go. Permissions alone would not stop root."""
+    pytest.importorskip("cvxpy")
+    package = tmp_path / "popsparse"
+    shutil.copytree(ROOT / "popsparse", package, ignore=shutil.ignore_patterns("__pycache__"))
+    for marker in list(package.rglob("__init__.py")):
+        marker.with_name("__pycache__").touch()
+    home = tmp_path / "home"
+    home.touch()
+    # The native solver's kernels are made too, but compiling them takes half a minute.
+    script = """if True:
+        import popsparse, warnings
+        warnings.simplefilter("always", RuntimeWarning)
+        problem = popsparse.Problem()
+        x = problem.add_real(["a", "b"], -1, 1)
+        problem.set_objective(x[0] * x[1])
+        proof = popsparse.Relaxation(problem).solve("clarabel").certificate()
+        print(round(proof.bound, 4), popsparse.__file__)
+    """
+    done = run(tmp_path, script, HOME=str(home), XDG_CACHE_HOME=str(home), LOCALAPPDATA=str(home))
+    assert done.stdout == f"-1.0 {package / '__init__.py'}\n"
+    assert done.stderr.count("cannot write its compiled code") == 1
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_cache_folder_that_goes_bad_later_does_no_harm(tmp_path):
+    toy_package(tmp_path)
+    spoil = "import os, toy.outer; os.rmdir('toy/__pycache__'); open('toy/__pycache__', 'w');"
+    done = run(tmp_path, spoil + REPORT)
+    assert done.stdout.split() == ["20", "0"]
+    assert done.stderr.count("cannot write its compiled code") == 1
