@@ -39,8 +39,7 @@ class TermReader:
             if tokens.current == "[" and not is_inner:
                 terms += exact.scale(self._bracket(is_objective), sign).items()
             else:
-                monomial, value = self._term()
-                terms.append((monomial, value if sign > 0 else value * -1))
+                terms.append(self._term(sign))
         return exact.collect(terms)
 
     def sign(self) -> int:
@@ -68,9 +67,12 @@ class TermReader:
             raise InputError('the objective\'s "[ ... ]" must be followed by "/ 2"')
         return inner
 
-    def _term(self) -> tuple[Monomial, Number]:
+    def _term(self, sign: int) -> tuple[Monomial, Number]:
         tokens, start = self.tokens, self.tokens.position
-        value = coefficient(tokens.take()) if is_number(tokens.current) else 1
+        value: Number = sign
+        if is_number(tokens.current):
+            value = coefficient("-" * (sign < 0) + tokens.current)
+            tokens.take()
         letters: list[int] = []
         while True:
             if tokens.current == "*" and tokens.position > start and is_name(tokens.ahead(1)):
