@@ -36,6 +36,7 @@ nav:
       - studies.md
   - Any polynomial problem:
       - polynomial-optimization.md
+      - problem-files.md
       - sparsity.md
       - relaxations.md
   - Proofs and solvers:

@@ -4,7 +4,8 @@ import re
 from bisect import bisect_right
 from collections.abc import Container
 
-from popsparse.io.text import UNSIGNED
+from popsparse.io.text import UNSIGNED, shown
+from popsparse.runtime.errors import InputError
 
 _LETTER = r"[^\s\-+*^<>=:\[\]]"
 # Gurobi's names may hold an index in brackets, as x[1,-2] does.
@@ -33,6 +34,8 @@ KEYWORDS = {
     for spelling in spellings.split("|")
 }
 _FIRST_WORDS = {words[0] for words in KEYWORDS}
+_AFTER_NAMES = frozenset("+-*^<>=:")
+_BEFORE_SIGNS = ("minimize", "maximize", "constraints", "bounds")
 NOT_NAMES = frozenset("0123456789.-+*^<>=:[]/,;")
 """The first characters of numbers and signs."""
 
@@ -45,11 +48,14 @@ class Tokens:
         self._words: list[str] = []
         self._starts: list[int] = []
         self._keywords: dict[int, tuple[str, int, bool]] = {}
+        margin = 0
         for line in text.split("\n"):
             self._starts.append(len(self._words))
             if words := _TOKEN.findall(line.partition("\\")[0]):
                 if words[0].lower() in _FIRST_WORDS:
-                    self._note_keyword(words, line[0].isspace())
+                    indent = len(line) - len(line.lstrip())
+                    margin = margin if self._words else indent
+                    self._note_keyword(words, indent > margin)
                 self._words += words
         self._count = len(self._words)
         self._words += [""] * 8
@@ -59,8 +65,11 @@ class Tokens:
     def _note_keyword(self, words: list[str], is_indented: bool) -> None:
         for length in (4, 3, 2, 1):
             section = KEYWORDS.get(tuple(word.lower() for word in words[:length]))
-            if section and length <= len(words) and words[length : length + 1] != [":"]:
-                self._keywords[len(self._words)] = (section, length, is_indented)
+            if section and length <= len(words):
+                follower = "".join(words[length : length + 1])[:1]
+                # "max - x" is an objective, but "gen - x" can only be a sum.
+                if follower not in _AFTER_NAMES or (follower in "+-" and section in _BEFORE_SIGNS):
+                    self._keywords[len(self._words)] = (section, length, is_indented)
                 return
 
     def take(self) -> str:
@@ -79,6 +88,8 @@ class Tokens:
         if self.current or self.position not in self._keywords:
             return None
         section, length, _ = self._keywords[self.position]
+        if section in ("generals", "binaries") and self.ahead(0) in self._variables:
+            raise InputError(f"{shown(self.ahead(0))} is both a keyword and a variable; rename it")
         self.position += length - 1
         self.take()
         return section

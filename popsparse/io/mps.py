@@ -78,7 +78,7 @@ class _Parser:
             self.line, keyword = count, words[0].upper()
             if self.section == "ENDATA":
                 raise InputError(f"{shown(line)} stands after ENDATA")
-            if keyword == "NAME" and self.section == "NAME":
+            if keyword == "NAME" and not self.rows:
                 continue
             if self._is_header(keyword, len(words), line[0].isspace()):
                 self._begin(keyword, line.strip()[len(keyword) :].strip())

@@ -1,5 +1,6 @@
 """The expression trees of an AMPL .nl file, multiplied out."""
 
+import math
 from fractions import Fraction
 
 from popsparse.algebra import exact
@@ -32,6 +33,7 @@ _OTHER_OPERATORS = {
 _FREE_WORK = 3_000_000
 """Operations on terms that any file may ask for. It gets one more for each of its bytes."""
 _MAX_BITS = 50_000
+_TOO_MANY = "multiplying out its expressions gives too many terms"
 
 
 class ExpressionReader:
@@ -53,8 +55,9 @@ class ExpressionReader:
         total: Exact = {}
         for _ in range(count):
             self.stream.record()
-            term = self._product(self.variable(), exact.constant(self.stream.coefficient()))
-            total = self.sum(total, term)
+            variable, value = self.variable(), self.stream.coefficient()
+            if value:
+                total = self.sum(total, self._product(variable, {(): value}))
         return total
 
     def expression(self) -> Exact:
@@ -122,6 +125,11 @@ class ExpressionReader:
         return left
 
     def _product(self, left: Exact, right: Exact) -> Exact:
+        if len(left) == 1 == len(right):
+            # Most products are of two terms, and one of them has the coefficient 1.
+            (first, a), (second, b) = *left.items(), *right.items()
+            if (a == 1 or b == 1) and len(first + second) <= MAX_DEGREE:
+                return {tuple(sorted(first + second, reverse=True)): b if a == 1 else a}
         bits = sum(max(map(_bits, factor.values()), default=0) for factor in (left, right))
         self._spend((len(left) * len(right) or len(left) + len(right)) * _weight(bits))
         return exact.multiply(left, right)
@@ -136,6 +144,8 @@ class ExpressionReader:
         if not -MAX_DEGREE <= value <= MAX_DEGREE:
             raise InputError(f"an exponent is above {MAX_DEGREE}")
         base, result = _reciprocal(base) if value < 0 else base, exact.constant(1)
+        if value > 2 and len(base) * _most_terms(base, int(value) - 1) > self._work:
+            raise InputError(_TOO_MANY)
         for _ in range(abs(int(value))):
             result = self._product(result, base)
         return result
@@ -143,7 +153,14 @@ class ExpressionReader:
     def _spend(self, work: int) -> None:
         self._work -= work
         if self._work < 0:
-            raise InputError("multiplying out its expressions gives too many terms")
+            raise InputError(_TOO_MANY)
+
+
+def _most_terms(base: Exact, exponent: int) -> int:
+    """Of that power: by choices of terms, and by its variables and degree."""
+    variables = len({letter for monomial in base for letter in monomial})
+    degree = min(exponent * max(map(len, base), default=0), MAX_DEGREE)
+    return min(math.comb(len(base) + exponent - 1, exponent), math.comb(variables + degree, degree))
 
 
 def _bits(value: Number) -> int:

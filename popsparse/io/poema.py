@@ -54,7 +54,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _statement(document: Any) -> Statement:
     if not isinstance(document, dict) or not {"objective", "constraints"} & set(document):
         raise InputError('it must be a JSON object with an "objective" or "constraints"')
-    if document.get("type", "polynomial") != "polynomial":
+    if _keyword(document.get("type", "polynomial")) != "polynomial":
         raise InputError(f'its type must be "polynomial", not {_shown(document["type"])}')
     for key in document:
         # Other keys are free, but ignoring one of these would change the problem.
@@ -102,8 +102,11 @@ def _entry(entry: Any, count: int, source: str) -> tuple[Exact, Any]:
             terms.append((_monomial(term, count), _number(term[0], is_double)))
         except InputError as error:
             raise InputError(f"term {k} of {source}: {error}") from None
-    relation = entry.get("set")
-    return exact.collect(terms), "".join(relation.split()) if type(relation) is str else relation
+    return exact.collect(terms), _keyword(entry.get("set"))
+
+
+def _keyword(value: Any) -> Any:
+    return "".join(value.lower().split()) if isinstance(value, str) else value
 
 
 def _monomial(term: Any, count: int) -> Monomial:

@@ -59,7 +59,7 @@ def test_packed_and_binary_files(tmp_path, contents, message):
 
 
 def test_an_unknown_suffix_is_poema_whose_exponent_lists_may_be_short(tmp_path):
-    objective = {"set": "inf", "polynomial": {"terms": [[3, [2]], [1, [0, 1]], [5, []]]}}
+    objective = {"set": "Inf", "polynomial": {"terms": [[3, [2]], [1, [0, 1]], [5, []]]}}
     text = json.dumps({"variables": ["x", "y", "z"], "objective": objective})
     assert meaning(read(tmp_path, ".txt", text)) == expected(3 * x**2 + y + 5)
     with pytest.raises(InputError, match="The suffix names the format"):

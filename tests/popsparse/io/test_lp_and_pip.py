@@ -38,6 +38,15 @@ def test_names_of_the_solvers(tmp_path):
     assert (statement.keys, statement.integer) == (tuple(names), {2, 6})
 
 
+def test_a_variable_may_have_the_name_of_a_keyword(tmp_path):
+    contents = "  max - x\n  st\n  gen + x <= 2\n  binary\n    gen\n  end"
+    gen = sp.Symbol("gen")
+    found = meaning(read(tmp_path, ".lp", contents))
+    assert found == expected(-x, [2 - gen - x, x], [gen**2 - gen], maximize=True)
+    with pytest.raises(InputError, match='line 5: "gen" is both a keyword and a variable'):
+        read(tmp_path, ".lp", contents.replace("    gen", "  gen"))
+
+
 def test_spaces_multiply_only_in_pip(tmp_path):
     contents = text("-2.5 x y^3 x - - b*n**2.0")
     objective = -2.5 * x**2 * y**3 + b * n**2

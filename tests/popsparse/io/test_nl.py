@@ -65,6 +65,7 @@ def test_a_term_that_is_not_polynomial_is_named(tmp_path, term, message):
         ("v4\nn2", "v4\nn0", "divides by 0"),
         ("o2\nv0\nv1", "v4", "before its definition"),
         ("n8", "o5\n" * 9 + "n9" + "\nn99" * 9, "too many digits"),
+        ("n8", "o5\no54\n5\nv0\nv1\nv2\nv3\nn1\nn99", "too many terms"),
         ("n8", "o5\no5\nv0\nn50\nn3", "degree is above 100"),
     ],
     ids=lambda value: value[-20:],
