@@ -184,10 +184,11 @@ def main() -> None:
     report.write_csv(out / "results.csv", rows)
     report.draw_profile(out / "profile.png", rows)
     print(f"\n{report.table(rows, rules)}\n\nresults.csv and profile.png are in {out}.")
-    flagged = [row for row in rows if row.flags]
-    for row in flagged:
-        print(f"FLAG {row.file} {row.tool}: {row.flags}")
-    sys.exit(bool(flagged))
+    flags = [f"{row.file} {row.tool}: {row.flags}" for row in rows if row.flags]
+    flags += report.disagreements(rows, rules)
+    for flag in flags:
+        print("FLAG", flag)
+    sys.exit(1 if flags else 0)
 
 
 if __name__ == "__main__":

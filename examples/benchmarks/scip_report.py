@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from dataclasses import astuple, dataclass, fields
+from itertools import permutations
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
@@ -34,6 +35,7 @@ class Row:
     family: str
     tool: str
     best_known: float | None
+    maximize: bool = False
     status: str = "failed"
     closed: bool = False
     bound: float | None = None
@@ -62,7 +64,7 @@ def judged(file: str, tool: str, outcome: dict[str, Any], known: Known, rules: R
         return row
     for key in ("status", "bound", "value", "seconds", "cpu_seconds", "megabytes", "note"):
         setattr(row, key, outcome.get(key))
-    row.closed = row.status == "infeasible"
+    row.maximize, row.closed = outcome["maximize"], row.status == "infeasible"
     if row.bound is not None and row.value is not None:
         gap, size = abs(row.value - row.bound), max(abs(row.value), abs(row.bound))
         row.gap_percent = 100 * gap / size if gap else 0.0
@@ -102,6 +104,18 @@ def _fault(verdict: dict[str, Any], outcome: dict[str, Any]) -> str | None:
     checked = _proved(outcome, bound, verdict["infeasible"])
     claimed = _proved(outcome, outcome["bound"], outcome["status"] == "infeasible")
     return f"it proves only {bound}" if checked < claimed else None
+
+
+def disagreements(rows: list[Row], rules: Rules) -> list[str]:
+    """Where one tool's point passes the other's bound by more than the gap. Either may be wrong."""
+    found = []
+    for a, b in permutations(rows, 2):
+        if a.file == b.file and b.value is not None:
+            bound = _proved(vars(a), a.bound, a.status == "infeasible")
+            excess = bound - _proved(vars(b), b.value, False)
+            if excess > max(rules.gap / 100, 10.0 ** (1 - rules.digits)) * max(1, abs(b.value)):
+                found.append(f"{a.file}: {b.tool}'s point passes {a.tool}'s bound by {excess:.3g}")
+    return found
 
 
 def table(rows: list[Row], rules: Rules) -> str:

@@ -36,6 +36,12 @@ def test_judging(changes, closed, flag):
     assert (row.closed, bool(row.flags), row.flags.startswith(flag)) == (closed, bool(flag), True)
 
 
+def test_a_point_past_the_other_tools_bound_is_reported():
+    assert not report["disagreements"]([judged(), judged("scip", bound=5)], RULES)
+    found = report["disagreements"]([judged(bound=4, value=4), judged("scip", bound=5)], RULES)
+    assert found == ["a: popsparse's point passes scip's bound by 1"]
+
+
 def test_means_and_ratios_are_shifted_and_an_open_problem_takes_the_limit():
     rows = [judged(seconds=3), judged("scip"), judged(file="b", seconds=8)]
     rows.append(judged("scip", "b", bound=0))
