@@ -103,10 +103,11 @@ def test_a_solve_needs_no_writable_folder(tmp_path):
         problem = popsparse.Problem()
         x = problem.add_real(["a", "b"], -1, 1)
         problem.set_objective(x[0] * x[1])
-        proof = popsparse.Relaxation(problem).solve("clarabel").certificate()
-        print(round(proof.bound, 4), popsparse.__file__)
+        solution = popsparse.Relaxation(problem).solve("clarabel")
+        print(round(solution.bound, 4), popsparse.__file__)
     """
-    done = run(tmp_path, script, HOME=str(home), XDG_CACHE_HOME=str(home), LOCALAPPDATA=str(home))
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"], str(home))
+    done = run(tmp_path, script, NUMBA_OPT="0", **homes)
     assert done.stdout == f"-1.0 {package / '__init__.py'}\n"
     assert done.stderr.count("cannot write its compiled code") == 1
     assert not list(tmp_path.rglob("*.nbi"))
