@@ -58,14 +58,20 @@ def can_be_cut(problem: Problem) -> bool:
     return bool(linear > 1 and not variables.is_complex.any())
 
 
-def method_for_rounds(relaxation: Relaxation) -> Method:
+def method_for_rounds(relaxation: Relaxation, solver: str = "native") -> Method:
     """The form with a Schur row for each constraint is none: cuts would soon outnumber moments."""
     costs = relaxation.size.costs
-    if "admm" not in costs:
+    if "admm" not in costs or solver.lower() != "native":
         return "moments"
     quick = _QUICK_SECONDS_WITH_ROWS if relaxation.problem.constraints else _QUICK_SECONDS
     is_quick = costs["moments"].seconds < max(quick, costs["admm"].seconds / 2)
     return "moments" if is_quick and costs["moments"].bytes < memory_bytes() else "admm"
+
+
+def predicted_seconds(relaxation: Relaxation, solver: str) -> float:
+    """For the usual number of rounds."""
+    method = method_for_rounds(relaxation, solver)
+    return relaxation.size.costs[method].seconds * (2 if method == "admm" else 8)
 
 
 def solve_with_cuts(
@@ -81,38 +87,68 @@ def solve_with_cuts(
     progress has ended when a few rounds close less than `least_gain` of the gap that is left to
     the target, or with no target, add less than a tenth of that share to what the cuts gained.
     """
-    deadline = clock.now() + settings.time_limit
-    relaxation.check(solver)
-    method = settings.method or method_for_rounds(relaxation)
-    is_admm = solver.lower() == "native" and method == "admm"
-    settings = replace(settings, method=method)
-    if is_admm:
-        settings = replace(settings, max_iterations=_ADMM_ITERATIONS)
-    rounds, bounds = _Rounds(relaxation, pool or CutPool.of()), list[float]()
-    best: Strengthened | None = None
-    while True:
-        began = clock.now()
-        latest = relaxation._extended(rounds.extension.assembly)
-        left = max(0.0, deadline - began)
-        solution = latest.solve(solver, replace(settings, time_limit=left, restart=rounds.restart))
+    return Cutting(relaxation, solver, settings.method, pool, least_gain).run(settings)
+
+
+class Cutting:
+    """As `solve_with_cuts`, and it can pause, so that a better point can move the target.
+
+    Without `adds_cuts` the rounds only carry on ADMM.
+    """
+
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        solver: str,
+        method: Method | None = None,
+        pool: CutPool | None = None,
+        least_gain: float = 0.05,
+        *,
+        adds_cuts: bool = True,
+    ) -> None:
+        relaxation.check(solver)
+        self._relaxation, self._solver, self._least_gain = relaxation, solver, least_gain
+        self._method = method or method_for_rounds(relaxation, solver)
+        self._is_admm = self._method == "admm"
+        self._rounds = _Rounds(relaxation, pool or CutPool.of(), adds_cuts)
+        self._best: Strengthened | None = None
+        self._bounds: list[float] = []
+        self.is_finished = False
+
+    def run(self, settings: Settings, pause_after: float = math.inf) -> Strengthened:
+        """It pauses after the first round that ends later than so many seconds."""
+        start, settings = clock.now(), replace(settings, method=self._method)
+        deadline, window = start + settings.time_limit, _ADMM_WINDOW if self._is_admm else _WINDOW
+        if self._is_admm:
+            settings = replace(settings, max_iterations=_ADMM_ITERATIONS)
+        while True:
+            began = clock.now()
+            solution, best = self._round(replace(settings, time_limit=max(0.0, deadline - began)))
+            now = clock.now()
+            self.is_finished = (
+                solution.outcome in ("interrupted", "time_limit", "diverged")
+                or best.solution.bound >= settings.target
+                or _has_tailed_off(self._bounds, window, settings.target, self._least_gain)
+                or now + (now - began) * (0.2 if self._is_admm else 1) >= deadline
+            )
+            try:
+                if not self.is_finished and not self._rounds.renew(solution):
+                    self.is_finished = not self._is_admm or solution.outcome != "iteration_limit"
+            except KeyboardInterrupt:
+                self.is_finished, best = True, replace(best, is_interrupted=True)
+            if self.is_finished or now - start >= pause_after:
+                return best
+
+    def _round(self, settings: Settings) -> tuple[Solution, Strengthened]:
+        rounds, best = self._rounds, self._best
+        latest = self._relaxation._extended(rounds.extension.assembly)
+        solution = latest.solve(self._solver, replace(settings, restart=rounds.restart))
         if best is None or solution.bound > best.solution.bound:
             best = Strengthened(latest, solution, rounds.cuts.pool, 0)
-        bounds.append(best.solution.bound)
-        best = replace(best, rounds=len(bounds), is_interrupted=solution.outcome == "interrupted")
-        now, window = clock.now(), _ADMM_WINDOW if is_admm else _WINDOW
-        if (
-            solution.outcome in ("interrupted", "time_limit", "diverged")
-            or bounds[-1] >= settings.target
-            or _has_tailed_off(bounds, window, settings.target, least_gain)
-            or now + (now - began) * (0.2 if is_admm else 1) >= deadline
-        ):
-            return best
-        try:
-            has_new = rounds.renew(solution)
-        except KeyboardInterrupt:
-            return replace(best, is_interrupted=True)
-        if not has_new and not (is_admm and solution.outcome == "iteration_limit"):
-            return best
+        self._bounds.append(best.solution.bound)
+        is_interrupted = solution.outcome == "interrupted"
+        self._best = replace(best, rounds=len(self._bounds), is_interrupted=is_interrupted)
+        return solution, self._best
 
 
 def _has_tailed_off(bounds: list[float], window: int, target: float, share: float) -> bool:
@@ -128,9 +164,9 @@ def _has_tailed_off(bounds: list[float], window: int, target: float, share: floa
 class _Rounds:
     """The cuts of the next round, and where ADMM starts it."""
 
-    def __init__(self, relaxation: Relaxation, pool: CutPool) -> None:
+    def __init__(self, relaxation: Relaxation, pool: CutPool, adds_cuts: bool) -> None:
         self._base = relaxation._assembly
-        self._separator = Separator(self._base)
+        self._separator = Separator(self._base) if adds_cuts else None
         self._most = _NEW_FOR_A_VARIABLE * sum(map(len, self._base.cover.variables))
         self.cuts = cut_rows(self._base, pool)
         self.extension = extend(self._base, self.cuts)
@@ -140,6 +176,9 @@ class _Rounds:
     def renew(self, solution: Solution) -> bool:
         """Whether any new cut is violated."""
         moments, restart, old = solution._solved.moments, solution._solved.restart, self.extension
+        if self._separator is None:
+            self.restart = restart
+            return False
         found = self._separator.violated(moments, self.cuts.pool, self._most, _LEAST_VIOLATION)
         new, binds = cut_rows(self._base, found), old.slacks(moments) < _SLACK
         if restart:

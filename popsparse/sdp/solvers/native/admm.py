@@ -14,13 +14,17 @@ from popsparse.runtime.machine import blas_threads
 from popsparse.sdp.program import Outcome, Restart, Sdp, SdpSolution
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.size import STEPS_IN_AN_ITERATION
+from popsparse.sdp.solvers.native.anderson import Anderson
 from popsparse.sdp.solvers.native.fitting import Fit
 from popsparse.sdp.solvers.native.referee import Referee
 from popsparse.sdp.solvers.native.stacked import Multipliers, Stacked
 
 _STEPS_TO_A_CHECK = 10
+_STEPS_TO_A_GUESS = 5
 _OVERRELAXATION = 1.7
-_BALANCE = 0.6
+_BALANCE = 0.35
+_WORTH_A_CHANGE = 1.25
+"""Of the penalty. The acceleration must then start again."""
 
 
 def solve(sdp: Sdp, settings: Settings) -> SdpSolution:
@@ -54,6 +58,8 @@ def _iterate(run: "_Run", referee: Referee, settings: Settings, deadline: float)
         if run.steps % STEPS_IN_AN_ITERATION == 0:
             referee.report(run.steps // STEPS_IN_AN_ITERATION)
             run.balance()
+        if run.steps % _STEPS_TO_A_GUESS == 0:
+            run.accelerate()
     return "iteration_limit"
 
 
@@ -80,6 +86,8 @@ class _Run:
             self._fit.row_multipliers[:] = np.append(restart.inequalities, restart.sums)
             self._fit.equality_multipliers[:] = restart.equalities
         self._blocks = self._grams = self._mismatch = np.zeros_like(self._point)
+        self._last_state: Floats | None = self._state()
+        self._anderson = Anderson(len(self._last_state))
 
     def step(self) -> None:
         blocks = np.empty_like(self._point)
@@ -107,10 +115,33 @@ class _Run:
         if not (primal > 0 and dual > 0):
             return
         factor = float(np.clip(math.sqrt(_BALANCE * dual / primal), 0.5, 2))
+        if 1 / _WORTH_A_CHANGE < factor < _WORTH_A_CHANGE:
+            return
+        self._anderson.forget()
+        self._last_state = None
         self._penalty *= factor
         self._point += self._grams * (1 - 1 / factor)
         self._fit.row_multipliers /= factor
         self._fit.equality_multipliers /= factor
+
+    def accelerate(self) -> None:
+        if self._last_state is not None:
+            guess = self._anderson.next_point(self._last_state, self._state())
+            rows, free = self._fit.row_multipliers, self._fit.outside_matrices
+            self._point, rows[:], moments = np.split(
+                guess, np.cumsum([len(self._point), len(rows)])
+            )
+            rows[: self._program.scalars].clip(0, out=rows[: self._program.scalars])
+            self.moments = self.moments.copy()
+            self.moments[free] = moments
+        self._last_state = self._state()
+
+    def _state(self) -> Floats:
+        """All that the next step depends on."""
+        fit = self._fit
+        return np.concatenate(
+            [self._point, fit.row_multipliers, self.moments[fit.outside_matrices]]
+        )
 
     def restart(self) -> Restart:
         inequalities, sums = np.split(self._fit.row_multipliers, [self._program.scalars])

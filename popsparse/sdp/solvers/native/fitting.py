@@ -35,6 +35,7 @@ class Fit:
         squares = blocks.power(2)
         diagonal = ~is_sum @ squares
         self._inertia = np.where(diagonal > 0, 0, _INERTIA)
+        self.outside_matrices = np.flatnonzero(self._inertia)
         self._inverse = 1 / (diagonal + self._inertia)
         self._inverse[self._constants] = 0
 
