@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from popsparse.runtime.files import write_atomically
     from popsparse.runtime.machine import machine_limits
     from popsparse.sdp.settings import Progress, Settings
+    from popsparse.search.loop import Bound, FrontEnd, Search
     from popsparse.search.result import Result
     from popsparse.sparsity.chordal import (
         chordal_cliques,
@@ -49,6 +50,7 @@ else:
             "write_pip",
             "write_poema",
         ],
+        "search.loop": ["Bound", "FrontEnd", "Search"],
         "search.result": ["Result"],
         "local.nlp": ["solve_nonlinear"],
         "local.nlp_types": ["NonlinearProgram", "NonlinearSolution"],
@@ -64,9 +66,11 @@ else:
     __getattr__, __dir__, _ = lazy_loader.attach(__name__, submod_attrs=_MODULES)
 
 __all__ = [
+    "Bound",
     "Certificate",
     "Chordal",
     "Dense",
+    "FrontEnd",
     "Group",
     "InputError",
     "NonlinearProgram",
@@ -77,6 +81,7 @@ __all__ = [
     "Progress",
     "Relaxation",
     "Result",
+    "Search",
     "Settings",
     "Solution",
     "Strategy",

@@ -9,6 +9,7 @@ import click
 
 import popsparse
 from popsparse.runtime.errors import InputError
+from popsparse.runtime.printing import outward
 
 __all__ = ["main"]
 
@@ -50,6 +51,7 @@ def main() -> None:
 @click.option("--term-steps", type=int, default=1, help="Steps of term sparsity.")
 @click.option("--solver", default="native", help="native, clarabel, scs, mosek or sdpa.")
 @click.option("--gap", type=float, default=1e-3, metavar="PERCENT", help="What counts as optimal.")
+@click.option("--absolute-gap", type=float, help="A gap this small is optimal too. [default: 1e-6]")
 @click.option("--time-limit", type=float, metavar="SECONDS")
 @click.option("--threads", type=int, help="By default every core.")
 @click.option("--certificate", metavar="FILE", help="Write the proof of the bound here.")
@@ -83,9 +85,11 @@ def verify(file: str, certificate: str, as_json: bool) -> None:
     elif verdict.infeasible:
         click.echo("Valid: the problem is infeasible.")
     elif verdict.lower_bound is None:
-        click.echo(f"Valid: the maximum is at most {verdict.to_dict()['upper_bound']}.")
+        click.echo(
+            f"Valid: the maximum is at most {outward(verdict.to_dict()['upper_bound'], 1, 15)}."
+        )
     else:
-        click.echo(f"Valid: the minimum is at least {verdict.lower_bound}.")
+        click.echo(f"Valid: the minimum is at least {outward(verdict.lower_bound, -1, 15)}.")
     raise SystemExit(int(not verdict.valid))
 
 

@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple, Unpack
 
 import popsparse
 from acopf.formulation.options import Modelling, ModellingOptions
 from acopf.formulation.power_flow import limited_as
-from acopf.local.incumbent import Incumbent
+from acopf.local.dispatcher import Dispatcher
 from acopf.local.rounding import start_from
 from acopf.network.network import Floats, Network, require_network
 from acopf.search.growth import RoundSummary
@@ -18,7 +18,7 @@ from acopf.search.result import Result, Round, Status, gap_percent
 from acopf.search.schedule import Schedule
 from acopf.search.warm_up import compile_kernels
 from acopf.sparsity.relaxation import GridRelaxation, certify
-from popsparse import Certificate, InputError, Settings, Solution, TooLargeError
+from popsparse import Bound, Certificate, InputError, Search, Settings, Solution, TooLargeError
 
 _PROOF_TIME = 0.5
 """Kept back for the proof, as a multiple of the time that building the relaxation took."""
@@ -27,7 +27,15 @@ _STOPS = {"time_limit": "the time limit was reached", "interrupted": "it was int
 
 
 class Progress(NamedTuple):
-    """What a solve is doing, and the best that it has so far."""
+    """What a solve is doing, and the best that it has so far.
+
+    Examples
+    --------
+    >>> seen = []
+    >>> _ = acopf.solve(acopf.read("case5_pjm"), order=1, on_progress=seen.append)
+    >>> seen[-1].ended.order
+    1
+    """
 
     stage: str
     iteration: int | None
@@ -50,18 +58,41 @@ def solve(
 ) -> Result:
     """Bound the cost of the best dispatch from both sides.
 
-    `gap` is the target in percent, and `time_limit` is in seconds. When that runs out, or on
-    Ctrl-C, the result has the best bounds so far. Raises `InputError` for a bad option, and
-    `TooLargeError` if the first relaxation would not fit in memory.
+    Parameters
+    ----------
+    network : Network
+    solver : str
+        The name of the semidefinite solver.
+    gap : float
+        The target, in percent of the dispatch's cost.
+    time_limit : float
+        Seconds. When they run out, or on Ctrl-C, the result has the best bounds so far.
+    threads : int, optional
+        By default every core.
+    on_progress : callable, optional
+        Called with a `Progress` at each stage and iteration.
+    **modelling
+        As in `relax`. By default the relaxation is tightened for as long as the gap is open.
+
+    Returns
+    -------
+    Result
+        Raises `InputError` for a bad option, and `TooLargeError` if no relaxation fits in memory.
+
+    Examples
+    --------
+    >>> result = acopf.solve(acopf.read("case5_pjm"))
+    >>> result.status, round(result.upper_bound)
+    ('optimal', 17552)
     """
     require_network(network)
     settings = settings_for(gap, time_limit, threads)
-    search = _Search(network, Modelling(**modelling), solver, gap, settings, on_progress)
-    try:
-        search.run()
-    except KeyboardInterrupt:
-        search.stopped = "it was interrupted"
-    return search.result(time.monotonic() - search.began)
+    search = Search(gap=gap, absolute_gap=0.0, time_limit=time_limit)
+    front_end = _GridFrontEnd(
+        network, Modelling(**modelling), solver, settings, search, on_progress
+    )
+    search.run(front_end)
+    return front_end.result()
 
 
 def settings_for(gap: float, time_limit: float, threads: int | None) -> Settings:
@@ -73,97 +104,98 @@ def settings_for(gap: float, time_limit: float, threads: int | None) -> Settings
     return Settings(tolerance=tolerance, time_limit=time_limit, threads=threads)
 
 
-class _Search:
+class _Solved(NamedTuple):
+    plan: GridRelaxation
+    solution: Solution
+    seconds: float
+    before: float | None
+    """The best bound before this round."""
+
+
+class _GridFrontEnd:
     def __init__(
         self,
         network: Network,
         modelling: Modelling,
         solver: str,
-        target: float,
         settings: Settings,
+        search: Search,
         on_progress: Callable[[Progress], None] | None,
     ) -> None:
-        self.network, self.solver, self.target = network, solver, target
-        self.began = time.monotonic()
+        self.network, self.solver, self.search = network, solver, search
+        self.settings, self.on_progress, self.began = settings, on_progress, time.monotonic()
         self.schedule = Schedule(network, modelling)
         self.best_plan = self.schedule.first()
         self.best_plan.check(solver)
+        self.next_plans: Iterable[GridRelaxation] = [self.best_plan]
         self.looseness: Floats | None = None
-        self.settings, self.on_progress, self.deadline = settings, on_progress, math.inf
-        self.lower: float | None = None
-        self.certificate: Certificate | None = None
-        self.incumbent = Incumbent(
-            limited_as(network, modelling), lambda: self._report("searching for a dispatch")
+        self.dispatcher = Dispatcher(
+            limited_as(network, modelling), search, lambda: self._report("searching for a dispatch")
         )
         self.rounds: list[Round] = []
         self.warnings = list(network.warnings)
-        self.stopped: str | None = None
+
+    @property
+    def lower(self) -> float | None:
+        bound = self.search.best_bound().value
+        return bound if bound > -math.inf else None
 
     @property
     def upper(self) -> float | None:
-        return None if self.incumbent.dispatch is None else self.incumbent.dispatch.cost
+        return self.search.best_cost() if self.search.points() else None
 
-    @property
-    def left(self) -> float:
-        return max(0.0, self.deadline - time.monotonic())
-
-    def is_closed(self) -> bool:
-        gap = gap_percent(self.lower, self.upper)
-        return self.lower == math.inf or (gap is not None and gap <= self.target)
-
-    def run(self) -> None:
-        used = time.monotonic() - self.began
-        self._report("loading the solver")
-        compile_kernels()
-        self.deadline = time.monotonic() + self.settings.time_limit - used
-        self.incumbent.start_flat(self.left)
-        last = self._solve(self.best_plan)
-        while last:
-            last = self._next_round(last)
-        if not self.is_closed() and not self.stopped:
-            self.incumbent.finish(self.left)
-
-    def _next_round(self, last: RoundSummary) -> RoundSummary | None:
-        for plan in self.schedule.after(last, self.left):
+    def next_bound(self, search: Search) -> Bound | None:
+        for plan in self.next_plans:
             try:
                 plan.check(self.solver)
-                return self._solve(plan)
+                began, before = search.seconds(), self.lower
+                solution = self._run_solver(plan)
+                bound = self._prove(plan, solution)
+                search.stopped = _STOPS.get(solution.outcome)
+                return Bound(*bound, _Solved(plan, solution, search.seconds() - began, before))
             except (TooLargeError, MemoryError):
                 if _SHORT_OF_MEMORY not in self.warnings:
                     self.warnings.append(_SHORT_OF_MEMORY)
         return None
 
-    def _solve(self, plan: GridRelaxation) -> RoundSummary | None:
-        """One round. None if there is no reason for another."""
-        began, before = time.monotonic(), self.lower
-        solution = self._run_solver(plan)
-        bound = self._prove(plan, solution)
-        seconds, self.stopped = time.monotonic() - began, _STOPS.get(solution.outcome)
+    def local_search(self, search: Search, bound: Bound | None) -> None:
+        if bound is None:
+            self._report("loading the solver")
+            compile_kernels()
+            self.dispatcher.start_flat()
+            return
+        (plan, solution, seconds, before), self.next_plans = bound.source, []
+        # Solutions are large, and the search keeps every bound.
+        search.bounds[-1] = bound._replace(source=None)
+        is_best = bound.value == self.lower
+        self.best_plan = plan if is_best else self.best_plan
         try:
-            if self.is_closed() or bound is None:
-                return None
-            if not self.stopped:
-                self.incumbent.offer(start_from(plan.model, solution), self.left)
-            looseness = line_looseness(plan.model, solution, self.incumbent.dispatch)
-            if plan is self.best_plan:
-                self.looseness = looseness
+            if search.is_settled() or bound.value == -math.inf:
+                return
+            if not search.stopped:
+                self.dispatcher.restart_from(start_from(plan.model, solution))
+            looseness = line_looseness(plan.model, solution, self.dispatcher.best)
+            self.looseness = looseness if is_best else self.looseness
         finally:
-            self._record(plan, solution, bound, seconds)
-        if self.is_closed() or self.stopped:
-            return None
+            self._record(plan, solution, bound.value, seconds)
         gap = gap_percent(self.lower, self.upper)
         # With no dispatch, a rise of the bound by the target counts as all that could be gained.
-        room = abs(bound) * self.target / 100 if self.upper is None else self.upper - (before or 0)
-        gain = 1.0 if before is None else (bound - before) / (room or 1)
-        return RoundSummary(
-            plan, solution, looseness, seconds, self.target / (gap or math.inf), gain
+        room = search.allowed_gap(bound.value) if self.upper is None else self.upper - (before or 0)
+        gain = 1.0 if before is None else (bound.value - before) / (room or 1)
+        last = RoundSummary(
+            plan, solution, looseness, seconds, search.gap / (gap or math.inf), gain
         )
+        self.next_plans = self.schedule.after(last, search.seconds_left())
+
+    def finish(self, search: Search) -> None:
+        if not search.is_settled() and not search.stopped:
+            self.dispatcher.finish()
 
     def _run_solver(self, plan: GridRelaxation) -> Solution:
-        began = time.monotonic()
+        began = self.search.seconds()
         self._report(f"{plan.name}: building")
         plan.relaxation.build()
-        reserve = _PROOF_TIME * (time.monotonic() - began)
+        reserve = _PROOF_TIME * (self.search.seconds() - began)
 
         def on_iteration(progress: popsparse.Progress) -> None:
             self._report(plan.name, progress.iteration, progress.bound)
@@ -171,30 +203,29 @@ class _Search:
         settings = replace(
             self.settings,
             known_cost=self.upper if self.schedule.is_adaptive else None,
-            time_limit=max(0.0, self.left - reserve),
+            time_limit=max(0.0, self.search.seconds_left() - reserve),
             on_progress=on_iteration,
         )
-        return plan.relaxation.solve(self.solver, settings)
+        solution = plan.relaxation.solve(self.solver, settings)
+        if solution.failure:
+            self.warnings.append(f"The solver failed: {solution.failure}")
+        return solution
 
-    def _prove(self, plan: GridRelaxation, solution: Solution) -> float | None:
-        """The round's bound, which is kept if it is the best so far."""
+    def _prove(self, plan: GridRelaxation, solution: Solution) -> tuple[float, Certificate | None]:
         if self.lower is not None and solution.outcome in _STOPS and solution.bound <= self.lower:
-            return None
+            return -math.inf, None
         self._report(f"{plan.name}: checking the proof", None, solution.bound)
-        certificate = certify(self.network, plan, solution)
-        bound = certificate.bound if certificate else solution.bound
+        if certificate := certify(self.network, plan, solution):
+            return certificate.bound, certificate
         # Infeasibility counts only with a proof. So does a bound, if one can be or has been had.
-        is_bounded = bool((plan.relaxation.problem.variables.box()[1] < math.inf).all())
-        if certificate is None and (is_bounded or self.certificate or not math.isfinite(bound)):
-            return None
-        if self.lower is None or bound > self.lower:
-            self.lower, self.certificate, self.best_plan = bound, certificate, plan
-        return bound
+        needs_proof = plan.relaxation.problem.variables.are_bounded() or solution.bound == math.inf
+        needs_proof |= any(bound.certificate for bound in self.search.bounds)
+        return -math.inf if needs_proof else solution.bound, None
 
     def _record(
-        self, plan: GridRelaxation, solution: Solution, bound: float | None, seconds: float
+        self, plan: GridRelaxation, solution: Solution, value: float, seconds: float
     ) -> None:
-        bound = None if bound == math.inf else bound
+        bound = value if math.isfinite(value) else None
         solved = Round(
             formulation=plan.modelling.formulation,
             order=plan.relaxation.order,
@@ -222,11 +253,12 @@ class _Search:
             known = lower if math.isfinite(lower) else None
             self.on_progress(Progress(stage, iteration, known, self.upper, ended))
 
-    def result(self, seconds: float) -> Result:
-        lower, upper, reason = self.lower, self.upper, None
-        status: Status = "optimal" if self.is_closed() else "bound"
+    def result(self) -> Result:
+        lower, upper, reason, stopped = self.lower, self.upper, None, self.search.stopped
+        status: Status = "optimal" if self.search.is_closed() else "bound"
         if lower is None:
-            status, reason = "no_bound", self.stopped or "the solver gave nothing that proves one"
+            status, reason = "no_bound", stopped or "the solver gave nothing that proves one"
+            reason = "; ".join([reason, *(w for w in self.warnings if w.startswith("The solver"))])
         elif upper is not None and lower > upper:
             status = "bound"
             self.warnings.append(
@@ -237,8 +269,13 @@ class _Search:
             status = "infeasible"
         elif upper is None:
             self.warnings.append("No feasible dispatch was found, so there is no gap.")
-        if lower is not None and self.stopped and status == "bound":
-            self.warnings.append(f"The bound could be higher: {self.stopped}.")
+        if self.dispatcher.least_cost < self.search.best_cost():
+            self.warnings.append(
+                f"A dispatch that costs {self.dispatcher.least_cost:.9g} was set aside: the proof "
+                "refutes it, so it meets the network equations only to a tolerance."
+            )
+        if lower is not None and stopped and status == "bound":
+            self.warnings.append(f"The bound could be higher: {stopped}.")
         lower = None if lower == math.inf else lower
         looseness = self.looseness if status == "bound" else None
         buses, lines = ((), ()) if looseness is None else loosest(self.network, looseness)
@@ -249,13 +286,13 @@ class _Search:
             lower_bound=lower,
             upper_bound=upper,
             gap_percent=gap_percent(lower, upper),
-            seconds=seconds,
+            seconds=time.monotonic() - self.began,
             solver=self.solver,
             sizes=self.best_plan.sizes,
             rounds=tuple(self.rounds),
             loose_buses=buses,
             loose_lines=lines,
             warnings=tuple(self.warnings),
-            dispatch=self.incumbent.dispatch,
-            certificate=self.certificate,
+            dispatch=self.dispatcher.best,
+            certificate=self.search.best_bound().certificate,
         )

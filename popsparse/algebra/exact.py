@@ -1,16 +1,24 @@
 """Polynomials with exact coefficients. Expanding in doubles would lose a box far from 0."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
+from itertools import pairwise
 from operator import mul
 
 import numpy as np
 
 from popsparse.algebra.monomials import NONE
-from popsparse.algebra.polynomials import Polynomials
+from popsparse.algebra.numbers import Ball as Ball
+from popsparse.algebra.numbers import Number as Number
+from popsparse.algebra.numbers import Rational as Rational
+from popsparse.algebra.numbers import ball, rounded
+from popsparse.algebra.numbers import from_decimal as from_decimal
+from popsparse.algebra.numbers import from_double as from_double
+from popsparse.algebra.numbers import rational as rational
+from popsparse.algebra.numbers import size_of as size_of
+from popsparse.algebra.polynomials import Polynomials, Recipe, recipe_of, terms_of
 from popsparse.algebra.terms import Terms
 from popsparse.runtime.arrays import offsets
 from popsparse.runtime.errors import InputError
@@ -19,58 +27,10 @@ MAX_DEGREE = 100
 _MAX_PRODUCTS = 2_000_000
 """Pairs of terms in one multiplication."""
 
-Rational = int | Fraction
-
-
-@dataclass(frozen=True)
-class Ball:
-    """A number that is not rational and real. It lies within `radius` of real + i·imag."""
-
-    real: Rational
-    imag: Rational
-    radius: Rational = 0
-
-    def __add__(self, other: "Number") -> "Number":
-        radius = self.radius + _radius(other)
-        return ball(self.real + other.real, self.imag + other.imag, radius)
-
-    def __mul__(self, other: "Number") -> "Number":
-        size, other_size = (size_of(x) + _radius(x) for x in (self, other))
-        return ball(
-            self.real * other.real - self.imag * other.imag,
-            self.real * other.imag + self.imag * other.real,
-            size * _radius(other) + other_size * self.radius,
-        )
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-
-    def conjugate(self) -> "Ball":
-        return Ball(self.real, -self.imag, self.radius)
-
-
-Number = Rational | Ball
 Monomial = tuple[int, ...]
 """Letters in falling order."""
 Exact = dict[Monomial, Number]
 """It holds no coefficient that is 0, and never changes."""
-
-
-def ball(real: Rational, imag: Rational, radius: Rational) -> Number:
-    return Ball(real, imag, radius) if imag or radius else real
-
-
-def size_of(number: Number) -> Rational:
-    """|real part| + |imaginary part|."""
-    return max(number.real, -number.real) + max(number.imag, -number.imag)
-
-
-def _radius(number: Number) -> Rational:
-    return number.radius if isinstance(number, Ball) else 0
-
-
-def rational(value: float) -> Rational:
-    return int(value) if value.is_integer() else Fraction(value)
 
 
 def constant(value: Number) -> Exact:
@@ -127,20 +87,49 @@ def conjugate(polynomial: Exact) -> Exact:
     return {monomial: value.conjugate() for monomial, value in flipped.items()}
 
 
+def real_part(polynomial: Exact) -> Exact:
+    return scale(add([polynomial, conjugate(polynomial)]), Fraction(1, 2))
+
+
+def imaginary_part(polynomial: Exact) -> Exact:
+    return scale(subtract(polynomial, conjugate(polynomial)), Ball(0, Fraction(-1, 2)))
+
+
 def rename(polynomial: Exact, letter_for: Callable[[int], int]) -> Exact:
     return {tuple(sorted(map(letter_for, m), reverse=True)): c for m, c in polynomial.items()}
 
 
-def shift(polynomial: Exact, by: dict[int, Rational]) -> Exact:
-    """Replace each of these letters x by x + by[x]."""
+def substitute(polynomial: Exact, images: Mapping[int, Exact]) -> Exact:
+    """Replace each of these letters by its image."""
+    powers: dict[tuple[int, int], Exact] = {}
     parts = []
     for monomial, value in polynomial.items():
-        part = {tuple(letter for letter in monomial if letter not in by): value}
-        for letter in monomial:
-            if letter in by:
-                part = multiply(part, {(letter,): 1, (): by[letter]})
+        part = {tuple(letter for letter in monomial if letter not in images): value}
+        for letter in dict.fromkeys(monomial):
+            if letter in images:
+                key = letter, monomial.count(letter)
+                if key not in powers:
+                    powers[key] = power(images[letter], key[1])
+                part = multiply(part, powers[key])
         parts.append(part)
     return add(parts)
+
+
+def shift(polynomial: Exact, by: Mapping[int, Rational]) -> Exact:
+    """Replace each of these letters x by x + by[x]."""
+    own = {letter for monomial in polynomial for letter in monomial if letter in by}
+    return substitute(polynomial, {letter: {(letter,): 1, (): by[letter]} for letter in own})
+
+
+def derivatives(polynomial: Exact) -> dict[int, Exact]:
+    """By each letter that it holds."""
+    found: dict[int, Exact] = {}
+    for monomial, value in polynomial.items():
+        for letter in set(monomial):
+            k = monomial.index(letter)
+            rest = monomial[:k] + monomial[k + 1 :]
+            found.setdefault(letter, {})[rest] = value * monomial.count(letter)
+    return found
 
 
 def to_polynomials(parts: Sequence[Exact]) -> Polynomials:
@@ -148,23 +137,24 @@ def to_polynomials(parts: Sequence[Exact]) -> Polynomials:
     monomials = [monomial for part in parts for monomial in part]
     width = max(1, max(map(len, monomials), default=1))
     rows = np.array([m + (NONE,) * (width - len(m)) for m in monomials], np.int32)
-    rounded = [_rounded(value) for part in parts for value in part.values()]
-    return Polynomials(
-        Terms(
-            offsets([len(part) for part in parts]),
-            rows.reshape(-1, width),
-            np.array([value for value, _ in rounded], np.complex128),
-            np.array([radius for _, radius in rounded], np.float64),
-        )
-    )
-
-
-def _rounded(number: Number) -> tuple[complex, float]:
-    if isinstance(number, Ball):
-        (real, a), (imag, b) = _rounded(number.real), _rounded(number.imag)
-        own = float(number.radius) + math.ulp(0.0) if number.radius else 0.0
-        return complex(real.real, imag.real), 2 * (a + b + own)
-    if size_of(number) > 1e150:
+    balls = [rounded(value) for part in parts for value in part.values()]
+    values = np.array([value for value, _ in balls], np.complex128)
+    if not np.all(np.abs(values) <= 1e150):
         raise InputError("A coefficient is above 1e150, which is the largest that can be used.")
-    value = float(number)
-    return value, 0.0 if value == number else math.ulp(value)
+    starts = offsets([len(part) for part in parts])
+    radii = np.array([radius for _, radius in balls], np.float64)
+    terms = Terms(starts, rows.reshape(-1, width), values, radii)
+    return Polynomials(terms, Recipe("exact", (), list(parts)))
+
+
+def from_polynomials(polynomials: Polynomials) -> list[Exact]:
+    """What `to_polynomials` was given, if it made these. Otherwise their balls."""
+    recipe = recipe_of(polynomials)
+    if recipe and recipe.operation == "exact":
+        return list(recipe.data)
+    starts, monomials, coefficients, radii = terms_of(polynomials)
+    terms = [
+        (tuple(x for x in row if x != NONE), ball(rational(c.real), rational(c.imag), rational(r)))
+        for row, c, r in zip(monomials.tolist(), coefficients.tolist(), radii.tolist(), strict=True)
+    ]
+    return [collect(terms[first:last]) for first, last in pairwise(starts.tolist())]

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from popsparse.algebra import terms as kernels
+from popsparse.algebra.doubles import as_given, nearest_doubles, outer_doubles
 from popsparse.algebra.monomials import CONJUGATE, NONE, conjugate_letters
 from popsparse.algebra.terms import Terms
 from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, joined, offsets, owners, ranges
@@ -16,29 +17,65 @@ from popsparse.runtime.errors import InputError
 Operand: TypeAlias = "Polynomials | ArrayLike"
 
 
+class Recipe:
+    """How a vector was computed, so that `as_written` can do it again in exact arithmetic."""
+
+    __slots__ = ("data", "operands", "operation")
+
+    def __init__(self, operation: str, operands: tuple["Recipe", ...], data: Any) -> None:
+        self.operation, self.operands, self.data = operation, operands, data
+
+
 class Polynomials:
     """A vector of polynomials in real and complex variables. It never changes.
 
     Variables come from a `Problem`. `+`, `-`, `*`, `/` and `**` work entry by entry, with numbers,
     arrays or other polynomials, and a vector of length 1 is broadcast. Each coefficient carries a
     bound on its rounding error, so that a bound can be proved for the exact polynomials.
+
+    Examples
+    --------
+    >>> x = popsparse.Problem().add_real(["a", "b"])
+    >>> ((x - 1) ** 2).sum().evaluate([3, 4]).real.tolist()
+    [13.0]
     """
 
-    __slots__ = ("_terms",)
+    __slots__ = ("_recipe", "_terms")
     __array_ufunc__ = None  # makes `array * polynomials` call `__rmul__`
 
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
+    def __init__(self, terms: Terms, _recipe: Recipe | None = None) -> None:
+        self._terms, self._recipe = terms, _recipe
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A recipe can be deeper than `pickle` and `deepcopy` can recurse."""
+        return _rebuilt, (self._terms, self._recipe and in_turn(self._recipe))
 
     @staticmethod
     def constants(values: ArrayLike, error: ArrayLike = 0.0) -> "Polynomials":
-        """Constant polynomials, whose exact values lie within `error` of `values`."""
-        numbers = np.array(values, np.complex128, ndmin=1)
-        if numbers.ndim != 1:
-            raise InputError(f"Coefficients must be a vector, not of shape {numbers.shape}.")
-        radii = np.zeros(len(numbers)) + np.asarray(error, float)
+        """Constant polynomials.
+
+        Parameters
+        ----------
+        values : array_like
+            Real or complex numbers of any type.
+        error : array_like
+            The true values lie within this distance. A certificate then holds for all of them.
+
+        Returns
+        -------
+        Polynomials
+        """
+        given = as_given(values)
+        if given.ndim != 1:
+            raise InputError(f"Coefficients must be a vector, not of shape {given.shape}.")
+        errors = outer_doubles(error, 1, "error")
+        if np.any(errors < 0):
+            raise InputError("error must be at least 0.")
+        numbers, radii = nearest_doubles(given)
+        radii = np.where(radii > 0, (radii + errors) * (1 + 2.0**-51), errors)
         rows = np.full((len(numbers), 1), NONE, np.int32)
-        return Polynomials(Terms(np.arange(len(numbers) + 1), rows, numbers, radii))
+        terms = Terms(np.arange(len(numbers) + 1), rows, numbers, radii)
+        return Polynomials(terms, Recipe("constants", (), (given, errors)))
 
     @staticmethod
     def concatenate(parts: Sequence["Polynomials"]) -> "Polynomials":
@@ -53,7 +90,7 @@ class Polynomials:
             first += len(t.radii)
         coefficients = joined([t.coefficients for t in terms], np.complex128)
         radii = joined([t.radii for t in terms], np.float64)
-        return Polynomials(Terms(starts, monomials, coefficients, radii))
+        return _made(Terms(starts, monomials, coefficients, radii), "concatenate", parts)
 
     def __len__(self) -> int:
         return len(self._terms.starts) - 1
@@ -68,9 +105,9 @@ class Polynomials:
         first = np.atleast_1d(starts[:-1][index])
         lengths = starts[1:][index] - first
         rows = ranges(first, lengths)
-        return Polynomials(
-            Terms(offsets(lengths), monomials[rows], coefficients[rows], radii[rows])
-        )
+        taken = Terms(offsets(lengths), monomials[rows], coefficients[rows], radii[rows])
+        place = index if isinstance(index, slice) else np.array(index, ndmin=1)
+        return _made(taken, "take", [self], place)
 
     def __add__(self, other: Operand) -> "Polynomials":
         left, right = self._broadcast(other)
@@ -78,7 +115,7 @@ class Polynomials:
         return Polynomials.concatenate([left, right]).sum_by(np.tile(entry, 2), len(left))
 
     def __neg__(self) -> "Polynomials":
-        return Polynomials(self._terms._replace(coefficients=-self._terms.coefficients))
+        return _made(self._terms._replace(coefficients=-self._terms.coefficients), "negate", [self])
 
     def __sub__(self, other: Operand) -> "Polynomials":
         return self + -_as_polynomials(other)
@@ -88,7 +125,7 @@ class Polynomials:
 
     def __mul__(self, other: Operand) -> "Polynomials":
         left, right = self._broadcast(other)
-        return Polynomials(kernels.multiply(left._terms, right._terms))
+        return _made(kernels.multiply(left._terms, right._terms), "multiply", [left, right])
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -96,13 +133,16 @@ class Polynomials:
     def __truediv__(self, divisor: ArrayLike) -> "Polynomials":
         if isinstance(divisor, Polynomials):
             raise InputError("A quotient of polynomials is not a polynomial.")
-        values = np.asarray(divisor)
-        if np.any(values == 0):
+        divisors = Polynomials.constants(divisor)
+        _, _, values, radii = divisors._terms
+        if np.any(np.abs(values) <= 2.0**48 * radii):
             raise InputError("A polynomial cannot be divided by 0.")
-        inverse = 1 / values
+        inverse = 1 / (values if np.any(values.imag) else values.real)
         # The inverse of a power of two is exact; a complex one is within 8 ulps.
-        exact = np.isreal(values) & (np.frexp(np.abs(values))[0] == 0.5)
-        return self * Polynomials.constants(inverse, np.where(exact, 0, np.abs(inverse) * 2.0**-49))
+        exact = np.isreal(values) & (np.frexp(np.abs(values))[0] == 0.5) & (radii == 0)
+        share = np.where(exact, 0, 2.0**-49 + 2 * radii / np.abs(values))
+        factors = Polynomials.constants(inverse, np.abs(inverse) * share)
+        return self * _made(factors._terms, "invert", [divisors])
 
     def __pow__(self, exponent: int) -> "Polynomials":
         if not isinstance(exponent, Integral) or exponent < 0:
@@ -110,20 +150,20 @@ class Polynomials:
         result = Polynomials.constants(np.ones(len(self)))
         for _ in range(exponent):
             result = result * self
-        return result
+        return _made(result._terms, "power", [self], int(exponent))
 
     def conj(self) -> "Polynomials":
         starts, monomials, coefficients, radii = self._terms
         flipped = Terms(starts, conjugate_letters(monomials), coefficients.conj(), radii)
-        return Polynomials(kernels.collect(flipped))
+        return _made(kernels.collect(flipped), "conjugate", [self])
 
     @property
     def real(self) -> "Polynomials":
-        return (self + self.conj()) * 0.5
+        return _made(((self + self.conj()) * 0.5)._terms, "real", [self])
 
     @property
     def imag(self) -> "Polynomials":
-        return (self - self.conj()) * -0.5j
+        return _made(((self - self.conj()) * -0.5j)._terms, "imaginary", [self])
 
     def sum(self) -> "Polynomials":
         """The sum of the entries, as a vector of length 1."""
@@ -132,21 +172,21 @@ class Polynomials:
     def sum_by(self, index: ArrayLike, count: int) -> "Polynomials":
         """A vector of length `count` whose entry k sums the entries with `index` equal to k."""
         starts, monomials, coefficients, radii = self._terms
-        target = np.asarray(index, np.int64)
-        if target.shape != (len(self),) or np.any((target < 0) | (target >= count)):
+        entry = np.array(index, np.int64)
+        if entry.shape != (len(self),) or np.any((entry < 0) | (entry >= count)):
             raise InputError(f"index must hold {len(self)} numbers from 0 to {count - 1}.")
-        target = target[owners(starts)]
+        target = entry[owners(starts)]
         order = np.argsort(target, kind="stable")
         starts = offsets(np.bincount(target, minlength=count))
         moved = Terms(starts, monomials[order], coefficients[order], radii[order])
-        return Polynomials(kernels.collect(moved))
+        return _made(kernels.collect(moved), "sum", [self], (entry, count))
 
     def substitute(self, images: "Polynomials") -> "Polynomials":
         """Replace each variable i by `images[i]`."""
         highest = self._terms.monomials.max(initial=NONE) >> 2
         if highest >= len(images):
             raise InputError(f"There is no image for variable {highest}.")
-        return Polynomials(kernels.substitute(self._terms, images._terms))
+        return _made(kernels.substitute(self._terms, images._terms), "substitute", [self, images])
 
     def evaluate(self, point: ArrayLike) -> Complexes:
         """The values where variable i is `point[i]`."""
@@ -195,6 +235,37 @@ def _as_polynomials(value: Operand) -> Polynomials:
     return value if isinstance(value, Polynomials) else Polynomials.constants(value)
 
 
+def _made(
+    terms: Terms, operation: str, operands: Sequence[Polynomials], data: Any = None
+) -> Polynomials:
+    recipes = tuple(operand._recipe for operand in operands if operand._recipe)
+    is_known = len(recipes) == len(operands)
+    return Polynomials(terms, Recipe(operation, recipes, data) if is_known else None)
+
+
+def in_turn(recipe: Recipe) -> list[tuple[str, list[int], Any]]:
+    """Each operation once, after its operands, which it names by their places in this list."""
+    places: dict[Recipe, int] = {}
+    waiting = [recipe]
+    while waiting:
+        if missing := [operand for operand in waiting[-1].operands if operand not in places]:
+            waiting += missing
+        else:
+            places.setdefault(waiting.pop(), len(places))
+    return [(r.operation, [places[operand] for operand in r.operands], r.data) for r in places]
+
+
+def _rebuilt(terms: Terms, operations: list[tuple[str, list[int], Any]] | None) -> Polynomials:
+    recipes: list[Recipe] = []
+    for operation, places, data in operations or ():
+        recipes.append(Recipe(operation, tuple(recipes[k] for k in places), data))
+    return Polynomials(terms, recipes[-1] if recipes else None)
+
+
+def recipe_of(polynomials: Polynomials) -> Recipe | None:
+    return polynomials._recipe
+
+
 def terms_of(polynomials: Polynomials) -> Terms:
     """The arrays behind a vector. Their layout is private to this package."""
     return polynomials._terms
@@ -206,6 +277,11 @@ def from_monomials(monomials: ArrayLike) -> Polynomials:
     count = len(rows)
     terms = Terms(np.arange(count + 1), rows, np.ones(count, np.complex128), np.zeros(count))
     return Polynomials(kernels.collect(terms))
+
+
+def variables_of(letters: Ints) -> Polynomials:
+    """One polynomial for each letter, with the recipe from which a user's others follow."""
+    return Polynomials(from_monomials(letters[:, None])._terms, Recipe("letters", (), letters))
 
 
 def affine_forms(matrix: Complexes, letters: ArrayLike) -> Polynomials:
@@ -220,6 +296,16 @@ def keep_terms(polynomials: Polynomials, keep: Bools) -> Polynomials:
     starts, monomials, coefficients, radii = terms_of(polynomials)
     kept = Terms(offsets(keep)[starts], monomials[keep], coefficients[keep], radii[keep])
     return Polynomials(kept)
+
+
+def without_constant(polynomials: Polynomials) -> Polynomials:
+    return keep_terms(polynomials, terms_of(polynomials).monomials[:, 0] != NONE)
+
+
+def term_sizes(polynomials: Polynomials, reach: Floats) -> Floats:
+    """Of each term, where the variables have these sizes."""
+    _, monomials, coefficients, _ = terms_of(polynomials)
+    return np.asarray(np.abs(coefficients) * np.append(reach, 1)[monomials >> 2].prod(1))
 
 
 def largest(polynomials: Polynomials, of_terms: Floats) -> Floats:

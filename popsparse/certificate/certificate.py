@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from popsparse.certificate import storage
-from popsparse.certificate.checker import proved_bound
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.identity import Identity
+from popsparse.certificate.proof import Conclusion, Proof, SumOfSquares
 from popsparse.model.problem import Problem
+from popsparse.model.user_problem import exactly
 from popsparse.runtime.arrays import offsets
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.files import write_atomically
@@ -23,7 +24,16 @@ _CLAIM_TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the checker made of a certificate."""
+    """What the checker made of a certificate.
+
+    Examples
+    --------
+    >>> x = sp.Symbol("x")
+    >>> certificate = popsparse.minimize(x, [x**2 <= -1]).certificate
+    >>> verdict = popsparse.verify(certificate, x, [x**2 <= -1])
+    >>> verdict.valid, verdict.infeasible
+    (True, True)
+    """
 
     valid: bool
     lower_bound: float | None = None
@@ -40,7 +50,16 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Get one from a solve, or from `Certificate.load`."""
+    """A proof of a bound or of infeasibility. Get one from a solve, or from `Certificate.load`.
+
+    Examples
+    --------
+    >>> problem = popsparse.Problem()
+    >>> problem.set_objective(problem.add_real(["x"], 2, 3) ** 2)
+    >>> certificate = popsparse.minimize(problem).certificate
+    >>> round(certificate.check(problem).lower_bound, 5)
+    4.0
+    """
 
     bound: float
     """What it claims. inf claims that the problem is infeasible."""
@@ -49,42 +68,66 @@ class Certificate:
     details: Mapping[str, Any]
     """JSON values that the verifier needs to rebuild the problem from that input."""
     _identity: Identity | None = field(repr=False)
-    """None where the input is infeasible by its bounds alone."""
+    _proof: Proof | None = field(default=None, repr=False)
+    """Where there is more to it than one identity."""
 
     @property
     def groups(self) -> list[list[int]]:
         """The variables of each group."""
-        if self._identity is None:
+        conclusion = self._proof.conclusion if self._proof else None
+        identity = conclusion.identity if isinstance(conclusion, SumOfSquares) else self._identity
+        if identity is None:
             return []
-        cuts = offsets(self._identity.slot_counts)[1:-1]
-        return [sorted(part.tolist()) for part in np.split(self._identity.slot_variable, cuts)]
+        cuts = offsets(identity.slot_counts)[1:-1]
+        return [sorted(part.tolist()) for part in np.split(identity.slot_variable, cuts)]
 
     def check(self, problem: Problem) -> Verdict:
-        """Check the claim for this problem, whatever the subject."""
+        """Check the claim for this problem, whatever the subject.
+
+        Parameters
+        ----------
+        problem : Problem
+            The one that was solved, or that of the result's relaxation.
+
+        Returns
+        -------
+        Verdict
+        """
+        if self._proof:
+            verdict = judge(self.bound, self._proof, exactly(problem))
+            if verdict.valid:
+                return verdict
+            of_relaxation = judge(self.bound, self._proof.conclusion, problem)
+            return of_relaxation if of_relaxation.valid else verdict
         if self._identity is None:
             return Verdict(False, reason="the certificate holds no identity")
-        try:
-            bound = prove(problem, self._identity, infeasible=self.bound == math.inf)
-        except (MismatchError, InputError) as error:
-            return Verdict(False, reason=f"the certificate does not fit the problem: {error}")
-        if bound == math.inf:
-            return Verdict(True, infeasible=True)
-        if self.bound == math.inf:
-            return Verdict(False, reason="the certificate does not prove infeasibility")
-        if not bound >= self.bound - _CLAIM_TOLERANCE * max(abs(self.bound), 1e-3):
-            return Verdict(False, reason=f"the certificate claims {self.bound}, but proves {bound}")
-        return Verdict(True, bound)
+        return judge(self.bound, SumOfSquares(self._identity, self.bound == math.inf), problem)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it to a file, atomically.
+
+        Parameters
+        ----------
+        path : str or path-like
+        """
         bound = None if self.bound == math.inf else self.bound
         header = {"bound": bound, "subject": self.subject, "details": dict(self.details)}
-        write_atomically(path, storage.encode(header, self._identity))
+        write_atomically(path, storage.encode(header, self._proof or self._identity))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Certificate":
-        """Raises `InputError` for a file that is cut, oversized or malformed."""
+        """Read a certificate. A file that is cut, oversized or malformed raises `InputError`.
+
+        Parameters
+        ----------
+        path : str or path-like
+
+        Returns
+        -------
+        Certificate
+        """
         try:
-            header, identity = storage.decode(path)
+            header, content = storage.decode(path)
             match header:
                 case {
                     "bound": None | float() as bound,
@@ -92,17 +135,23 @@ class Certificate:
                     "details": dict(details),
                 }:
                     if bound is None or math.isfinite(bound):
-                        return Certificate(
-                            math.inf if bound is None else bound, subject, details, identity
-                        )
+                        claim = math.inf if bound is None else bound
+                        parts = (None, content) if isinstance(content, Proof) else (content, None)
+                        return Certificate(claim, subject, details, *parts)
             raise InputError("its header is malformed")
         except InputError as error:
             raise InputError(f"{path}: {error}.") from None
 
 
-def prove(problem: Problem, identity: Identity, *, infeasible: bool) -> float:
-    """The proved bound: inf for infeasibility, −inf for nothing."""
-    bound = proved_bound(problem, identity, with_objective=not infeasible)
-    if infeasible:
-        return math.inf if bound > 0 else -math.inf
-    return bound
+def judge(claim: float, proof: Conclusion, problem: Problem) -> Verdict:
+    try:
+        bound = proof.proved_bound(problem)
+    except (MismatchError, InputError) as error:
+        return Verdict(False, reason=f"the certificate does not fit the problem: {error}")
+    if bound == math.inf:
+        return Verdict(True, infeasible=True)
+    if claim == math.inf:
+        return Verdict(False, reason="the certificate does not prove infeasibility")
+    if not bound >= claim - _CLAIM_TOLERANCE * max(abs(claim), 1e-3):
+        return Verdict(False, reason=f"the certificate claims {claim}, but proves {bound}")
+    return Verdict(True, bound)

@@ -1,5 +1,6 @@
 """Bounds that the constraints imply, by interval propagation. Every step rounds outward."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -64,6 +65,17 @@ def implied_below(problem: Problem, cutoff: float) -> Problem | None:
     if boxed:
         boxed.constraints = problem.constraints
     return boxed
+
+
+def least_value(problem: Problem) -> float:
+    """A bound on the objective from the box alone."""
+    variables = problem.variables
+    with np.errstate(all="ignore"):
+        rows = _Rows(_in_moduli(-problem.objective))
+        highest = rows.highest(np.where(variables.is_complex, 0, variables.lower), variables.upper)
+    if not np.abs(highest).sum() < 1e300:
+        return -math.inf
+    return math.nextafter(-math.fsum(highest), -math.inf) if highest.any() else 0.0
 
 
 def _inequalities(problem: Problem) -> Polynomials:
@@ -139,7 +151,7 @@ class _Rows:
 
     def propagate(self, lower: Floats, upper: Floats) -> Intervals | None:
         """Each pure power must make up for the rest of its row. None if a row cannot hold."""
-        highest = self._highest(lower, upper)
+        highest = self.highest(lower, upper)
         is_open = ~(highest < np.inf)
         finite = np.where(is_open, 0, highest)
         terms, size, total, opens = (
@@ -160,7 +172,7 @@ class _Rows:
         np.fmin.at(upper, self.variable[own, 0], high)
         return lower, upper
 
-    def _highest(self, lower: Floats, upper: Floats) -> Floats:
+    def highest(self, lower: Floats, upper: Floats) -> Floats:
         low, high = (side.copy() for side in self.coefficient)
         for variable, exponent in zip(self.variable.T, self.exponent.T, strict=True):
             own = np.flatnonzero(exponent)

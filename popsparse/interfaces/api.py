@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Callable, Sequence
 from typing import Any, TypedDict, Unpack
 
 from popsparse.certificate import verification
@@ -10,13 +11,15 @@ from popsparse.io import pip_writer
 from popsparse.io.poema import write_statement
 from popsparse.io.reading import read_statement
 from popsparse.model.problem import Problem
-from popsparse.model.statement import UserProblem, exact_model
+from popsparse.model.statement import Statement
+from popsparse.model.user_problem import UserProblem, user_problem
+from popsparse.relaxation.reductions import TermSparsity
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.machine import blas_threads
-from popsparse.search.hierarchy import Search
 from popsparse.search.options import Keywords, Options
 from popsparse.search.result import Result
-from popsparse.search.verdicts import conclude
+from popsparse.search.solving import solve
+from popsparse.sparsity.strategies import Strategy
 
 Path = str | os.PathLike[str]
 
@@ -27,36 +30,138 @@ class Domains(TypedDict, total=False):
     spin: Any
 
 
-class Arguments(Domains, Keywords):
-    pass
-
-
-def minimize(objective: Any, constraints: Any = (), **options: Unpack[Arguments]) -> Result:
+def minimize(
+    objective: Any,
+    constraints: Any = (),
+    *,
+    bounds: Any = None,
+    binary: Any = (),
+    spin: Any = (),
+    order: int | None = None,
+    sparsity: str | Strategy | Sequence[Any] = "chordal",
+    term_sparsity: TermSparsity = None,
+    term_steps: int = 1,
+    gap: float = 1e-3,
+    absolute_gap: float | None = None,
+    solver: str = "native",
+    time_limit: float | None = None,
+    threads: int | None = None,
+    on_progress: Callable[[str], None] | None = None,
+) -> Result:
     """Bound the global minimum of a polynomial, and find the points that reach it.
 
-    objective: a sympy expression, or a whole `Problem`.
-    constraints: relations (<=, >=, Eq), and symmetric matrices that must be semidefinite.
-    bounds: {symbol: (lower, upper)}, or one pair for all real variables. None is no bound.
-    binary, spin: the symbols that are 0 or 1, and those that are −1 or 1.
-    order: that of the relaxation. By default it climbs until the gap closes, for up to a minute.
-    sparsity: "chordal" (the default), "dense", lists of symbols, or a `Strategy`.
-    term_sparsity, term_steps: "block" or "chordal" for smaller blocks, which more steps enlarge.
-    gap: the gap in percent that counts as optimal, by default 0.001.
-    solver, time_limit, threads: the SDP solver's name, seconds, and cores.
-    on_progress: called with a line of text after each relaxation.
+    Parameters
+    ----------
+    objective : sympy expression or Problem
+        A `Problem` holds its own constraints and bounds.
+    constraints : list
+        Relations with <=, >= or `sympy.Eq`, and symmetric matrices that must be semidefinite.
+    bounds : dict, pair or list of pairs, optional
+        ``{symbol: (lower, upper)}``, one pair for all real variables, a pair of vectors, or a
+        pair for each. Vectors and lists follow the order of the names. None is no bound.
+    binary, spin : list of symbols
+        Those that are 0 or 1, and those that are −1 or 1.
+    order : int, optional
+        That of the one relaxation to solve. By default the search goes on until the gap closes.
+    sparsity : "chordal", "dense", list of lists of symbols, or Strategy
+        The groups of variables.
+    term_sparsity : "block" or "chordal", optional
+        Splits the groups' matrices into smaller blocks.
+    term_steps : int
+        More steps of term sparsity give larger blocks and a tighter bound.
+    gap : float
+        The gap that counts as optimal, in percent of the best value.
+    absolute_gap : float, optional
+        A gap this small is optimal too. By default it is 1e-6, times the objective's variation
+        over the box if that is under 1.
+    solver : str
+        The name of the semidefinite solver.
+    time_limit : float, optional
+        Seconds. With none, the first relaxation takes what it needs and the others end by 60 s.
+    threads : int, optional
+        By default every core.
+    on_progress : callable, optional
+        Called with a line of text after each round.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> x, y = sp.symbols("x y")
+    >>> result = popsparse.minimize(x * y, [x**2 + y**2 <= 2])
+    >>> result.status, round(result.upper_bound, 6), len(result.minimizers)
+    ('optimal', -1.0, 2)
     """
-    return _optimize(objective, constraints, False, dict(options))
+    return _optimize(dict(locals()), maximize=False)
 
 
-def maximize(objective: Any, constraints: Any = (), **options: Unpack[Arguments]) -> Result:
-    """As `minimize`. The relaxation then gives `upper_bound`, and the best point `lower_bound`."""
-    return _optimize(objective, constraints, True, dict(options))
+def maximize(
+    objective: Any,
+    constraints: Any = (),
+    *,
+    bounds: Any = None,
+    binary: Any = (),
+    spin: Any = (),
+    order: int | None = None,
+    sparsity: str | Strategy | Sequence[Any] = "chordal",
+    term_sparsity: TermSparsity = None,
+    term_steps: int = 1,
+    gap: float = 1e-3,
+    absolute_gap: float | None = None,
+    solver: str = "native",
+    time_limit: float | None = None,
+    threads: int | None = None,
+    on_progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Bound the global maximum of a polynomial, and find the points that reach it.
+
+    Parameters
+    ----------
+    objective, constraints
+        These and the keywords are as in `minimize`.
+
+    Returns
+    -------
+    Result
+        The relaxation gives its `upper_bound`, and the best point its `lower_bound`.
+
+    Examples
+    --------
+    >>> x = sp.Symbol("x")
+    >>> round(popsparse.maximize(x - x**2, bounds=(0, 1)).upper_bound, 6)
+    0.25
+    """
+    return _optimize(dict(locals()), maximize=True)
 
 
 def solve_file(path: Path, **options: Unpack[Keywords]) -> Result:
-    """Solve a POEMA JSON, PIP, LP, MPS, QPLIB or .nl file. The options are those of `minimize`."""
-    began = time.monotonic()
-    return _solve(_file_model(path), _options(dict(options)), began)
+    """Solve the problem in a file.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A POEMA JSON, PIP, LP, MPS, QPLIB or .nl file, which may be gzipped.
+    **options
+        The keywords of `minimize`, from `order` on.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> x = sp.Symbol("x")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     popsparse.write_pip(f"{folder}/cubic.pip", x**3, bounds=(-2, 1))
+    ...     popsparse.solve_file(f"{folder}/cubic.pip").upper_bound
+    -8.0
+    """
+    for name in options.keys() - Keywords.__annotations__:
+        raise TypeError(f"There is no option {name!r}; help(popsparse.minimize) lists them.")
+    return _solve(lambda: user_problem(read_statement(path)), Options(**options))
 
 
 def write_poema(
@@ -67,7 +172,26 @@ def write_poema(
     maximize: bool = False,
     **domains: Unpack[Domains],
 ) -> None:
-    """Write a sympy problem in the POEMA JSON format, with its fractions rounded to doubles."""
+    """Write a problem in the POEMA JSON format, with its fractions rounded to doubles.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to write.
+    objective, constraints, **domains
+        As in `minimize`, but with no matrices and no complex variables.
+    maximize : bool
+        Whether the objective is to be maximized.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> x = sp.Symbol("x")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     popsparse.write_poema(f"{folder}/p.json", x, [x**2 <= 4], maximize=True)
+    ...     round(popsparse.solve_file(f"{folder}/p.json").upper_bound, 6)
+    2.0
+    """
     from popsparse.model.relations import from_sympy
 
     write_statement(path, from_sympy(objective, constraints, maximize, **domains))
@@ -133,50 +257,63 @@ def verify(
 ) -> Verdict:
     """Check a certificate, or the file of one, without running any solver.
 
-    `problem` is a POEMA file, a `Problem`, or the objective, with the rest as in `minimize`.
-    The verdict on a maximum has an `upper_bound`.
+    Parameters
+    ----------
+    certificate : Certificate, str or path-like
+    problem : sympy expression, Problem, str or path-like
+        The objective, a whole problem, or a file that `solve_file` reads.
+    constraints, **domains
+        As they were given to `minimize` or `maximize`.
+
+    Returns
+    -------
+    Verdict
+        That on a maximum has an `upper_bound`.
+
+    Examples
+    --------
+    >>> x = sp.Symbol("x")
+    >>> certificate = popsparse.minimize(x**2, bounds=(1, 2)).certificate
+    >>> popsparse.verify(certificate, x**2, bounds=(1, 2)).valid
+    True
+    >>> popsparse.verify(certificate, x**2, bounds=(0, 2)).reason
+    'the certificate is for another problem'
     """
     if not isinstance(certificate, Certificate | str | os.PathLike):
         raise InputError(f"certificate must be a Certificate or a path, not {certificate!r}.")
     if not isinstance(certificate, Certificate):
         certificate = Certificate.load(certificate)
-    if isinstance(problem, str | os.PathLike):
-        return verification.check(_file_model(problem), certificate)
     is_maximum = certificate.details.get("maximize") is True
-    return verification.check(_model(problem, constraints, is_maximum, dict(domains)), certificate)
+    if isinstance(problem, str | os.PathLike):
+        return verification.check(read_statement(problem), is_maximum, certificate)
+    source = _source(problem, constraints, is_maximum, dict(domains))
+    return verification.check(source, is_maximum, certificate)
 
 
-def _optimize(objective: Any, constraints: Any, maximize: bool, keywords: dict[str, Any]) -> Result:
-    began = time.monotonic()
-    domains = {name: keywords.pop(name) for name in Domains.__annotations__ if name in keywords}
-    options = _options(keywords)
-    return _solve(_model(objective, constraints, maximize, domains), options, began)
+def _optimize(keywords: dict[str, Any], *, maximize: bool) -> Result:
+    objective, constraints = keywords.pop("objective"), keywords.pop("constraints")
+    domains = {name: keywords.pop(name) for name in Domains.__annotations__}
+    return _solve(
+        lambda: user_problem(_source(objective, constraints, maximize, domains), maximize),
+        Options(**keywords),
+    )
 
 
-def _options(keywords: dict[str, Any]) -> Options:
-    for name in keywords.keys() - Keywords.__annotations__:
-        raise TypeError(f"There is no option {name!r}; help(popsparse.minimize) lists them.")
-    return Options(**keywords)
-
-
-def _model(
+def _source(
     objective: Any, constraints: Any, maximize: bool, domains: dict[str, Any]
-) -> UserProblem:
+) -> Statement | Problem:
     if isinstance(objective, Problem):
-        if domains or not isinstance(constraints, list | tuple) or constraints:
+        given = [own for own in (constraints, *domains.values()) if own is not None]
+        if not all(isinstance(own, list | tuple) and not own for own in given):
             raise InputError("A Problem holds its own constraints and bounds; give no others.")
-        return exact_model(objective, maximize)
+        return objective
     from popsparse.model.relations import from_sympy
 
-    return exact_model(from_sympy(objective, constraints, maximize, **domains))
+    return from_sympy(objective, constraints, maximize, **domains)
 
 
-def _file_model(path: Path) -> UserProblem:
-    return exact_model(read_statement(path))
-
-
-def _solve(model: UserProblem, options: Options, began: float) -> Result:
+def _solve(read: Callable[[], UserProblem], options: Options) -> Result:
+    """The clocks start before the input is read."""
+    began, search = time.monotonic(), options.new_search()
     with blas_threads(1):
-        search = Search(model, options, began)
-        search.run()
-        return conclude(search, began)
+        return solve(read(), options, search, began)

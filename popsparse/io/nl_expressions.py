@@ -4,8 +4,9 @@ import math
 from fractions import Fraction
 
 from popsparse.algebra import exact
-from popsparse.algebra.exact import MAX_DEGREE, Ball, Exact, Number
+from popsparse.algebra.exact import MAX_DEGREE, Exact, Number
 from popsparse.algebra.monomials import REAL
+from popsparse.algebra.numbers import NumberError, inverse
 from popsparse.io.nl_stream import Stream
 from popsparse.io.text import shown
 from popsparse.runtime.errors import InputError
@@ -138,7 +139,11 @@ class ExpressionReader:
         if exponent.keys() - {()}:
             raise InputError("a power with a variable in its exponent is not polynomial")
         value = exponent.get((), 0)
-        if isinstance(value, Ball) or value != int(value) or (value < 0 and base.keys() - {()}):
+        if (
+            not isinstance(value, int | Fraction)
+            or value != int(value)
+            or (value < 0 and base.keys() - {()})
+        ):
             text = f"{float(value.real):g}" if exact.size_of(value) < 1e300 else "given"
             raise InputError(f"a power with the exponent {text} is not polynomial")
         if not -MAX_DEGREE <= value <= MAX_DEGREE:
@@ -177,8 +182,7 @@ def _weight(bits: int) -> int:
 def _reciprocal(divisor: Exact) -> Exact:
     if divisor.keys() - {()}:
         raise InputError("a division by a variable is not polynomial")
-    value = divisor.get((), 0)
-    size, radius = exact.size_of(value), value.radius if isinstance(value, Ball) else 0
-    if size <= radius:
-        raise InputError("it divides by 0")
-    return {(): exact.ball(Fraction(1, value.real), 0, Fraction(radius, size * (size - radius)))}
+    try:
+        return {(): inverse(divisor.get((), 0))}
+    except NumberError:
+        raise InputError("it divides by 0") from None

@@ -32,6 +32,7 @@ class Polisher:
         variables, count = problem.variables, len(problem.variables)
         self._units, self._complex = units, np.flatnonzero(variables.is_complex)
         self._discrete = np.flatnonzero(variables.discrete)
+        self._held = variables.discrete | variables.integer
         imaginary = (_letters(count, len(self._complex)) * 1j).sum_by(self._complex, count)
         images = (_letters(0, count) + imaginary) * units
         self._width = count + len(self._complex)
@@ -58,11 +59,12 @@ class Polisher:
         self._lower[:count], self._upper[:count] = variables.lower / units, variables.upper / units
 
     def __call__(self, start: Complexes, time_limit: float, *, warm: bool = True) -> Complexes:
-        """The result need not be feasible. Two-valued variables must start at one of theirs."""
+        """The result need not be feasible. Whole and two-valued variables must start as such."""
         with np.errstate(all="ignore"):
             x = self._flipped(self._coordinates(start))
             lower, upper = self._lower.copy(), self._upper.copy()
-            lower[self._discrete] = upper[self._discrete] = x[self._discrete]
+            held = np.flatnonzero(self._held)
+            lower[held] = upper[held] = x[held]
             self._program.bounds = lower, upper
             if np.any(lower < upper) and np.isfinite(x).all():
                 x = self._projected(self._descended(x, time_limit, warm))

@@ -1,21 +1,20 @@
 """sympy expressions as exact polynomials. Nothing here evaluates a string."""
 
-from fractions import Fraction
+import numbers
 from functools import reduce
-from numbers import Number
 from typing import Any
 
 import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from popsparse.algebra import exact
-from popsparse.algebra.exact import Ball, Exact
+from popsparse.algebra import enclosures, exact
+from popsparse.algebra.enclosures import ANY_REAL, Range
+from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import COMPLEX, REAL
+from popsparse.algebra.numbers import Number, NumberError, exact_number
 from popsparse.runtime.errors import InputError
 
 VARIABLE_TYPES = (sp.Symbol, sp.Indexed, MatrixElement)
-_DIGITS = 60
-"""Of an irrational constant. Its radius gives away the last ten."""
 
 
 def shown(thing: object) -> str:
@@ -36,16 +35,15 @@ class Converter:
     def __call__(self, expression: Any, source: str) -> Exact:
         if isinstance(expression, sp.Poly):
             expression = expression.as_expr()
-        elif isinstance(expression, Number) and not isinstance(expression, bool | sp.Basic):
-            expression = _from_python(expression)
         if isinstance(expression, sp.MatrixBase) and expression.shape == (1, 1):
             expression = expression[0, 0]
-        if not isinstance(expression, sp.Expr) or expression.is_Matrix:
+        is_plain = isinstance(expression, numbers.Number) and not isinstance(expression, bool)
+        if not is_plain and (not isinstance(expression, sp.Expr) or expression.is_Matrix):
             raise InputError(
                 f"{source} must be a scalar sympy expression, not {shown(expression)}."
             )
         try:
-            return self._convert(expression)
+            return exact.constant(_number(expression)) if is_plain else self._convert(expression)
         except _BadTermError as error:
             term, fault = error.args
             raise InputError(f"{source} has the term {shown(term)}, {fault}.") from None
@@ -72,9 +70,7 @@ class Converter:
             own, other = self._with_conjugate(node)
             if isinstance(node, sp.conjugate):
                 return other
-            if isinstance(node, sp.re):
-                return exact.scale(exact.add([own, other]), Fraction(1, 2))
-            return exact.scale(exact.subtract(own, other), Ball(0, Fraction(-1, 2)))
+            return exact.real_part(own) if isinstance(node, sp.re) else exact.imaginary_part(own)
         if isinstance(node, sp.Sum | sp.Product) and (done := node.doit()) != node:
             return self._convert(done)
         raise _BadTermError(node, "which is not a polynomial")
@@ -109,29 +105,25 @@ class Converter:
         return self.letters[variable]
 
 
-def _from_python(number: Any) -> Any:
-    if hasattr(number, "denominator"):
-        return sp.Rational(int(number.numerator), int(number.denominator))
-    value = complex(number)
-    return sp.Float(value.real) + sp.Float(value.imag) * sp.I
+def written_range(node: Any) -> Range:
+    """Of an expression that a `Converter` has accepted."""
+    if not isinstance(node, sp.Expr) or node.is_Matrix:
+        return None
+    if isinstance(node, VARIABLE_TYPES):
+        return None if node.is_complex and not node.is_real else ANY_REAL
+    if node.is_Add:
+        return enclosures.total(map(written_range, node.args))
+    if node.is_Mul:
+        return reduce(enclosures.product, map(written_range, node.args))
+    if node.is_number:
+        return enclosures.of_number(_number(node))
+    if node.is_Pow:
+        return enclosures.power(written_range(node.base), int(node.exp))
+    return ANY_REAL if isinstance(node, sp.Abs | sp.re | sp.im) else None
 
 
-def _number(node: Any) -> exact.Number:
-    if node.is_Rational:
-        return Fraction(node.p, node.q)
-    if node.is_Float:
-        sign, mantissa, exponent, bits = node._mpf_
-        if abs(exponent + bits) > 1100:
-            raise _BadTermError(node, "which is outside the range of doubles")
-        whole = -int(mantissa) if sign else int(mantissa)
-        return whole << exponent if exponent >= 0 else Fraction(whole, 1 << -exponent)
-    if node is sp.I:
-        return Ball(0, 1)
+def _number(node: Any) -> Number:
     try:
-        parts = node.evalf(_DIGITS, strict=True).as_real_imag()
-    except ArithmeticError:
-        parts = (sp.nan,)
-    if not all(part.is_Float or part.is_Rational for part in parts):
-        raise _BadTermError(node, "which is not a finite number")
-    real, imag = (_number(part).real for part in parts)
-    return exact.ball(real, imag, Fraction(exact.size_of(Ball(real, imag)), 10 ** (_DIGITS - 10)))
+        return exact_number(node)
+    except NumberError as error:
+        raise _BadTermError(node, f"which is {error}") from None

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from popsparse.algebra.doubles import outer_doubles
 from popsparse.algebra.monomials import COMPLEX, CONJUGATE, NONE, REAL
-from popsparse.algebra.polynomials import Polynomials, from_monomials, largest, terms_of
+from popsparse.algebra.polynomials import Polynomials, largest, terms_of, variables_of
 from popsparse.runtime.arrays import Bools, Floats, Ints, owners
 from popsparse.runtime.errors import InputError
 
@@ -70,6 +71,9 @@ class Variables:
     def letters(self) -> Ints:
         return 4 * np.arange(len(self)) + np.where(self.is_complex, COMPLEX, REAL)
 
+    def are_bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
+
     def box(self) -> tuple[Floats, Floats]:
         """A centre and a half-width with |x − centre| ≤ half-width exactly; inf if unbounded."""
         bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
@@ -94,6 +98,11 @@ class Variables:
         return "*".join(factors) or "1"
 
 
+def is_unconstrained(problem: "Problem") -> bool:
+    own = problem.variables
+    return not problem.constraints and bool(np.all(np.isinf(own.lower) & np.isinf(own.upper)))
+
+
 class Problem:
     """Minimize a polynomial subject to polynomial constraints.
 
@@ -106,6 +115,8 @@ class Problem:
         flags = none.astype(bool)
         self.variables = Variables((), flags, none, none, none.astype(np.int64), flags, flags)
         self.objective = Polynomials.constants(0)
+        self._floor = -np.inf
+        """The objective is never under this, by the way it was written."""
         self.constraints: tuple[Constraints, ...] = ()
         self.ranges = Constraints("range", Kind.MODULUS, Polynomials.constants([]), none)
 
@@ -129,11 +140,13 @@ class Problem:
 
     def add_complex(self, names: Sequence[str], limit: ArrayLike = np.inf) -> Polynomials:
         """Add one complex variable for each name, with modulus at most `limit`."""
-        return self._add_variables(names, True, -np.asarray(limit, float), limit, 1, False)
+        limits = _one_each(limit, 1, len(names), "limit")
+        return self._add_variables(names, True, -limits, limits, 1, False)
 
     def set_objective(self, objective: Polynomials) -> None:
         """Minimize the sum of these real-valued polynomials."""
         self.objective = self._real_valued(objective.sum(), "The objective")
+        self._floor = -np.inf
 
     def require_nonnegative(self, polynomials: Polynomials, name: str = "inequality") -> None:
         """Require p ≥ 0 of each real-valued p."""
@@ -190,7 +203,7 @@ class Problem:
 
     def identity(self) -> Polynomials:
         """Every variable, as a polynomial."""
-        return from_monomials(self.variables.letters()[:, None])
+        return variables_of(self.variables.letters())
 
     def bounds(self) -> tuple[Constraints, ...]:
         """The variables' bounds, as constraints."""
@@ -252,7 +265,9 @@ class Problem:
         if isinstance(names, str):
             raise InputError(f"names must be a list of names, such as [{names!r}].")
         old, count = self.variables, len(names)
-        low, high = _one_each(lower, count, "lower"), _one_each(upper, count, "upper")
+        outward = 0 if discrete else 1
+        low = _one_each(lower, -outward, count, "lower")
+        high = _one_each(upper, outward, count, "upper")
         usable = (low <= high) & (low < np.inf) & (high > -np.inf)
         if discrete:
             usable &= np.isfinite(low) & np.isfinite(high)
@@ -267,7 +282,7 @@ class Problem:
             np.append(old.discrete, np.full(count, discrete)),
             np.append(old.integer, np.zeros(count, bool)),
         )
-        return from_monomials(self.variables.letters()[len(old) :, None])
+        return variables_of(self.variables.letters()[len(old) :])
 
     def _add_family(self, name: str, kind: Kind, polynomials: Polynomials) -> None:
         self.constraints += (Constraints(name, kind, polynomials, np.ones(len(polynomials))),)
@@ -303,15 +318,15 @@ def _is_nonzero(polynomials: Polynomials) -> Bools:
     return largest(polynomials, np.maximum(np.abs(terms.coefficients) - terms.radii, 0)) > 0
 
 
-def _one_each(values: ArrayLike, count: int, name: str) -> Floats:
+def _one_each(values: ArrayLike, side: int, count: int, name: str) -> Floats:
     try:
-        return np.broadcast_to(np.asarray(values, float), count).copy()
+        return np.broadcast_to(outer_doubles(values, side, name), count).copy()
     except (TypeError, ValueError):
         raise InputError(f"{name} must be one real number, or {count} of them.") from None
 
 
 def _limits(values: ArrayLike, count: int, name: str) -> Floats:
-    limits = _one_each(values, count, "limit")
+    limits = _one_each(values, 1, count, "limit")
     for entry in np.flatnonzero(~(limits >= 0))[:1]:
         raise InputError(f"{name} has the limit {limits[entry]}, in entry {entry}.")
     return limits

@@ -1,8 +1,10 @@
 """An objective, relations and bounds in sympy, as a statement."""
 
+import inspect
 import math
 import re
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -11,9 +13,12 @@ import numpy as np
 import sympy as sp
 
 from popsparse.algebra import exact
-from popsparse.algebra.exact import Ball, Exact
+from popsparse.algebra.enclosures import floor_of, product
+from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import COMPLEX
-from popsparse.model.expressions import VARIABLE_TYPES, Converter, shown
+from popsparse.algebra.numbers import radius_of, readings_of
+from popsparse.model.bounds import pairs_by_variable
+from popsparse.model.expressions import VARIABLE_TYPES, Converter, shown, written_range
 from popsparse.model.statement import Statement
 from popsparse.runtime.errors import InputError
 
@@ -41,6 +46,14 @@ def from_sympy(
     return reader.finish()
 
 
+def _callers_level() -> int:
+    """Of the first frame outside this package, as `warnings.warn` counts."""
+    level, frame = 0, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("popsparse."):
+        level, frame = level + 1, frame.f_back
+    return level
+
+
 def _listed(things: Any) -> list[Any]:
     is_single = isinstance(things, str | sp.MatrixBase | sp.Expr) or not isinstance(
         things, Iterable
@@ -52,12 +65,13 @@ class _Reader:
     def __init__(self, objective: Any, maximize: bool) -> None:
         self.convert = Converter()
         polynomial = _real(self.convert(objective, "The objective"), "The objective", objective)
-        self.statement = Statement((), (), maximize, polynomial)
+        minimized = product(written_range(objective), (-1, -1) if maximize else (1, 1))
+        self.statement = Statement((), (), maximize, polynomial, floor=floor_of(minimized))
 
     def add_constraint(self, constraint: Any, source: str) -> None:
         if isinstance(constraint, bool | np.bool_ | sp.logic.boolalg.BooleanAtom):
             if not constraint:
-                self.statement.nonnegative.append(exact.constant(-1))
+                self._add_false(source, is_pythons=not isinstance(constraint, sp.Basic))
         elif isinstance(constraint, sp.And):
             for part in constraint.args:
                 self.add_constraint(part, source)
@@ -77,6 +91,14 @@ class _Reader:
                 f"{source} must be a relation with <=, >= or Eq, or a symmetric matrix, "
                 f"not {shown(constraint)}."
             )
+
+    def _add_false(self, source: str, *, is_pythons: bool) -> None:
+        cause = f"{source} is False, so no point satisfies it."
+        if is_pythons:
+            cause += " Python's == compares two expressions at once; write sp.Eq(a, b) for a = b."
+            warnings.warn(cause, UserWarning, stacklevel=_callers_level())
+        self.statement.nonnegative.append(exact.constant(-1))
+        self.statement = replace(self.statement, known_cause=self.statement.known_cause or cause)
 
     def _difference(self, left: Any, right: Any, source: str) -> Exact:
         """Or that of the squares, where a modulus is compared with a modulus or a constant."""
@@ -114,10 +136,8 @@ class _Reader:
     def add_bounds(self, bounds: Any) -> None:
         if bounds is None:
             return
-        if not isinstance(bounds, Mapping):
-            reals = [v for v, letter in self.convert.letters.items() if letter & 3 != COMPLEX]
-            bounds = dict.fromkeys(reals, bounds)
-        for variable, pair in bounds.items():
+        reals = [v for v, letter in self.convert.letters.items() if letter & 3 != COMPLEX]
+        for variable, pair in pairs_by_variable(bounds, _in_order(reals)).items():
             x, sides = self._real_variable(variable, "bounds"), _listed(pair)
             if len(sides) != 2:
                 raise InputError(f"The bounds of {variable} must be a pair, not {shown(pair)}.")
@@ -143,10 +163,9 @@ class _Reader:
 
     def finish(self) -> Statement:
         letters = self.convert.letters
-        names = {v: v.name if type(v) is sp.Symbol else str(v) for v in letters}
-        keys = sorted(letters, key=lambda variable: _natural(names[variable]))
+        keys = _in_order(letters)
         for first, second in pairwise(keys):
-            if names[first] == names[second] and not isinstance(first, sp.Dummy):
+            if _name(first) == _name(second) and not isinstance(first, sp.Dummy):
                 raise InputError(f"Two symbols named {first} have different assumptions.")
         place = {letters[variable] >> 2: k for k, variable in enumerate(keys)}
         renamed = self.statement.mapped(
@@ -156,14 +175,23 @@ class _Reader:
         return replace(renamed, keys=tuple(keys), is_complex=is_complex)
 
 
+def _name(variable: Any) -> str:
+    return str(variable.name if type(variable) is sp.Symbol else variable)
+
+
+def _in_order(variables: Iterable[Any]) -> list[Any]:
+    return sorted(variables, key=lambda variable: _natural(_name(variable)))
+
+
 def _natural(name: str) -> tuple[list[Any], str]:
     pieces = re.split(r"([0-9]+)", name)
     return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], name
 
 
 def _differ(left: Exact, right: Exact) -> bool:
+    """Whether they do in every reading."""
     return left != right and any(
-        not isinstance(value, Ball) or value.real**2 + value.imag**2 > value.radius**2
+        all(own.real**2 + own.imag**2 > radius_of(own) ** 2 for own in readings_of(value))
         for value in exact.subtract(left, right).values()
     )
 

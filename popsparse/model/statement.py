@@ -1,23 +1,17 @@
 """A problem as its user stated it, and the one step from there to a `Problem`."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from itertools import groupby
 
 import numpy as np
 
 from popsparse.algebra import exact
-from popsparse.algebra.exact import Ball, Exact, Monomial, Rational
+from popsparse.algebra.exact import Exact, Monomial
 from popsparse.algebra.monomials import REAL
-from popsparse.certificate.propagation import implied_bounds
+from popsparse.algebra.numbers import Ball, from_double, inverse, readings_of, size_of
 from popsparse.model.problem import Problem
-from popsparse.runtime.arrays import Floats
-
-_FAR = 16
-"""A variable this many half-widths from 0 is measured from its own centre."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +28,10 @@ class Statement:
     semidefinite: list[list[list[Exact]]] = field(default_factory=list)
     integer: frozenset[int] = frozenset()
     """The numbers of the variables that take only whole values."""
+    known_cause: str | None = None
+    """Why it is infeasible, where its reader saw that."""
+    floor: float = -math.inf
+    """What is to be minimized is never under this, by the way it was written."""
 
     def mapped(self, change: Callable[[Exact], Exact]) -> "Statement":
         return replace(
@@ -45,41 +43,8 @@ class Statement:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class UserProblem:
-    """The user's variable i is `offset[i]` plus the problem's, and to maximize f is to minimize −f.
-
-    The problem's coefficients are the user's exact ones, to within their radii.
-    """
-
-    problem: Problem
-    keys: tuple[Hashable, ...]
-    offset: Floats
-    maximize: bool
-
-
-def exact_model(source: Statement | Problem, maximize: bool = False) -> UserProblem:
-    """The same input always gives the same model. A statement says itself whether to maximize."""
-    if isinstance(source, Problem):
-        problem, names = source.copy(), source.variables.names
-        if maximize:
-            problem.objective = -problem.objective
-        keys = names if len(set(names)) == len(names) else tuple(range(len(names)))
-        return UserProblem(problem, keys, np.zeros(len(names)), maximize)
-    offset, moved, problem = np.zeros(len(source.keys)), source, _problem(source)
-    # The first centre comes from rounded coefficients, and the second corrects it.
-    for _ in range(2):
-        step = _far_centres(moved, problem)
-        if not step.any():
-            break
-        offset += step
-        by = {4 * i + REAL: exact.rational(c) for i, c in enumerate(offset.tolist()) if c}
-        moved = source.mapped(lambda polynomial, by=by: exact.shift(polynomial, by))  # type: ignore[misc]
-        problem = _problem(moved)
-    return UserProblem(problem, source.keys, offset, source.maximize)
-
-
-def _problem(statement: Statement) -> Problem:
+def to_problem(statement: Statement) -> Problem:
+    """Constraints on one variable become its bounds, or its two values."""
     count = len(statement.keys)
     lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
     least = dict(filter(None, map(_two_values, statement.zero)))
@@ -114,6 +79,7 @@ def _problem(statement: Statement) -> Problem:
     problem.variables = replace(problem.variables, discrete=discrete, integer=integer)
     objective = exact.to_polynomials([statement.objective])
     problem.set_objective(-objective if statement.maximize else objective)
+    problem._floor = statement.floor
     if nonnegative:
         problem.require_nonnegative(exact.to_polynomials(nonnegative))
     if zero:
@@ -147,59 +113,24 @@ def _multilinear(polynomial: Exact, least: dict[int, int]) -> Exact:
 
 
 def _as_bound(polynomial: Exact, is_equality: bool) -> tuple[int, float, float] | None:
-    """The letter and the range of a·x + b, if its root is exactly a double."""
+    """The letter and the range of a·x + b, if its root is a double, or that and its decimal."""
     if len(polynomial) - (() in polynomial) != 1:
         return None
     monomial = max(polynomial)
     slope, intercept = polynomial[monomial], polynomial.get((), 0)
     if len(monomial) > 1 or monomial[0] & 3 != REAL:
         return None
-    if isinstance(slope, Ball) or isinstance(intercept, Ball):
+    if any(isinstance(own, Ball) for own in (*readings_of(slope), *readings_of(intercept))):
         return None
-    root = Fraction(-intercept, slope)
-    if abs(root) > 1e150 or float(root) != root:
+    if not all(readings_of(slope)) or len({own.real > 0 for own in readings_of(slope)}) > 1:
         return None
-    low = float(root) if is_equality or slope > 0 else -math.inf
-    return monomial[0], low, float(root) if is_equality or slope < 0 else math.inf
-
-
-def _far_centres(statement: Statement, problem: Problem) -> Floats:
-    """A short binary number near each variable that lies far from 0; else 0."""
-    variables = (implied_bounds(problem) or problem).variables
-    centre, half = variables.box()
-    width = np.where(half < np.inf, half, 1.0)
-    for letter, (middle, spread) in _root_clusters(statement.objective).items():
-        i = letter >> 2
-        if half[i] > spread and variables.lower[i] < middle < variables.upper[i]:
-            centre[i], width[i] = middle, max(spread, 2.0**-40 * abs(middle))
-    far = (np.abs(centre) > _FAR * width) & (width > 0) & ~variables.discrete
-    grid = 2.0 ** np.floor(np.log2(np.where(far, width, 1)))
-    return np.where(far, np.round(centre / grid) * grid, 0.0)
-
-
-def _root_clusters(objective: Exact) -> dict[int, tuple[float, float]]:
-    """Where the terms in one variable have all their critical points, if that is far from 0."""
-    powers: dict[int, Exact] = defaultdict(dict)
-    for monomial, value in objective.items():
-        if monomial and monomial[0] == monomial[-1] and monomial[0] & 3 == REAL:
-            powers[monomial[0]][monomial] = value.real
-    clusters = {}
-    for letter, own in powers.items():
-        top = max(own)
-        degree, leading = len(top), own[top].real
-        second: Rational = own.get(top[1:], 0).real
-        if (
-            _FAR * degree * exact.size_of(leading)
-            < exact.size_of(second)
-            < 10**100 * exact.size_of(leading)
-        ):
-            middle = Fraction(-second, degree * leading)
-            sizes = [
-                float(min(exact.size_of(Fraction(value.real, leading)), 10**300))
-                ** (1 / (degree - len(m)))
-                for m, value in exact.shift(own, {letter: middle}).items()
-                if 0 < len(m) < degree
-            ]
-            if max(sizes, default=0) * _FAR < abs(middle):
-                clusters[letter] = (float(middle), max([1.0, *sizes]))
-    return clusters
+    roots = intercept * inverse(slope) * -1
+    root = roots.real
+    if (
+        size_of(root) > 1e150
+        or float(root) != root
+        or roots not in (root, from_double(float(root)))
+    ):
+        return None
+    low = float(root) if is_equality or slope.real > 0 else -math.inf
+    return monomial[0], low, float(root) if is_equality or slope.real < 0 else math.inf

@@ -12,43 +12,18 @@ from scipy import sparse
 
 from popsparse.algebra.monomials import NONE
 from popsparse.algebra.polynomials import Polynomials, terms_of
-from popsparse.certificate.propagation import implied_bounds
-from popsparse.model.problem import Kind, Problem
+from popsparse.certificate.steps import WeightedSum, nonnegative_rows
+from popsparse.model.problem import Problem
 from popsparse.runtime.arrays import Floats, owners
 
 
-def find_contradiction(problem: Problem) -> list[float] | None:
-    """Weights for which `contradicts` holds."""
-    rows, x = _rows(problem), problem.identity()[~problem.variables.is_complex]
+def find_contradiction(problem: Problem) -> WeightedSum | None:
+    """A sum of the constraints that interval propagation may then refute."""
+    rows, x = nonnegative_rows(problem), problem.identity()[~problem.variables.is_complex]
     # With these squares the sum may keep a linear term, as the check completes squares itself.
     squares = [(x - sign * 2.0**digits) ** 2 for sign in (1, -1) for digits in range(-3, 7)]
     found = _farkas_weights(Polynomials.concatenate([rows, *squares]), len(rows))
-    weights = None if found is None else found.tolist()
-    return weights if contradicts(problem, weights) else None
-
-
-def contradicts(problem: Problem, weights: object) -> bool:
-    rows = _rows(problem)
-    if not isinstance(weights, list) or len(weights) != len(rows):
-        return False
-    if not all(type(weight) in (int, float) and 0 <= weight <= 2**53 for weight in weights):
-        return False
-    combined = problem.copy()
-    combined.require_nonnegative((rows * weights).sum())
-    return implied_bounds(combined) is None
-
-
-def _rows(problem: Problem) -> Polynomials:
-    """Each is at least 0 at every feasible point."""
-    variables, x = problem.variables, problem.identity()
-    above, below = (
-        np.isfinite(s) & ~variables.is_complex for s in (variables.lower, variables.upper)
-    )
-    return Polynomials.concatenate(
-        [x[above] - variables.lower[above], variables.upper[below] - x[below]]
-        + [f.polynomials for f in problem.constraints if f.kind in (Kind.NONNEGATIVE, Kind.ZERO)]
-        + [-f.polynomials for f in problem.constraints if f.kind == Kind.ZERO]
-    )
+    return None if found is None else WeightedSum(found)
 
 
 def _farkas_weights(rows: Polynomials, count: int) -> Floats | None:

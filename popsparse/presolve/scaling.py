@@ -1,7 +1,6 @@
-"""Units and origins for unbounded variables. The relaxation itself scales those with a box."""
+"""Origins for variables, and units for the unbounded ones. A relaxation scales those with a box."""
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -9,8 +8,10 @@ from scipy.sparse.linalg import lsqr
 from scipy.special import binom
 
 from popsparse.algebra.monomials import NONE
-from popsparse.algebra.polynomials import Polynomials, terms_of
-from popsparse.model.problem import Problem
+from popsparse.algebra.polynomials import Polynomials, from_monomials, terms_of, without_constant
+from popsparse.certificate.steps import Scaling
+from popsparse.model.problem import Problem, Variables
+from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, owners
 
 _NEAR_ONE = 2.5
@@ -18,86 +19,60 @@ _NEAR_ONE = 2.5
 _SWEEPS = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Chart:
-    """The model's variable is origin + unit·(the variable of `problem`)."""
-
-    problem: Problem
-    origin: Floats
-    unit: Floats
-    cutoff: float | None = None
-    """If set, the boxes of `problem` hold only the points that cost at most this."""
-
-    def to_model(self, points: Complexes) -> Complexes:
-        return self.origin + self.unit * points
-
-    def moves(self) -> list[list[float]]:
-        """The number, origin and unit of each variable that changes."""
-        moved = np.flatnonzero((self.origin != 0) | (self.unit != 1)).tolist()
-        return [[i, float(self.origin[i]), float(self.unit[i])] for i in moved]
-
-    def same_as(self, other: "Chart") -> bool:
-        ours, theirs = ((c.origin, c.unit, c.problem.variables.box()[1]) for c in (self, other))
-        return np.array_equal(ours, theirs)
+def movable(problem: Problem) -> Bools:
+    """The variables that may get another origin."""
+    own = problem.variables
+    return ~own.discrete & ~(own.is_complex & ((own.upper < np.inf) | bool(problem.ranges)))
 
 
-def chart(problem: Problem, *, around: Complexes | None = None, scaled: bool = True) -> Chart:
+def in_natural_units(
+    start: Transformed, *, around: Complexes | None = None, scaled: bool = True, zoom: float = 1.0
+) -> Transformed:
     """Give the unbounded variables their natural units, and their origin near a point."""
-    variables = problem.variables
+    problem, variables = start.problem, start.problem.variables
     is_open = (variables.box()[1] == np.inf) & (len(problem.ranges) == 0)
-    origin, unit = np.zeros(len(variables)), np.ones(len(variables))
+    ones = np.ones(len(variables))
     if around is not None:
-        # A short binary number keeps the shifted coefficients exact where it can.
-        grid = 2.0 ** (np.floor(np.log2(np.abs(around).clip(min=1e-100))) - 10)
-        movable = is_open & np.isinf(variables.lower) & np.isinf(variables.upper)
-        movable &= ~variables.is_complex & (np.abs(around) > 1e-3 * natural_units(problem))
-        origin = np.where(movable, np.round(around.real / grid) * grid, 0)
+        is_moved = is_open & (np.abs(around) > 1e-3 * natural_units(problem))
+        origin = np.where(is_moved, _short(around.real, np.abs(around) / 2**20, variables), 0)
+        start = _scaled(start, origin, ones)
     if scaled and is_open.any():
-        unit = np.where(is_open, natural_units(_changed(problem, origin, unit)), 1)
-    return Chart(_changed(problem, origin, unit), origin, unit)
+        unit = np.where(is_open & ~variables.integer, natural_units(start.problem) / zoom, 1)
+        start = _scaled(start, 0 * ones, unit)
+    return start
 
 
-def replayed(problem: Problem, moves: object) -> Problem | None:
-    """The problem after `Chart.moves` from a file. None unless it keeps every feasible point."""
-    variables = problem.variables
-    origin, unit = np.zeros(len(variables)), np.ones(len(variables))
-    if not isinstance(moves, list) or (moves and len(problem.ranges)):
-        return None
-    for move in moves:
-        match move:
-            case [int(i), float(shift), float(scale)] if 0 <= i < len(variables):
-                is_exact = math.frexp(scale)[0] == 0.5 and 2.0**-100 <= scale <= 2.0**100
-                is_plain = not (variables.discrete[i] or variables.is_complex[i])
-                if is_exact and is_plain and math.isfinite(shift):
-                    origin[int(i)], unit[int(i)] = shift, scale
-                    continue
-        return None
-    # A bound that cannot follow its variable exactly is dropped, which only adds points.
-    with np.errstate(all="ignore"):
-        lower, upper = (
-            np.where((origin == 0) & (side / unit * unit == side), side, far)
-            for side, far in ((variables.lower, -np.inf), (variables.upper, np.inf))
-        )
-        freed = problem.copy()
-        freed.variables = replace(variables, lower=lower, upper=upper)
-        return _changed(freed, origin, unit)
+def box_centred(start: Transformed) -> Transformed:
+    """With 0 near the middle of each box that does not hold it already."""
+    variables = start.problem.variables
+    centre, half = variables.box()
+    is_moved = movable(start.problem) & (np.abs(centre) > half) & (half > 0)
+    origin = _short(centre, np.where(is_moved, half / 16, 1), variables)
+    return _scaled(start, np.where(is_moved, origin, 0), np.ones(len(variables)))
 
 
-def _changed(problem: Problem, origin: Floats, unit: Floats) -> Problem:
-    """Exact for the bounds: units are powers of 2, and only free variables have an origin."""
-    if not origin.any() and np.all(unit == 1):
-        return problem
-    result, variables = problem.copy(), problem.variables
-    images = problem.identity() * unit + origin
-    result.variables = replace(
-        variables, lower=variables.lower / unit, upper=variables.upper / unit
-    )
-    result.objective = problem.objective.substitute(images)
-    result.constraints = tuple(
-        replace(family, polynomials=family.polynomials.substitute(images))
-        for family in problem.constraints
-    )
-    return result
+def _short(values: Floats, precision: Floats, variables: Variables) -> Floats:
+    """Short binary numbers keep the exact coefficients short."""
+    grid = 2.0 ** np.floor(np.log2(precision.clip(min=1e-100)))
+    grid = np.where(variables.integer, grid.clip(min=1), grid)
+    return np.asarray(np.round(values / grid) * grid)
+
+
+def _scaled(start: Transformed, origin: Floats, unit: Floats) -> Transformed:
+    return start.then(Scaling(origin, unit)) if origin.any() or np.any(unit != 1) else start
+
+
+def in_unit_box(polynomials: Polynomials, variables: Variables, units: Floats) -> Polynomials:
+    """With each box as [−1, 1], and the unbounded variables in these units."""
+    centre, half = variables.box()
+    x = from_monomials(variables.letters()[:, None])
+    return polynomials.substitute(x * np.where(half < np.inf, half, units) + centre)
+
+
+def size_on_box(problem: Problem, units: Floats) -> float:
+    """About how much the objective varies. 1 if it does not."""
+    scaled = without_constant(in_unit_box(problem.objective, problem.variables, units))
+    return math.hypot(*np.abs(terms_of(scaled).coefficients)) or 1.0
 
 
 def natural_units(problem: Problem) -> Floats:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popsparse.algebra.polynomials import Polynomials, terms_of
-from popsparse.certificate.certificate import Certificate, prove
+from popsparse.certificate.certificate import Certificate
+from popsparse.certificate.proof import SumOfSquares
 from popsparse.relaxation.build import Assembly
 from popsparse.relaxation.contents import coordinates, source_of
 from popsparse.relaxation.extraction import extract
@@ -130,7 +131,7 @@ class Solution:
             return None
         with blas_threads(1):
             identity = extract(self._assembly, self._solved)
-            bound = prove(problem, identity, infeasible=self.outcome == "infeasible")
+            bound = SumOfSquares(identity, self.outcome == "infeasible").proved_bound(problem)
         return Certificate(bound, subject, details or {}, identity) if bound > -np.inf else None
 
     def moment_matrices(self, group: int) -> list[Numbers]:

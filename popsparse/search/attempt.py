@@ -1,86 +1,85 @@
 """One relaxation solved, and how far its bound can be believed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from popsparse.algebra.monomials import NONE
-from popsparse.algebra.polynomials import Polynomials, keep_terms, terms_of
-from popsparse.certificate import verification
-from popsparse.certificate.certificate import Certificate
+from popsparse.algebra.polynomials import terms_of
+from popsparse.certificate.proof import Proof, SumOfSquares, limited
+from popsparse.certificate.steps import Step
 from popsparse.model.problem import Problem
-from popsparse.model.statement import UserProblem
-from popsparse.presolve.scaling import Chart
+from popsparse.presolve.scaling import in_unit_box
+from popsparse.presolve.transformed import Transformed
 from popsparse.relaxation.assembly import UnreachedTermError
 from popsparse.relaxation.relaxation import Relaxation
 from popsparse.relaxation.solution import Solution
-from popsparse.runtime.arrays import Floats
+from popsparse.runtime.clock import now
 from popsparse.sdp.settings import Settings
 
 _RADII = 10
 """The builder drops a coefficient within 4 radii of 0, and the moments may pass 1."""
+_PROOF_TIME = 1.0
+"""Kept back for the proof and the points, as a multiple of the time that building took."""
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    chart: Chart
+    """Its bounds hold for the problem before the steps. inf says that it is infeasible."""
+
+    source: Transformed
     relaxation: Relaxation
-    solution: Solution | None
+    solution: Solution | None = None
     """None where the relaxation is known to have no finite bound."""
-    bound: float
-    """inf says that the relaxed problem is infeasible."""
-    certificate: Certificate | None
-    """Only if it proves the bound for the user's own problem."""
+    proof: Proof | None = None
+    proved: float = -math.inf
+    guess: float = -math.inf
+    """A bound with no proof: a numerical one, or one for a strategy's rewritten problem."""
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return self.source.steps
+
+    @property
+    def bound(self) -> float:
+        return max(self.proved, self.guess)
+
+    @property
+    def name(self) -> str:
+        orders = sorted({group.order or 0 for group in self.relaxation.groups})
+        return f"order {' and '.join(map(str, orders))}"
 
     @property
     def is_own(self) -> bool:
         """False if a strategy rewrote the problem."""
-        return _is_unchanged(self.relaxation.problem, self.chart.problem)
+        return _is_unchanged(self.relaxation.problem, self.source.problem)
 
 
 def attempt(
-    model: UserProblem,
-    chart: Chart,
-    relaxation: Relaxation,
-    solver: str,
-    settings: Settings,
-    price: float,
+    source: Transformed, relaxation: Relaxation, solver: str, settings: Settings
 ) -> Attempt:
-    """In unbounded variables, a proof replaces the numerical bound if it loses at most `price`."""
+    began = now()
     try:
-        solution = relaxation.solve(solver, settings)
+        relaxation.check(solver)
+        relaxation.build()
     except UnreachedTermError:
-        return Attempt(chart, relaxation, None, -math.inf, None)
-    problem = relaxation.problem
-    certificate = solution.certificate(
-        verification.fingerprint(model), verification.details(model, chart)
-    )
-    bound = certificate.bound if certificate else -math.inf
-    if np.any(problem.variables.box()[1] == np.inf):
-        radii = terms_of(in_unit_box(problem, np.ones(len(problem.variables)))).radii
-        numerical = solution.bound - _RADII * float(radii.sum())
-        if not bound >= numerical - price:
-            return Attempt(chart, relaxation, solution, numerical, None)
-    if chart.cutoff is not None and bound > chart.cutoff:
-        # The point that gave the cutoff was feasible only to rounding, so this proves nothing.
-        return Attempt(chart, relaxation, solution, -math.inf, None)
+        return Attempt(source, relaxation)
+    left = settings.time_limit - (1 + _PROOF_TIME) * (now() - began)
+    solution = relaxation.solve(solver, replace(settings, time_limit=max(left, 0)))
+    problem, certificate = relaxation.problem, solution.certificate()
+    proved, guess = certificate.bound if certificate else -math.inf, -math.inf
+    if not problem.variables.are_bounded():
+        units = np.ones(len(problem.variables))
+        radii = terms_of(in_unit_box(problem.objective, problem.variables, units)).radii
+        guess = limited(solution.bound - _RADII * float(radii.sum()), source.steps)
+    proved = limited(proved, source.steps)
     # A verifier cannot know that a strategy's rewriting was sound.
-    is_own = _is_unchanged(problem, chart.problem)
-    return Attempt(chart, relaxation, solution, bound, certificate if is_own else None)
+    if not (certificate and certificate._identity and _is_unchanged(problem, source.problem)):
+        return Attempt(source, relaxation, solution, guess=max(guess, proved))
+    conclusion = SumOfSquares(certificate._identity, certificate.bound == math.inf)
+    return Attempt(source, relaxation, solution, Proof(source.steps, conclusion), proved, guess)
 
 
 def _is_unchanged(problem: Problem, original: Problem) -> bool:
     parts = ("variables", "objective", "constraints", "ranges")
     return all(getattr(problem, part) == getattr(original, part) for part in parts)
-
-
-def in_unit_box(problem: Problem, units: Floats) -> Polynomials:
-    """The objective with each box as [−1, 1], and the unbounded variables in these units."""
-    centre, half = problem.variables.box()
-    images = problem.identity() * np.where(half < np.inf, half, units) + centre
-    return problem.objective.substitute(images)
-
-
-def without_constant(polynomial: Polynomials) -> Polynomials:
-    return keep_terms(polynomial, terms_of(polynomial).monomials[:, 0] != NONE)

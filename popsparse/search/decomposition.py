@@ -8,8 +8,9 @@ import sympy as sp
 
 from popsparse.algebra.monomials import CONJUGATE, NONE
 from popsparse.algebra.polynomials import Polynomials, terms_of
+from popsparse.certificate.steps import Scaling
 from popsparse.model.problem import Kind
-from popsparse.model.statement import UserProblem
+from popsparse.model.user_problem import UserProblem
 from popsparse.relaxation.assembly import MOMENT_MATRIX
 from popsparse.runtime.arrays import Numbers
 from popsparse.search.attempt import Attempt
@@ -18,10 +19,10 @@ _NEGLIGIBLE = 1e-12
 """Of a Gram matrix's largest eigenvalue, or of a square's largest coefficient."""
 
 
-def multipliers(model: UserProblem, attempt: Attempt) -> dict[Any, Any]:
+def multipliers(user: UserProblem, attempt: Attempt) -> dict[Any, Any]:
     solution, relaxation = attempt.solution, attempt.relaxation
     assert solution is not None
-    writer, assembly = _Writer(model, attempt), solution._assembly
+    writer, assembly = _Writer(user, attempt), solution._assembly
     placement, divisors = assembly.placement, assembly.local.divisor
     parts: dict[Any, list[Any]] = defaultdict(list)
 
@@ -79,16 +80,19 @@ def _squares(writer: "_Writer", basis: Polynomials, gram: Numbers) -> list[Any]:
 class _Writer:
     """Polynomials in the relaxation's variables, as expressions in the user's."""
 
-    def __init__(self, model: UserProblem, attempt: Attempt) -> None:
-        variables, chart = attempt.relaxation.problem.variables, attempt.chart
+    def __init__(self, user: UserProblem, attempt: Attempt) -> None:
+        variables = attempt.relaxation.problem.variables
         self._variables = [
             sp.Symbol(name, complex=True) if is_complex else sp.Symbol(name)
             for name, is_complex in zip(variables.names, variables.is_complex, strict=True)
         ]
-        for i, key in enumerate(model.keys):
-            symbol = key if isinstance(key, sp.Basic) else self._variables[i]
-            origin = sp.Rational(model.offset[i]) + sp.Rational(chart.origin[i])
-            self._variables[i] = (symbol - origin) / sp.Rational(chart.unit[i])
+        for i, key in enumerate(user.keys):
+            self._variables[i] = key if isinstance(key, sp.Basic) else self._variables[i]
+        for step in attempt.steps:
+            if isinstance(step, Scaling):
+                for i in range(len(user.keys)):
+                    shifted = self._variables[i] - sp.Rational(step.origin[i])
+                    self._variables[i] = shifted / sp.Rational(step.unit[i])
 
     def __call__(self, polynomials: Polynomials) -> list[Any]:
         starts, monomials, coefficients, _ = terms_of(polynomials)

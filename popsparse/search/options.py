@@ -1,16 +1,21 @@
 """Everything that steers `minimize`."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
 from typing import Any, TypedDict
 
-from popsparse.model.statement import UserProblem
+from popsparse.model.user_problem import UserProblem
 from popsparse.relaxation.reductions import Reductions, TermSparsity
 from popsparse.runtime.errors import InputError
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.solvers.registry import find_backend
+from popsparse.search.loop import Search
 from popsparse.sparsity.strategies import Group, Sparsity, Strategy
+
+_AMOUNTS = {"gap": "a percentage", "absolute_gap": "a number", "time_limit": "a number of seconds"}
 
 
 class Keywords(TypedDict, total=False):
@@ -20,6 +25,7 @@ class Keywords(TypedDict, total=False):
     term_steps: int
     solver: str
     gap: float
+    absolute_gap: float | None
     time_limit: float | None
     threads: int | None
     on_progress: Callable[[str], None] | None
@@ -33,25 +39,35 @@ class Options:
     term_steps: int = 1
     solver: str = "native"
     gap: float = 1e-3
+    absolute_gap: float | None = None
     time_limit: float | None = None
     threads: int | None = None
     on_progress: Callable[[str], None] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.gap, Real) or not 0 <= self.gap < float("inf"):
-            raise InputError(f"gap must be a percentage of at least 0, not {self.gap!r}.")
-        if not isinstance(self.time_limit, Real | None):
-            raise InputError(f"time_limit must be a number of seconds, not {self.time_limit!r}.")
-        Settings(time_limit=self.time_limit or 0, threads=self.threads)
+        for name, meaning in _AMOUNTS.items():
+            value = getattr(self, name)
+            if value is None and name != "gap":
+                continue
+            is_number = isinstance(value, Real | Decimal) and float(value) >= 0
+            if not is_number or (value == math.inf and name != "time_limit"):
+                raise InputError(f"{name} must be {meaning} of at least 0, not {value!r}.")
+            object.__setattr__(self, name, float(value))
+        Settings(threads=self.threads)
         Reductions(term_sparsity=self.term_sparsity, term_steps=self.term_steps)
         find_backend(self.solver)
 
-    def numbered_sparsity(self, model: UserProblem) -> Sparsity:
+    def new_search(self) -> Search:
+        """Its clock starts now."""
+        limit = math.inf if self.time_limit is None else self.time_limit
+        return Search(gap=self.gap, absolute_gap=self.absolute_gap or 0.0, time_limit=limit)
+
+    def numbered_sparsity(self, user: UserProblem) -> Sparsity:
         """Groups of symbols or names become groups of numbers."""
         if isinstance(self.sparsity, str | Strategy) or not isinstance(self.sparsity, Iterable):
             return self.sparsity
-        numbers: dict[Any, int] = {k: k for k in range(len(model.keys))}
-        numbers |= {name: k for k, key in enumerate(model.keys) for name in (str(key), key)}
+        numbers: dict[Any, int] = {k: k for k in range(len(user.keys))}
+        numbers |= {name: k for k, key in enumerate(user.keys) for name in (str(key), key)}
         groups = []
         for group in self.sparsity:
             if isinstance(group, str) or not isinstance(group, Group | Iterable):

@@ -1,25 +1,26 @@
 """The search for feasible points, which gives the other bound."""
 
 import math
-import time
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from popsparse.algebra.polynomials import terms_of
+from popsparse.algebra.polynomials import term_sizes, terms_of, without_constant
+from popsparse.certificate.steps import to_original
 from popsparse.local.candidates import MOST_POINTS, Candidates
-from popsparse.local.points import Incumbents, Point, term_sizes
-from popsparse.local.polish import Polisher
-from popsparse.model.problem import Problem
-from popsparse.model.statement import UserProblem
-from popsparse.presolve.scaling import natural_units
+from popsparse.local.descent import FEASIBLE, Descent
+from popsparse.local.judge import Judge
+from popsparse.model.user_problem import UserProblem
+from popsparse.presolve.scaling import natural_units, size_on_box
+from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.arrays import Complexes
-from popsparse.search.attempt import Attempt, in_unit_box, without_constant
+from popsparse.runtime.clock import check_deadline
+from popsparse.runtime.errors import InputError
+from popsparse.search.attempt import Attempt
+from popsparse.search.loop import Search
 
-_NEAR_ZERO = 1e-2
-"""Of the objective's size. A gap is relative to at least this."""
 _TIE = 1e-8
 """Of the objective's size. Points whose costs differ by less are equally good."""
 _PATIENCE = 3
@@ -28,52 +29,74 @@ _ENOUGH = 16
 """Sampling stops at this many equally good points, of which there may be no end."""
 _WORK = 200_000
 """Terms times starts, for one relaxation."""
-_LAST_POLISH = 1.0
+_LAST_POLISH = 0.3
 """Seconds that a descent may take past the time limit, so that the last moments still count."""
+_SAME = 1e-4
+_NEIGHBOURING = 0.05
+"""Relative distances. Neighbours count as one point unless a ridge lies between them."""
+_NOISE = 0.01
+"""Of the allowed gap. Where the objective's terms round by more, it is expanded anew."""
+_FAR = 1e6
+_EXPANSIONS = 4
+_ZOOM = 2.0**8
+"""Each expansion has units so much finer than the last."""
+
+
+class Point(NamedTuple):
+    cost: float
+    values: Complexes
+    """In the user's variables."""
+    well: int
+    """Points that count as one share this number."""
+    is_exact: bool
 
 
 class Primal:
-    def __init__(self, model: UserProblem, boxed: Problem, deadline: float) -> None:
-        self._problem, self._deadline = model.problem, deadline
-        self.units = natural_units(boxed)
-        self.incumbents = Incumbents(model, boxed.variables, self.units)
+    """`root` is the user's problem with its implied bounds, and its far variables centred."""
+
+    def __init__(self, user: UserProblem, root: Transformed, search: Search) -> None:
+        self._user, self._search, self.judge = user, search, Judge(user)
+        self.units = natural_units(root.problem)
+        origin = root.to_user(np.zeros(len(self.units), np.complex128)).real
+        self._descent = Descent(user.problem, origin, self.units)
+        self._box = origin + root.problem.variables.lower, origin + root.problem.variables.upper
+        self._found: list[Point] = []
         self.ends: list[Complexes] = []
         """Where the descents ended, feasible or not."""
         self.is_flat = False
         """Whether the last relaxation's moments were those of finitely many points."""
-        self._varying = without_constant(model.problem.objective)
-        on_box = terms_of(without_constant(in_unit_box(boxed, self.units))).coefficients
-        self.size_on_box = math.hypot(*np.abs(on_box)) or 1.0
-        families = (family.polynomials for family in boxed.constraints)
-        terms = sum(len(terms_of(part).radii) for part in (boxed.objective, *families))
+        self._varying = without_constant(root.problem.objective)
+        self.size_on_box = size_on_box(root.problem, self.units)
+        families = (family.polynomials for family in user.problem.constraints)
+        terms = sum(len(terms_of(part).radii) for part in (user.problem.objective, *families))
         self._most_starts = int(np.clip(_WORK // (terms + 1), 2, MOST_POINTS))
         self.is_cheap = self._most_starts == MOST_POINTS
         """Whether a few more descents cost next to nothing."""
 
     @property
     def best(self) -> Point | None:
-        return next(iter(self.incumbents.points), None)
+        return next((point for _, point in self._search.points()), None)
 
     def size(self) -> float:
         """That of the objective's terms at the best point, or on the whole box if that is less."""
-        reach = self.incumbents.reach(
-            self.best.values if self.best else np.zeros(len(self.units), np.complex128)
-        )
+        reach = self._descent.reach(self.best.values if self.best else self._descent.origin + 0j)
         return min(math.hypot(*term_sizes(self._varying, reach)) or 1.0, self.size_on_box)
 
-    def gap_percent(self, bound: float) -> float:
-        if self.best is None:
-            return math.inf
-        return 100 * (self.best.cost - bound) / max(abs(self.best.cost), _NEAR_ZERO * self.size())
-
     def best_points(self) -> list[Point]:
-        points, tie = self.incumbents.points, _TIE * self.size()
-        return [p for p in points if p.cost <= points[0].cost + tie + 1e-14 * abs(p.cost)]
+        """One for each well that is as good as the best."""
+        search, wells = self._search, dict[int, Point]()
+        cost = search.best_cost()
+        start = search.best_bound().value if search.is_closed() else cost
+        tie = cost + _TIE * self.size() + 1e-14 * abs(cost)
+        for own, point in search.points():
+            if own == cost or (own <= tie and own - start <= search.allowed_gap(cost)):
+                wells.setdefault(point.well, point)
+        return list(wells.values())
 
     def has_enough(self) -> bool:
         return len(self.best_points()) >= _ENOUGH
 
-    def extract(self, attempt: Attempt, gap: float) -> None:
+    def extract(self, attempt: Attempt) -> None:
         """Polish what the relaxation's moments point to."""
         self.is_flat = False
         if attempt.solution is None:
@@ -83,33 +106,114 @@ class Primal:
             return
         candidates, count = Candidates(assembly, moments), len(self.units)
         points, self.is_flat = candidates.extracted()
-        self._polish(attempt.chart.to_model(points[:, :count]), every=self.is_flat)
+        self.polish(to_original(attempt.steps, points)[:, :count], every=self.is_flat)
         # In a wide box, two minimizers can be too close for the rank test to tell apart.
-        if (self.is_cheap and not self.has_enough()) or self.gap_percent(attempt.bound) > gap:
-            self._polish(attempt.chart.to_model(candidates.sampled()[:, :count]), every=False)
+        if (self.is_cheap and not self.has_enough()) or not self._search.is_settled():
+            self.polish(to_original(attempt.steps, candidates.sampled())[:, :count], every=False)
 
     def explore(self) -> None:
         """Descend from starts that owe nothing to a relaxation, near and far."""
-        variables, random = self._problem.variables, np.random.default_rng(0)
-        for distance in (1, 30, 1, 1000)[: self._most_starts]:
-            steps = random.normal(size=2 * len(variables)).view(np.complex128)
-            self._descend(
-                np.asarray(variables.box()[0] + distance * self.units * steps, complex), warm=False
-            )
+        middle, random = self._descent.problem.variables.box()[0], np.random.default_rng(0)
+        for distance in (1, 30, 1, 1e3, 1e6)[: self._most_starts]:
+            steps = distance * self.units * random.normal(size=2 * len(middle)).view(np.complex128)
+            if self._search.seconds_left():
+                self.descend(np.asarray(self._descent.origin + middle + steps, complex), warm=False)
 
-    def _polish(self, points: Complexes, *, every: bool) -> None:
-        starts = {p.tobytes(): p for p in map(self.incumbents.representable, points)}.values()
+    def polish(self, points: Complexes, *, every: bool) -> None:
+        """Descend from all of these, or from the most promising while that brings something."""
+        starts = {p.tobytes(): p for p in map(self._inside, points)}.values()
         ranked = sorted(starts, key=self._merit)
         idle, patience = 0, _PATIENCE * (1 + self.is_cheap)
         for start in islice(ranked if every else self._spread(ranked), self._most_starts):
-            if self.incumbents.holds_near(start):
+            if any(self._distance(start, point.values) < 10 * _SAME for point in self._found):
                 continue
-            found = self._descend(start, warm=True)
-            idle = 0 if any(found is point for point in self.best_points()) else idle + 1
-            if (
-                not every and (idle >= patience or self.has_enough())
-            ) or time.monotonic() > self._deadline:
+            known = {point.well for point in self._found}
+            self.descend(start, warm=True)
+            idle = 0 if any(p.well not in known for p in self.best_points()) else idle + 1
+            is_done = not every and (idle >= patience or self.has_enough())
+            if is_done or not self._search.seconds_left():
                 break
+
+    def descend(self, start: Complexes, *, warm: bool) -> None:
+        """Where the expanded terms cancel, expand the problem again around the point."""
+        if not np.all(np.abs(start) < 1e100):
+            return
+        start = point = self._inside(start)
+        descent = self._descent
+        for turn in range(_EXPANSIONS + 1):
+            check_deadline()
+            if (turn or warm) and self._has_lost_digits(descent, point):
+                descent = self._expanded_at(point, _ZOOM ** (turn - (not warm))) or descent
+            elif turn:
+                break
+            seconds = max(self._search.seconds_left(), _LAST_POLISH)
+            end = descent(point, seconds, warm=warm or turn > 0)
+            if not np.all(np.abs(end) < 1e100):
+                break
+            self.ends.append(end)
+            point = self._inside(end)
+            snapped = descent.snapped(point, self._user.given)
+            is_as_good = descent.rough_cost(snapped) <= descent.rough_cost(point)
+            if not (
+                is_as_good and descent.violation(snapped) < 1e-14 and self.offer(snapped, descent)
+            ):
+                self.offer(point, descent)
+        # A start that is cheaper only by using up the tolerance is no better.
+        if self.best is None or (
+            self._descent.violation(start) <= 0
+            and self._descent.rough_cost(start) < self.best.cost - _TIE * self.size()
+        ):
+            self.offer(start)
+
+    def offer(self, values: Complexes, descent: Descent | None = None) -> bool:
+        """Hand a point in the user's variables to the search, if it is feasible."""
+        values = self.judge.nearest_allowed(values)
+        if not (descent or self._descent).violation(values) <= FEASIBLE:
+            return False
+        if (judgement := self.judge(values)) is None:
+            return False
+        cost, is_exact, needs_last_places = judgement
+        # Far enough out, the last places excuse any violation.
+        if needs_last_places and np.any(np.abs(values - self._descent.origin) > _FAR * self.units):
+            return False
+        twins = (other.well for other in self._found if self._coincide(values, cost, other))
+        self._found.append(Point(cost, values, next(twins, len(self._found)), is_exact))
+        self._search.offer(cost, self._found[-1], is_exact=is_exact)
+        return True
+
+    def repair(self, proved: float) -> None:
+        """A point under a proved bound lies just outside a constraint, and uphill leads back."""
+        under = [point for point in self._found if point.cost < proved and not point.is_exact]
+        for point in sorted(under, key=lambda point: -point.cost)[:_ENOUGH]:
+            own = self._user.given
+            slope = np.where(own.discrete | own.integer, 0, self.judge.gradient(point.values))
+            slope[(slope.real > 0) & (point.values.real >= own.upper) & ~own.is_complex] = 0
+            slope[(slope.real < 0) & (point.values.real <= own.lower) & ~own.is_complex] = 0
+            if 1e-150 < np.abs(slope).max(initial=0) < 1e150:
+                step = slope * 1.01 * (proved - point.cost) / np.vdot(slope, slope).real
+                least = np.sign(slope) * np.spacing(np.abs(point.values))
+                self.offer(
+                    point.values + np.where(np.abs(step) < abs(least), least, step + least / 2)
+                )
+
+    def _has_lost_digits(self, descent: Descent, point: Complexes) -> bool:
+        cost, noise = descent.rough_cost(point), descent.noise(point)
+        best = self._search.best_cost()
+        if not noise < math.inf or (self._search.is_settled() and not self.is_cheap):
+            return False
+        allowed = self._search.allowed_gap(max(abs(cost) - 100 * noise, 0))
+        is_blurred = noise > _NOISE * allowed and cost - 1e4 * noise < best
+        return is_blurred or descent.has_lost_constraints(point)
+
+    def _expanded_at(self, point: Complexes, zoom: float) -> Descent | None:
+        try:
+            return Descent(self._user.problem, point.real, zoom=zoom)
+        except InputError:  # The coefficients there are past the limits.
+            return None
+
+    def _inside(self, point: Complexes) -> Complexes:
+        is_real = ~self._user.given.is_complex
+        return self.judge.nearest_allowed(np.where(is_real, point.real.clip(*self._box), point))
 
     def _spread(self, ranked: list[Complexes]) -> Iterator[Complexes]:
         """By turns the best start that is left, and the one furthest from those tried."""
@@ -122,25 +226,16 @@ class Primal:
             apart[k] = -1
 
     def _merit(self, point: Complexes) -> float:
-        with np.errstate(all="ignore"):
-            cost = self._problem.objective.evaluate(point)[0].real
-            return float(cost + self.size_on_box * self.incumbents.violation(point))
+        return self._descent.rough_cost(point) + self.size_on_box * self._descent.violation(point)
 
-    def _descend(self, start: Complexes, *, warm: bool) -> Point | None:
-        start = self.incumbents.representable(start)
-        left = max(self._deadline - time.monotonic(), _LAST_POLISH)
-        end = self._polisher(start, left, warm=warm)
-        if np.isfinite(end).all():
-            self.ends.append(end)
-        found = self.incumbents.offer(end)
-        # A start that is cheaper only by using up the tolerance is no better.
-        if self.best is None or (
-            self.incumbents.violation(start) <= 0
-            and self.incumbents.cost(start) < self.best.cost - _TIE * self.size()
-        ):
-            self.incumbents.offer(start)
-        return found
+    def _distance(self, first: Complexes, second: Complexes) -> float:
+        return float((np.abs(first - second) / self._descent.reach(first)).max(initial=0))
 
-    @cached_property
-    def _polisher(self) -> Polisher:
-        return Polisher(self._problem, self.units)
+    def _coincide(self, values: Complexes, cost: float, other: Point) -> bool:
+        distance, own = self._distance(values, other.values), self._user.given
+        if distance > _NEIGHBOURING or np.any((values != other.values)[own.discrete | own.integer]):
+            return False
+        highest = max(cost, other.cost) + min(
+            self._descent.noise(values), self._search.allowed_gap(cost)
+        )
+        return distance < _SAME or self.judge.cost((values + other.values) / 2) <= highest

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from popsparse.model.problem import Problem
 from popsparse.relaxation.relaxation import Relaxation
 from popsparse.relaxation.solution import Solution
-from popsparse.runtime.arrays import Floats
+from popsparse.runtime.arrays import Complexes, Floats
 from popsparse.sparsity.strategies import Group
 
 _FEWEST_GROUPS = 8
@@ -31,10 +32,15 @@ def partly_raised(relaxation: Relaxation, solution: Solution) -> list[Group] | N
     return [Group(g.variables, relaxation.order + up) for g, up in zip(groups, rises, strict=True)]
 
 
-def _looseness(relaxation: Relaxation, solution: Solution) -> Floats:
-    """For each group, the variances L(|x|²) − |L(x)|² of its variables, in their own units."""
-    problem = relaxation.problem
+def scaled_moments(problem: Problem, solution: Solution) -> tuple[Complexes, Floats]:
+    """Each variable's mean L(x) and variance L(|x|²) − |L(x)|², with its box as [−1, 1]."""
     centre, half = problem.variables.box()
     x = (problem.identity() - centre) / np.where((half > 0) & (half < np.inf), half, 1)
-    variance = solution.expectation(x * x.conj()).real - np.abs(solution.expectation(x)) ** 2
+    mean = solution.expectation(x)
+    return mean, solution.expectation(x * x.conj()).real - np.abs(mean) ** 2
+
+
+def _looseness(relaxation: Relaxation, solution: Solution) -> Floats:
+    """For each group, the variances of its variables."""
+    variance = scaled_moments(relaxation.problem, solution)[1]
     return np.array([variance[list(g.variables)].clip(0).sum() for g in relaxation.groups])

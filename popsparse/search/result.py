@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from popsparse.certificate.certificate import Certificate
-from popsparse.model.statement import UserProblem
+from popsparse.model.user_problem import UserProblem
 from popsparse.relaxation.relaxation import Relaxation
 from popsparse.relaxation.solution import Solution
 from popsparse.runtime.errors import InputError
+from popsparse.runtime.printing import outward
 from popsparse.search.attempt import Attempt
 
 Status = Literal["optimal", "bound", "infeasible", "no_bound"]
@@ -21,6 +22,13 @@ class Result:
 
     The relaxation gives `lower_bound` for a minimum, and `upper_bound` for a maximum. The other
     bound is the value at the best checked point.
+
+    Examples
+    --------
+    >>> x = sp.Symbol("x")
+    >>> result = popsparse.minimize((x - 1) ** 2, bounds=(2, 3))
+    >>> result.status, result.certified, round(result.minimizers[0][x], 6)
+    ('optimal', True, 2.0)
     """
 
     status: Status
@@ -33,7 +41,7 @@ class Result:
     """The best checked points, of a maximum too. They are global if the status is "optimal"."""
     certificate: Certificate | None
     seconds: float
-    _model: UserProblem = field(repr=False)
+    _user: UserProblem = field(repr=False)
     _attempt: Attempt | None = field(repr=False)
 
     @property
@@ -61,7 +69,7 @@ class Result:
         """
         from popsparse.search.decomposition import multipliers
 
-        return multipliers(self._model, self._bounding())
+        return multipliers(self._user, self._bounding())
 
     def sos_decomposition(self) -> Any:
         """Σ multiplier·constraint, in sympy: about objective − bound, or bound − objective."""
@@ -76,14 +84,14 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """JSON values. A complex number is [real part, imaginary part]."""
-        own = len(self._model.keys)
+        own = len(self._user.keys)
         total = len(self.relaxation.problem.variables) if self.relaxation else own
         sizes = self._group_sizes()
         return {
             "format_version": 1,
             "status": self.status,
             "reason": self.reason,
-            "sense": "maximize" if self._model.maximize else "minimize",
+            "sense": "maximize" if self._user.maximize else "minimize",
             "lower_bound": self.lower_bound,
             "upper_bound": self.upper_bound,
             "gap_percent": self.gap_percent,
@@ -113,14 +121,14 @@ class Result:
         rows = [("status", self.status), *([("reason", self.reason)] if self.reason else [])]
         notes = ["certified" if self.certified else "numerical", "checked point"]
         bounds = {"lower bound": self.lower_bound, "upper bound": self.upper_bound}
-        for (label, value), note in zip(
-            bounds.items(), notes[:: -1 if self._model.maximize else 1], strict=True
+        for (label, value), note, side in zip(
+            bounds.items(), notes[:: -1 if self._user.maximize else 1], (-1, 1), strict=True
         ):
             if value is not None:
-                rows.append((label, f"{value:.12g} ({note})"))
+                rows.append((label, f"{outward(value, side, 12)} ({note})"))
         if self.gap_percent is not None:
-            rows.append(("gap", f"{self.gap_percent:.2g} %"))
-        label = "maximizer" if self._model.maximize else "minimizer"
+            rows.append(("gap", f"{outward(self.gap_percent, 1, 2)} %"))
+        label = "maximizer" if self._user.maximize else "minimizer"
         for point in self.minimizers[:_SHOWN_POINTS]:
             values = [f"{key} = {value:.7g}" for key, value in [*point.items()][:_SHOWN_VALUES]]
             values += [f"and {len(point) - len(values)} more"] * (len(point) > len(values))

@@ -108,6 +108,6 @@ def test_infeasibility_is_proved(spoil, formulation, tmp_path):
 
 
 def test_a_failed_local_search_is_not_infeasibility(monkeypatch):
-    monkeypatch.setattr("acopf.local.incumbent.solve_local", lambda *_, **__: None)
+    monkeypatch.setattr("acopf.local.dispatcher.solve_local", lambda *_, **__: None)
     result = acopf.solve(acopf.read(CASE9), order=1)
     assert (result.status, result.upper_bound, result.gap_percent) == ("bound", None, None)

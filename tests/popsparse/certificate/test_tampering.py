@@ -138,7 +138,7 @@ def resealed(data):
         (lambda data: data[:30], "cut short"),
         (lambda data: data[:-1], "cut short"),
         (lambda data: data + b"\0", "cut short or damaged"),
-        (lambda data: data.replace(b"certificate 1", b"certificate 2"), "format version 2"),
+        (lambda data: data.replace(b"certificate 1", b"certificate 3"), "format version 3"),
         (lambda data: resealed(data.replace(b'{"bound"', b'["bound"')), "header is malformed"),
         (lambda data: resealed(data.replace(b'"subject"', b'"object"')), "header is malformed"),
         (lambda data: resealed(data.replace(b'ths": [', b'ths": [99999999999')), "lengths"),

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import sympy as sp
 
 import popsparse
+from popsparse.certificate.steps import Scaling
 
 x, y = sp.symbols("x y")
 STRETCHED = (x / 512) ** 4 + (32 * y) ** 4 - x * y / 4
@@ -30,9 +32,11 @@ def test_a_problem_without_room_is_called_numerical():
 
 
 @pytest.mark.parametrize(
-    "moves", [[], [[0, 0.0, 0.0]], [[0, 0.0, 3.0]], [[2, 0.0, 2.0]], [[0, "1", 2.0]], "x", [[0]]]
+    ("origin", "unit"),
+    [([0, 0], [1, 1]), ([0, 0], [0, 1]), ([0, 0], [3, 1]), ([0], [2]), ([np.inf, 0], [1, 1])],
 )
-def test_a_changed_change_of_variables_is_rejected(moves):
+def test_a_changed_change_of_variables_is_rejected(origin, unit):
     certificate = popsparse.minimize(STRETCHED).certificate
-    changed = replace(certificate, details={**certificate.details, "moves": moves})
+    scaling = Scaling(np.array(origin, float), np.array(unit, float))
+    changed = replace(certificate, _proof=replace(certificate._proof, steps=(scaling,)))
     assert not popsparse.verify(changed, STRETCHED).valid

@@ -6,7 +6,7 @@ import sympy as sp
 from popsparse import InputError, TooLargeError, minimize
 from popsparse.algebra.polynomials import terms_of
 from popsparse.model.relations import from_sympy
-from popsparse.model.statement import exact_model
+from popsparse.model.user_problem import user_problem
 
 x, y, z = sp.symbols("x y z")
 u = sp.Symbol("u", complex=True)
@@ -57,13 +57,14 @@ def test_a_relaxation_beyond_the_machine_is_refused():
 
 
 def test_a_radius_covers_each_coefficient_that_is_no_double():
-    model = exact_model(from_sympy((x + sp.Rational(1, 3)) ** 2 + 0.1 * y, [], False))
+    model = user_problem(from_sympy((x + sp.Rational(1, 3)) ** 2 + 0.1 * y, [], False))
     _, _, values, radii = terms_of(model.problem.objective)
     exact = [Fraction(0.1), Fraction(1, 9), Fraction(2, 3), Fraction(1)]
     found = sorted(zip(values.real, radii, strict=True))
     for (value, radius), number in zip(found, exact, strict=True):
         assert abs(Fraction(value) - number) <= radius < 1e-15
-    assert found[0][1] == found[3][1] == 0
+    assert abs(Fraction(found[0][0]) - Fraction(1, 10)) <= found[0][1]
+    assert found[3][1] == 0
 
 
 def test_indexed_symbols_and_sums():

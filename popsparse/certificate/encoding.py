@@ -1,0 +1,88 @@
+"""A proof as JSON that refers to arrays. Reading makes only the classes that are listed here."""
+
+import math
+from dataclasses import fields
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from popsparse.certificate.identity import Identity
+from popsparse.certificate.identity_arrays import Arrays, expect, identity_arrays, read_identity
+from popsparse.certificate.level_set import LevelSet
+from popsparse.certificate.proof import AsWritten, Proof, Split, SumOfSquares, TermByTerm
+from popsparse.certificate.quadratic import CompletedSquares
+from popsparse.certificate.steps import ImpliedBounds, Scaling, WeightedSum
+from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, Numbers, SmallInts
+
+KINDS: dict[str, Any] = {
+    "proof": Proof,
+    "implied bounds": ImpliedBounds,
+    "level set": LevelSet,
+    "scaling": Scaling,
+    "weighted sum": WeightedSum,
+    "as written": AsWritten,
+    "completed squares": CompletedSquares,
+    "split": Split,
+    "sum of squares": SumOfSquares,
+    "term by term": TermByTerm,
+}
+"""The steps and conclusions. Their names here, and their fields, are part of the file format."""
+_NAMES = {kind: name for name, kind in KINDS.items()}
+_ARRAYS: dict[Any, tuple[str, type]] = {
+    Bools: ("u1", np.bool_),
+    SmallInts: ("<i4", np.int32),
+    Ints: ("<i4", np.int64),
+    Floats: ("<f8", np.float64),
+    Complexes: ("<c16", np.complex128),
+}
+"""As stored, and as held."""
+_INFINITIES = {"inf": math.inf, "-inf": -math.inf}
+
+
+def encoded(value: Any, hint: Any, arrays: list[Numbers]) -> Any:
+    """JSON for a value of this type. Its arrays are appended, and it keeps only their shapes."""
+    if value is None:
+        return None
+    if get_origin(hint) is UnionType:
+        return encoded(value, get_args(hint)[0], arrays)
+    if hint in _ARRAYS:
+        arrays.append(value.astype(_ARRAYS[hint][0]))
+        assert np.array_equal(arrays[-1], value)
+        return list(value.shape)
+    if hint is Identity:
+        arrays += identity_arrays(value)
+        return "identity"
+    if get_origin(hint) is tuple:
+        return [encoded(item, get_args(hint)[0], arrays) for item in value]
+    if hint in (bool, int, float):
+        return hint(value) if math.isfinite(value) else str(float(value))
+    hints = get_type_hints(type(value))
+    own = {f.name: encoded(getattr(value, f.name), hints[f.name], arrays) for f in fields(value)}
+    return [_NAMES[type(value)], own]
+
+
+def decoded(node: Any, hint: Any, arrays: Arrays) -> Any:
+    """Raises `InputError` unless it is a value of this type."""
+    if get_origin(hint) is UnionType:
+        return None if node is None else decoded(node, get_args(hint)[0], arrays)
+    if hint in _ARRAYS:
+        array = arrays.read(np.dtype(_ARRAYS[hint][0]), may_be_infinite=True)
+        is_shape = type(node) is list and all(type(n) is int and 0 <= n < 2**31 for n in node)
+        expect(is_shape and len(node) in (1, 2) and math.prod(node) == len(array), "a shape")
+        return array.astype(_ARRAYS[hint][1]).reshape(node)
+    if hint is Identity:
+        return read_identity(arrays)
+    if get_origin(hint) is tuple:
+        expect(type(node) is list, "a list of steps")
+        return tuple(decoded(item, get_args(hint)[0], arrays) for item in node)
+    if hint in (bool, int, float):
+        node = _INFINITIES.get(node) if type(node) is str else node
+        expect(type(node) is hint and node == node, "a number")
+        return node
+    is_part = type(node) is list and [*map(type, node)] == [str, dict]
+    expect(is_part and node[0] in KINDS and issubclass(KINDS[node[0]], hint), "an unknown step")
+    kind, own = KINDS[node[0]], node[1]
+    names, hints = [field.name for field in fields(kind)], get_type_hints(kind)
+    expect(list(own) == names, f"the fields of its {node[0]}")
+    return kind(**{name: decoded(own[name], hints[name], arrays) for name in names})

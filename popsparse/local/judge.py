@@ -1,0 +1,124 @@
+"""The cost and the feasibility of a point, on the problem as its user wrote it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from popsparse.algebra import exact
+from popsparse.algebra.evaluation import ExactPoint
+from popsparse.algebra.exact import Exact
+from popsparse.algebra.numbers import Number, above, real_range, rounded
+from popsparse.algebra.polynomials import Polynomials, terms_of
+from popsparse.model.problem import Constraints, Kind
+from popsparse.model.user_problem import UserProblem
+from popsparse.runtime.arrays import Bools, Complexes, Floats, owners
+
+TOLERANCE = 1e-6
+"""In the user's units."""
+_LAST_PLACES = 2
+"""A constraint may also miss by what so many units in the coordinates' last places can change."""
+
+
+class Judgement(NamedTuple):
+    cost: float
+    """The objective's value, rounded up."""
+    is_exact: bool
+    """Whether every constraint holds with no tolerance."""
+    needs_last_places: bool
+    """Whether some constraint misses by more than `TOLERANCE`."""
+
+
+class Judge:
+    def __init__(self, user: UserProblem) -> None:
+        self._variables, self._families = user.given, user.problem.constraints
+        (self._objective,) = exact.from_polynomials(user.problem.objective)
+        self._rows = [exact.from_polynomials(family.polynomials) for family in self._families]
+
+    def nearest_allowed(self, point: Complexes) -> Complexes:
+        """Within the bounds, and whole or two-valued where a variable must be."""
+        own = self._variables
+        whole = np.round(point.real).clip(np.ceil(own.lower), np.floor(own.upper))
+        real = np.where(own.integer, whole, point.real).clip(own.lower, own.upper) + 0.0
+        nearer = np.where(real - own.lower < own.upper - real, own.lower, own.upper)
+        with np.errstate(all="ignore"):
+            inside = np.where(np.abs(point) > own.upper, point / np.abs(point) * own.upper, point)
+        real = np.where(own.discrete, nearer, real)
+        return np.asarray(np.where(own.is_complex, inside, real), np.complex128)
+
+    def cost(self, point: Complexes) -> float:
+        return above(real_range(ExactPoint(point).value_of(self._objective))[1])
+
+    def gradient(self, point: Complexes) -> Complexes:
+        """The direction in which the cost rises fastest."""
+        at, slopes = ExactPoint(point), np.zeros(len(point), np.complex128)
+        for letter, derivative in exact.derivatives(self._objective).items():
+            if letter & 3:
+                slopes[letter >> 2] = rounded(at.value_of(derivative))[0] * (1 if letter & 2 else 2)
+        return slopes
+
+    def __call__(self, point: Complexes) -> Judgement | None:
+        """None if it is infeasible. It must come from `nearest_allowed`."""
+        own = self._variables
+        if not np.all(np.abs(point) < 1e150) or np.any((point.real % 1 != 0) & own.integer):
+            return None
+        at, is_exact = ExactPoint(point), not np.any(own.is_complex & (own.upper < np.inf))
+        spacing = np.where(own.discrete | own.integer, 0, _LAST_PLACES * np.spacing(np.abs(point)))
+        worst = -math.inf
+        for family, rows in zip(self._families, self._rows, strict=True):
+            doubtful = [rows[k] for k in np.flatnonzero(~_certainly_hold(family, point)).tolist()]
+            values = [at.value_of(row) for row in doubtful]
+            if family.kind == Kind.SEMIDEFINITE:
+                misses = [(_most_negative(values, family.size), doubtful)]
+            elif family.kind == Kind.MODULUS:
+                excesses = map(_excess, values, family.limits.tolist())
+                misses = [(miss, [row]) for miss, row in zip(excesses, doubtful, strict=True)]
+            else:
+                misses = [
+                    (_miss(v, family.kind), [r]) for v, r in zip(values, doubtful, strict=True)
+                ]
+            for miss, parts in misses:
+                worst = max(worst, miss)
+                if miss > TOLERANCE and not miss <= max(_play(p, at, spacing) for p in parts):
+                    return None
+        cost = above(real_range(at.value_of(self._objective))[1])
+        return (
+            Judgement(cost, is_exact and worst <= 0, worst > TOLERANCE)
+            if abs(cost) < 1e300
+            else None
+        )
+
+
+def _certainly_hold(family: Constraints, point: Complexes) -> Bools:
+    """Ball arithmetic spares the exact values of the inequalities that have room."""
+    if family.kind != Kind.NONNEGATIVE:
+        return np.zeros(len(family.polynomials), bool)
+    starts, _, values, radii = terms_of(family.polynomials.substitute(Polynomials.constants(point)))
+    holds = np.ones(len(family), bool)
+    holds[owners(starts)] = values.real > radii
+    return holds
+
+
+def _miss(value: Number, kind: Kind) -> float:
+    """In the reading of the floats that suits it better."""
+    low, high = real_range(value)
+    return above(max(-high, low) if kind == Kind.ZERO else -high)
+
+
+def _excess(value: Number, limit: float) -> float:
+    centre, radius = rounded(value)
+    return (abs(centre) + radius) * (1 + 2.0**-52) - limit
+
+
+def _most_negative(entries: list[Number], size: int) -> float:
+    matrix = np.array([rounded(entry)[0] for entry in entries]).reshape(size, size)
+    if not np.abs(matrix).max() < 1e150:
+        return math.inf
+    values = np.linalg.eigvalsh(matrix)
+    return float(2.0**-52 * np.abs(values).max() - values[0])
+
+
+def _play(polynomial: Exact, at: ExactPoint, spacing: Floats) -> float:
+    """How far it moves, to first order, when each coordinate moves by its spacing."""
+    slopes = exact.derivatives(polynomial).items()
+    return sum(abs(rounded(at.value_of(slope))[0]) * spacing[x >> 2] for x, slope in slopes)

@@ -1,0 +1,95 @@
+"""The problem that the user wrote, with its coefficients exact."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from popsparse.algebra import exact
+from popsparse.algebra.as_written import as_written, written_floor
+from popsparse.algebra.doubles import past_decimals
+from popsparse.algebra.exact import Exact
+from popsparse.algebra.monomials import REAL
+from popsparse.algebra.numbers import from_double, read_as, readings_of
+from popsparse.algebra.polynomials import Polynomials
+from popsparse.model.problem import Problem, Variables
+from popsparse.model.statement import Statement, to_problem
+
+
+@dataclass(frozen=True, eq=False)
+class UserProblem:
+    """To maximize f is to minimize −f."""
+
+    problem: Problem
+    keys: tuple[Hashable, ...]
+    """What the user calls each variable."""
+    maximize: bool
+    given: Variables
+    """With the bounds as given, which points keep to. The problem's cover their decimals too."""
+    known_cause: str | None = None
+    """Why it is infeasible, where its reader saw that."""
+
+
+def user_problem(source: Statement | Problem, maximize: bool = False) -> UserProblem:
+    """The same input always gives the same result. A statement says itself whether to maximize."""
+    if isinstance(source, Statement):
+        problem, keys, maximize = to_problem(source), source.keys, source.maximize
+    else:
+        problem, names = source.copy(), source.variables.names
+        problem.objective = -problem.objective if maximize else problem.objective
+        problem._floor = -np.inf
+        keys = names if len(set(names)) == len(names) else tuple(range(len(names)))
+    cause = source.known_cause if isinstance(source, Statement) else None
+    return UserProblem(exactly(problem), keys, maximize, problem.variables, cause)
+
+
+def exactly(problem: Problem) -> Problem:
+    """With exact polynomials, and with each float standing for its decimal too."""
+    result, variables = mapped(problem, as_written), problem.variables
+    result._floor = max(problem._floor, written_floor(problem.objective))
+    is_listed = (variables.discrete | (variables.lower == variables.upper)) & ~variables.is_complex
+    result.variables = replace(
+        variables,
+        lower=np.where(is_listed, variables.lower, past_decimals(variables.lower, -1)),
+        upper=np.where(is_listed, variables.upper, past_decimals(variables.upper, 1)),
+    )
+    result.constraints = tuple(
+        replace(family, limits=past_decimals(family.limits, 1)) for family in result.constraints
+    )
+    images = {
+        4 * i + REAL: image
+        for i in np.flatnonzero(is_listed).tolist()
+        if (image := _with_decimal_values(i, float(variables.lower[i]), float(variables.upper[i])))
+    }
+    return substituted(result, images)
+
+
+def _with_decimal_values(variable: int, low: float, high: float) -> Exact | None:
+    """The image of a variable with only these values, which becomes their decimals if read so."""
+    first, second = (readings_of(from_double(value))[-1].real for value in (low, high))
+    if (first, second) == (low, high):
+        return None
+    slope = (second - first) / (Fraction(high) - Fraction(low)) if high > low else 1
+    shift = read_as(0, first - slope * Fraction(low))
+    return exact.collect([((4 * variable + REAL,), read_as(1, slope)), ((), shift)])
+
+
+def mapped(problem: Problem, change: Callable[[Polynomials], Polynomials]) -> Problem:
+    """With this done to the objective and to each family of constraints."""
+    result = problem.copy()
+    result.objective = change(problem.objective)
+    result.constraints = tuple(
+        replace(family, polynomials=change(family.polynomials)) for family in problem.constraints
+    )
+    return result
+
+
+def substituted(problem: Problem, images: dict[int, Exact]) -> Problem:
+    """With these letters replaced in exact arithmetic. The bounds stay as they are."""
+
+    def change(polynomials: Polynomials) -> Polynomials:
+        parts = exact.from_polynomials(polynomials)
+        return exact.to_polynomials([exact.substitute(part, images) for part in parts])
+
+    return mapped(problem, change) if images else problem.copy()

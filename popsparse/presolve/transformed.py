@@ -1,0 +1,30 @@
+"""A problem together with the steps that led to it from the user's."""
+
+from dataclasses import dataclass
+
+from popsparse.certificate.steps import Step, apply_all, to_original
+from popsparse.model.problem import Problem
+from popsparse.runtime.arrays import Complexes
+
+
+class EmptyError(Exception):
+    """These steps leave no point, which is itself a proof."""
+
+    def __init__(self, steps: tuple[Step, ...]) -> None:
+        self.steps = steps
+
+
+@dataclass(frozen=True, eq=False)
+class Transformed:
+    problem: Problem
+    steps: tuple[Step, ...] = ()
+
+    def then(self, *steps: Step) -> "Transformed":
+        """Raises `EmptyError`."""
+        problem = apply_all(steps, self.problem)
+        if problem is None:
+            raise EmptyError((*self.steps, *steps))
+        return Transformed(problem, (*self.steps, *steps))
+
+    def to_user(self, points: Complexes) -> Complexes:
+        return to_original(self.steps, points)

@@ -1,0 +1,63 @@
+"""What all the ways to bound one polynomial problem share."""
+
+import math
+from functools import cached_property
+
+from popsparse.certificate.proof import Proof
+from popsparse.certificate.verification import Certifier
+from popsparse.model.user_problem import UserProblem
+from popsparse.presolve.transformed import Transformed
+from popsparse.search.attempt import Attempt
+from popsparse.search.evidence import doubt_about
+from popsparse.search.loop import Bound, Search
+from popsparse.search.options import Options
+from popsparse.search.primal import Primal
+
+_DEFAULT_SECONDS = 60
+"""With no time limit the first relaxation takes what it needs, and the others end by then."""
+_PRICE_OF_PROOF = 1e-8
+"""Of the objective's size: a proof that loses more than this is kept beside the guess."""
+
+
+class Context:
+    def __init__(
+        self, user: UserProblem, root: Transformed, options: Options, search: Search
+    ) -> None:
+        self.user, self.root, self.options, self.search = user, root, options, search
+        self.primal, self._certify = Primal(user, root, search), Certifier(user)
+        self.budget = _DEFAULT_SECONDS if options.time_limit is None else options.time_limit
+        self.attempts: list[Attempt] = []
+        """The relaxations of the whole box."""
+        self.distrust: str | None = None
+        """Why a numerical bound was withheld."""
+
+    def seconds_left(self) -> float:
+        return max(0.0, self.budget - self.search.seconds())
+
+    def cutoff(self) -> float:
+        """A cost that the minimizers do not pass."""
+        cost = self.search.best_cost()
+        return cost + max(self.search.allowed_gap(cost), 1e-12 * abs(cost))
+
+    def proved(self, proof: Proof, bound: float | None = None, source: object = None) -> Bound:
+        """`bound` may be given if the checker has just worked it out."""
+        bound = proof.proved_bound(self.user.problem) if bound is None else bound
+        return Bound(bound, self._certify(proof, bound) if bound > -math.inf else None, source)
+
+    def bound_of(self, attempt: Attempt) -> Bound:
+        """Keeps the attempt, and withholds a guess that cannot be believed."""
+        self.attempts.append(attempt)
+        proved = Bound(-math.inf, None, attempt)
+        if attempt.proof:
+            proved = self.proved(attempt.proof, attempt.proved, attempt)
+        if not attempt.guess > attempt.proved + _PRICE_OF_PROOF * self.primal.size():
+            return proved
+        if not attempt.relaxation.problem.variables.are_bounded() and self._doubt:
+            self.distrust = self._doubt
+            return proved
+        self.search.bounds += [proved] if attempt.proof else []
+        return Bound(attempt.guess, None, attempt)
+
+    @cached_property
+    def _doubt(self) -> str | None:
+        return doubt_about(self.user.problem, self.root.problem, self.primal.units)

@@ -1,0 +1,122 @@
+"""The search's front end for any polynomial problem: what to try, and in which order."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from popsparse.algebra.numbers import rounded
+from popsparse.certificate.proof import AsWritten, Proof, TermByTerm
+from popsparse.certificate.quadratic import CompletedSquares, free_minimum, is_small_quadratic
+from popsparse.certificate.steps import ImpliedBounds
+from popsparse.local.rays import falling_ray
+from popsparse.presolve.contradiction import find_contradiction
+from popsparse.presolve.transformed import EmptyError
+from popsparse.runtime.arrays import Complexes
+from popsparse.runtime.printing import outward
+from popsparse.search.attempt import Attempt
+from popsparse.search.context import Context
+from popsparse.search.hierarchy import Hierarchy
+from popsparse.search.loop import INTERRUPTED, TIME_LIMIT, Bound, Search
+
+_STOPS = {"interrupted": INTERRUPTED, "time_limit": TIME_LIMIT}
+
+
+class PolynomialFrontEnd:
+    def __init__(self, context: Context) -> None:
+        self.context, self._hierarchy = context, Hierarchy(context)
+        self.ray: Complexes | None = None
+        """A direction in which the cost falls without limit."""
+        self._rounds = self._plan()
+        self._has_explored = False
+
+    def _plan(self) -> Iterator[Bound]:
+        """The search takes bounds from here for as long as its gap is open."""
+        context, hierarchy = self.context, self._hierarchy
+        if not context.search.seconds_left():
+            context.search.stopped = TIME_LIMIT
+            return
+        try:
+            yield from hierarchy.first()
+            if context.options.order is None and context.user.problem._floor > -math.inf:
+                yield context.proved(Proof((), AsWritten()), source="even powers")
+            if not context.root.problem.variables.are_bounded():
+                yield from self._without_a_box()
+            yield from hierarchy.sharpened()
+            if context.options.order is None:
+                yield from hierarchy.climb()
+            else:
+                context.search.stopped = "the order was given"
+        except EmptyError as empty:
+            yield context.proved(Proof(empty.steps, TermByTerm()))
+            context.search.stopped = "no point is as good as the best one that was found"
+
+    def _without_a_box(self) -> Iterator[Bound]:
+        context = self.context
+        is_feasible = any(point.is_exact for _, point in context.search.points())
+        if not is_feasible and (weights := find_contradiction(context.root.problem)):
+            context.root.then(weights, ImpliedBounds())
+        if context.options.order is None and is_small_quadratic(context.user.problem):
+            yield context.proved(Proof((), CompletedSquares()), source="completed squares")
+
+    def next_bound(self, search: Search) -> Bound | None:
+        return next(self._rounds, None) if self.ray is None else None
+
+    def local_search(self, search: Search, bound: Bound | None) -> None:
+        if bound is None:
+            return
+        context, attempt = self.context, bound.source
+        if isinstance(attempt, Attempt):
+            outcome = attempt.solution.outcome if attempt.solution else ""
+            if outcome == "interrupted" or context.options.time_limit is not None:
+                search.stopped = _STOPS.get(outcome, search.stopped)
+            if bound.value < math.inf and search.stopped != INTERRUPTED:
+                context.primal.extract(attempt)
+        if not context.root.problem.variables.are_bounded() and not self._has_explored:
+            self._look_far_away(search)
+        best = search.best_bound()
+        if best.certificate and best.value < math.inf and not search.is_closed():
+            context.primal.repair(best.value)
+        self._report(bound)
+
+    def _look_far_away(self, search: Search) -> None:
+        """With unbounded variables, a solver's word is not enough for any verdict."""
+        primal, problem = self.context.primal, self.context.user.problem
+        self._has_explored = True
+        is_proved = search.best_bound().certificate is not None
+        if search.stopped == INTERRUPTED or (search.is_settled() and not primal.is_cheap):
+            return
+        least = None if is_proved and search.is_settled() else free_minimum(problem)
+        if least:
+            primal.offer(np.array([rounded(x)[0] for x in least[1]], np.complex128))
+        if search.best_bound().value < math.inf or not is_proved:
+            primal.explore()
+        if not is_proved:
+            ends = sorted(primal.ends, key=lambda end: -np.abs(end).max(initial=0))
+            self.ray = falling_ray(problem, ends)
+
+    def finish(self, search: Search) -> None:
+        if self.ray is None and search.is_closed() and self.context.options.order is None:
+            for bound in self._hierarchy.for_more_minimizers():
+                search.bounds.append(bound)
+                self.local_search(search, bound)
+
+    def add_rough_bound(self) -> None:
+        """It takes no time, so no run on a box ends with no bound, however it was stopped."""
+        context = self.context
+        search, best = context.search, context.search.best_bound()
+        is_as_asked = context.options.order is not None and context.attempts
+        if not is_as_asked and not (best.certificate and search.is_settled()):
+            rough = TermByTerm().proved_bound(context.root.problem)
+            search.bounds.append(context.proved(Proof(context.root.steps, TermByTerm()), rough))
+
+    def _report(self, bound: Bound) -> None:
+        context = self.context
+        if context.options.on_progress:
+            sign, cost = -1 if context.user.maximize else 1, context.search.best_cost()
+            name = bound.source.name if isinstance(bound.source, Attempt) else bound.source
+            point = outward(sign * cost, sign, 9) if cost < math.inf else "none"
+            context.options.on_progress(
+                f"{name or 'presolve'}: bound {outward(sign * bound.value, -sign, 9)}, "
+                f"best point {point}, {context.search.seconds():.1f} s"
+            )

@@ -1,0 +1,148 @@
+"""From a user's problem through the search to its status, in the user's own terms."""
+
+import math
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from popsparse.certificate.centres import centred
+from popsparse.certificate.proof import Proof, TermByTerm
+from popsparse.certificate.verification import Certifier
+from popsparse.model.user_problem import UserProblem
+from popsparse.presolve.transformed import Transformed
+from popsparse.runtime.arrays import Complexes
+from popsparse.search.attempt import Attempt
+from popsparse.search.context import Context
+from popsparse.search.front_end import PolynomialFrontEnd
+from popsparse.search.loop import TIME_LIMIT, Search
+from popsparse.search.options import Options
+from popsparse.search.result import Result, Status
+
+_ABSOLUTE_GAP = 1e-6
+_VALUE_NEAR_ZERO = 1e5
+"""Times the absolute gap: what the gap in percent is relative to, if the best value is about 0."""
+_INFEASIBLE = "No point satisfies all the constraints."
+
+
+def solve(user: UserProblem, options: Options, search: Search, began: float) -> Result:
+    """`began` is by the wall clock, which also counts compiling."""
+    steps, boxed = centred(user.problem)
+    result = partial(Result, lower_bound=None, upper_bound=None, gap_percent=None, minimizers=[])
+    result = partial(result, _user=user, _attempt=None, certificate=None)
+    infeasible = partial(result, status="infeasible", reason=user.known_cause or _INFEASIBLE)
+    if boxed is None:
+        proof = Proof(steps, TermByTerm())
+        certificate = Certifier(user)(proof, proof.proved_bound(user.problem))
+        return infeasible(certificate=certificate, seconds=time.monotonic() - began)
+
+    context = Context(user, Transformed(boxed, steps), options, search)
+    if options.absolute_gap is None:
+        search.absolute_gap = _ABSOLUTE_GAP * min(1.0, context.primal.size_on_box)
+    front_end = PolynomialFrontEnd(context)
+    search.run(front_end)
+    front_end.add_rough_bound()
+
+    best, cost = search.best_bound(), search.best_cost()
+    known: dict[str, Any] = {"_attempt": _bounding(context), "seconds": time.monotonic() - began}
+    if best.value == math.inf and best.certificate and cost == math.inf:
+        return infeasible(certificate=best.certificate, **known)
+    if front_end.ray is not None:
+        return result(status="no_bound", reason=_unbounded(user, front_end.ray), **known)
+    bound, value = (own if math.isfinite(own) else None for own in (best.value, cost))
+    lower, upper = (_negated(value), _negated(bound)) if user.maximize else (bound, value)
+    status, reason = _status(context)
+    return result(
+        status=status,
+        reason=reason,
+        lower_bound=lower,
+        upper_bound=upper,
+        gap_percent=_gap_percent(best.value, cost, search.absolute_gap),
+        minimizers=[_named(user, point.values) for point in context.primal.best_points()],
+        certificate=None if bound is None else best.certificate,
+        **known,
+    )
+
+
+def _bounding(context: Context) -> Attempt | None:
+    """The relaxation that gave the bound, or else the tightest one of the whole box."""
+    source = context.search.best_bound().source
+    if isinstance(source, Attempt):
+        return source
+    return max(reversed(context.attempts), key=lambda own: own.bound, default=None)
+
+
+def _gap_percent(bound: float, cost: float, absolute_gap: float) -> float | None:
+    size = abs(cost) if abs(cost) > absolute_gap else _VALUE_NEAR_ZERO * absolute_gap
+    if cost == bound and math.isfinite(cost):
+        return 0.0
+    return 100 * (cost - bound) / size if size and math.isfinite(cost - bound) else None
+
+
+def _status(context: Context) -> tuple[Status, str | None]:
+    search = context.search
+    bound, cost = search.best_bound(), search.best_cost()
+    if search.is_closed():
+        return "optimal", None
+    stopped = f"{search.stopped}.{_hints(context)}"
+    if bound.certificate and cost < bound.value:
+        assert context.primal.best
+        if context.primal.best.is_exact:
+            return "bound", "A feasible point beats the proved bound. Rely on neither: it is a bug."
+        return "bound", "The best point beats the proved bound, so it is feasible only to rounding."
+    if bound.value == math.inf:
+        return "no_bound", "The problem appears to be infeasible, but that could not be proved."
+    if bound.value == -math.inf:
+        return "no_bound", _no_bound(context, stopped)
+    if cost == math.inf:
+        return "bound", f"No feasible point was found, and {stopped}"
+    return "bound", f"The gap is still open, and {stopped}"
+
+
+def _no_bound(context: Context, stopped: str) -> str:
+    search, cost = context.search, context.search.best_cost()
+    if context.distrust:
+        cause = f"A far point may beat the numerical bound, as {context.distrust}. It was withdrawn"
+    elif any(bound.value > cost for bound in search.bounds):
+        cause = "A feasible point beat the numerical bound, which was therefore withdrawn"
+    elif search.stopped == TIME_LIMIT or not context.attempts or _failures(context):
+        return f"No relaxation gave a bound, and {stopped}"
+    else:
+        possible = "unbounded" if cost < math.inf else "infeasible or unbounded"
+        cause = f"The problem may be {possible}: no relaxation gave a bound that can be trusted"
+    return f"{cause}, and {stopped} With bounds on all variables there is an answer."
+
+
+def _failures(context: Context) -> list[str]:
+    solutions = (attempt.solution for attempt in context.attempts if attempt.solution)
+    return [solution.failure for solution in solutions if solution.failure]
+
+
+def _hints(context: Context) -> str:
+    hints = [f" The solver failed: {failure}" for failure in _failures(context)[:1]]
+    is_users = context.options.sparsity not in ("chordal", "dense")
+    if is_users and context.attempts and not context.attempts[0].relaxation.running_intersection:
+        hints.append(
+            " The groups lack the running intersection property, so no order may close the gap;"
+            " chordal_cliques extends them to groups that have it."
+        )
+    return "".join(hints)
+
+
+def _unbounded(user: UserProblem, ray: Complexes) -> str:
+    moving = np.flatnonzero(ray).tolist()
+    steps = [f"{user.keys[i]}: {ray[i] if ray[i].imag else ray[i].real:g}" for i in moving[:6]]
+    return (
+        f"The problem is unbounded: its objective {'rises' if user.maximize else 'falls'} "
+        f"without limit in the direction ({', '.join(steps + ['...'] * (len(moving) > 6))})."
+    )
+
+
+def _negated(value: float | None) -> float | None:
+    return None if value is None else 0.0 - value
+
+
+def _named(user: UserProblem, values: Complexes) -> dict[Any, Any]:
+    entries = zip(user.keys, values.tolist(), user.given.is_complex, strict=True)
+    return {key: value if is_complex else value.real for key, value, is_complex in entries}
