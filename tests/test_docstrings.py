@@ -26,17 +26,10 @@ MEMBERS = {
 }
 PUBLIC = NAMES | MEMBERS
 WITH_EXAMPLES = [path for path, thing in PUBLIC.items() if ">>>" in (thing.__doc__ or "")]
-STILL_WITHOUT = {"acopf.Progress", "acopf.solve"} | {
-    f"popsparse.{name}"
-    for name in (
-        *("Certificate", "Polynomials", "Problem", "Result", "Verdict"),
-        *("maximize", "minimize", "solve_file", "verify", "write_poema"),
-    )
-}
 
 
 def test_every_public_name_has_an_example():
-    assert NAMES.keys() - WITH_EXAMPLES <= STILL_WITHOUT
+    assert not NAMES.keys() - WITH_EXAMPLES
 
 
 @pytest.mark.parametrize("path", WITH_EXAMPLES)

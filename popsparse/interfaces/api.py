@@ -119,8 +119,12 @@ def maximize(
 
     Parameters
     ----------
-    objective, constraints
-        These and the keywords are as in `minimize`.
+    objective, constraints, bounds, binary, spin
+        The problem, as in `minimize`.
+    order, sparsity, term_sparsity, term_steps
+        The relaxation, as in `minimize`.
+    gap, absolute_gap, solver, time_limit, threads, on_progress
+        The search, as in `minimize`.
 
     Returns
     -------

@@ -108,6 +108,15 @@ class Problem:
 
     Add variables, compute with the `Polynomials` that stand for them, then set the objective and
     add constraints. Variables are numbered from 0, in the order in which they were added.
+
+    Examples
+    --------
+    >>> problem = popsparse.Problem()
+    >>> x = problem.add_real(["a", "b"], 0, 2)
+    >>> problem.set_objective(-x[0] * x[1])
+    >>> problem.require_nonnegative(2 - x.sum())
+    >>> round(popsparse.minimize(problem).upper_bound, 6)
+    -1.0
     """
 
     def __init__(self) -> None:
@@ -131,29 +140,69 @@ class Problem:
     ) -> Polynomials:
         """Add one real variable for each name.
 
-        A variable of weight w counts as w degrees in the relaxation, which suits one that stands
-        for a polynomial of degree w. A discrete one takes only the values `lower` and `upper`.
+        Parameters
+        ----------
+        names : list of str
+        lower, upper : array_like
+            One bound for all, or one for each.
+        weight : int
+            Each counts as so many degrees, which suits one that stands for such a polynomial.
+        discrete : bool
+            Each takes only the values `lower` and `upper`.
+
+        Returns
+        -------
+        Polynomials
         """
         if weight < 1:
             raise InputError(f"weight must be at least 1, not {weight}.")
         return self._add_variables(names, False, lower, upper, weight, discrete)
 
     def add_complex(self, names: Sequence[str], limit: ArrayLike = np.inf) -> Polynomials:
-        """Add one complex variable for each name, with modulus at most `limit`."""
+        """Add one complex variable for each name, with modulus at most `limit`.
+
+        Parameters
+        ----------
+        names : list of str
+        limit : array_like
+
+        Returns
+        -------
+        Polynomials
+        """
         limits = _one_each(limit, 1, len(names), "limit")
         return self._add_variables(names, True, -limits, limits, 1, False)
 
     def set_objective(self, objective: Polynomials) -> None:
-        """Minimize the sum of these real-valued polynomials."""
+        """Minimize the sum of these real-valued polynomials.
+
+        Parameters
+        ----------
+        objective : Polynomials
+        """
         self.objective = self._real_valued(objective.sum(), "The objective")
         self._floor = -np.inf
 
     def require_nonnegative(self, polynomials: Polynomials, name: str = "inequality") -> None:
-        """Require p ≥ 0 of each real-valued p."""
+        """Require p ≥ 0 of each real-valued p.
+
+        Parameters
+        ----------
+        polynomials : Polynomials
+        name : str
+            Of this family of constraints.
+        """
         self._add_family(name, Kind.NONNEGATIVE, self._real_valued(polynomials, name))
 
     def require_zero(self, polynomials: Polynomials, name: str = "equality") -> None:
-        """Require p = 0 of each p. A complex-valued p counts as two equations."""
+        """Require p = 0 of each p. A complex-valued p counts as two equations.
+
+        Parameters
+        ----------
+        polynomials : Polynomials
+        name : str
+            Of this family of constraints.
+        """
         self._check(polynomials, name)
         imaginary = polynomials.imag
         parts = [polynomials.real, imaginary[_is_nonzero(imaginary)]]
@@ -162,7 +211,15 @@ class Problem:
     def require_modulus(
         self, polynomials: Polynomials, limit: ArrayLike, name: str = "modulus"
     ) -> None:
-        """Require |p| ≤ limit. Unlike limit² − |p|² ≥ 0, it needs only half the order."""
+        """Require |p| ≤ limit. Unlike limit² − |p|² ≥ 0, it needs only half the order.
+
+        Parameters
+        ----------
+        polynomials : Polynomials
+        limit : array_like
+        name : str
+            Of this family of constraints.
+        """
         self._check(polynomials, name)
         limits = _limits(limit, len(polynomials), name)
         if np.any(limits == 0):
@@ -171,7 +228,14 @@ class Problem:
         self.constraints += (Constraints(name, Kind.MODULUS, polynomials[active], limits[active]),)
 
     def require_semidefinite(self, rows: Sequence[Polynomials], name: str = "matrix") -> None:
-        """Require that the Hermitian matrix with these rows is positive semidefinite."""
+        """Require that the Hermitian matrix with these rows is positive semidefinite.
+
+        Parameters
+        ----------
+        rows : list of Polynomials
+        name : str
+            Of this family of constraints.
+        """
         size = len(rows)
         if size == 0 or any(len(row) != size for row in rows):
             raise InputError(f"{name} is not a square matrix.")
@@ -188,6 +252,11 @@ class Problem:
 
         Each group takes its tightest forms as coordinates, which cures bad scaling, and a limit
         of 0 removes a coordinate. The bound relies on these statements, so they must be true.
+
+        Parameters
+        ----------
+        forms : Polynomials
+        limit : array_like
         """
         self._check(forms, "A range")
         monomials = terms_of(forms).monomials
