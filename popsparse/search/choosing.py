@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from popsparse.model.problem import Problem
+from popsparse.model.problem import Problem, joined_variables
 from popsparse.relaxation.placement import least_order
 from popsparse.relaxation.reductions import TermSparsity
 from popsparse.relaxation.relaxation import Relaxation
@@ -16,7 +16,7 @@ from popsparse.runtime.arrays import joined
 from popsparse.runtime.errors import TooLargeError
 from popsparse.runtime.machine import memory_bytes
 from popsparse.sdp.size import Method
-from popsparse.sparsity.strategies import Chordal, Sparsity, joined_variables
+from popsparse.sparsity.strategies import Chordal, Sparsity
 
 _QUICK_SECONDS = 0.2
 _SMALL_GROUP = 8
