@@ -27,25 +27,26 @@ plugins:
             filters: ["!^_"]
             docstring_style: numpy
 nav:
-  - First results: index.md
-  - Grids:
-      - acopf.md
-      - auto.md
-      - case-files.md
-      - upper-bound.md
-      - studies.md
-  - Any polynomial problem:
-      - polynomial-optimization.md
+  - index.md
+  - Tutorials:
+      - tutorials/first-results.md
+  - How to:
+      - how-to/studies.md
+  - Reference:
+      - reference/polynomial-optimization.md
       - problem-files.md
-      - sparsity.md
-      - relaxations.md
-  - Proofs and solvers:
-      - certificates.md
-      - solvers.md
-      - method.md
-  - Figures:
-      - benchmarks.md
-      - paper.md
-      - comparison.md
-  - api.md
-  - architecture.md
+      - reference/relaxations.md
+      - reference/acopf.md
+      - reference/case-files.md
+      - reference/solvers.md
+      - reference/benchmarks.md
+      - reference/paper.md
+      - reference/comparison.md
+      - reference/api.md
+  - Explanation:
+      - explanation/sparsity.md
+      - explanation/certificates.md
+      - explanation/method.md
+      - explanation/auto.md
+      - explanation/upper-bound.md
+      - explanation/architecture.md

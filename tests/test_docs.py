@@ -10,7 +10,7 @@ import acopf
 import popsparse
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 WITH_CODE = [page for page in PAGES if "```python" in page.read_text("utf-8")]
 
 
@@ -32,6 +32,6 @@ def test_links_between_pages_lead_somewhere():
 
 
 def test_the_api_page_lists_every_public_name():
-    listed = re.findall(r"^::: (.*)$", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M)
+    listed = re.findall(r"^::: (.*)$", (ROOT / "docs/reference/api.md").read_text("utf-8"), re.M)
     public = [f"{p.__name__}.{name}" for p in (acopf, popsparse) for name in p.__all__]
     assert sorted(listed) == sorted(public)
