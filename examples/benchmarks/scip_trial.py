@@ -39,12 +39,9 @@ def with_popsparse(task: dict[str, Any], scratch: Path) -> dict[str, Any]:
     from numba.core.event import install_recorder
 
     import popsparse
-    from popsparse.search.options import Keywords
 
     warm_up(task, scratch)
     limits = {"time_limit": task["limit"], "gap": task["gap"], "absolute_gap": task["absolute_gap"]}
-    if "absolute_gap" not in Keywords.__annotations__:
-        del limits["absolute_gap"]
     with install_recorder("numba:compile") as compilations, timed() as outcome:
         result = popsparse.solve_file(task["file"], threads=1, **limits, **task["options"])
     if result.certificate is not None:

@@ -37,7 +37,8 @@ class TermReader:
         while tokens.current in ("+", "-") or (is_first and self._begins_term()):
             is_first, sign = False, self.sign()
             if tokens.current == "[" and not is_inner:
-                terms += exact.scale(self._bracket(is_objective), sign).items()
+                inner = self._bracket(is_objective)
+                terms += (inner if sign > 0 else exact.scale(inner, -1)).items()
             else:
                 terms.append(self._term(sign))
         return exact.collect(terms)

@@ -27,10 +27,11 @@ class QuadraticSection:
     def terms(self) -> list[tuple[Monomial, Number]]:
         diagonal = 1 if self.kind == "QCMATRIX" else _HALF
         others = 1 if self.kind == "QCMATRIX" or self._is_triangle() else _HALF
-        return [
-            ((max(i, j), min(i, j)), value * (diagonal if i == j else others))
-            for (i, j), value in self._entries.items()
-        ]
+        terms: list[tuple[Monomial, Number]] = []
+        for (i, j), value in self._entries.items():
+            factor = diagonal if i == j else others
+            terms.append(((max(i, j), min(i, j)), value if factor == 1 else value * factor))
+        return terms
 
     def _is_triangle(self) -> bool:
         """A matrix that breaks its section's rule is refused, since solvers differ on it."""

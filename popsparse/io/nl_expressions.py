@@ -1,12 +1,11 @@
 """The expression trees of an AMPL .nl file, multiplied out."""
 
 import math
-from fractions import Fraction
 
 from popsparse.algebra import exact
-from popsparse.algebra.exact import MAX_DEGREE, Exact, Number
+from popsparse.algebra.exact import MAX_DEGREE, Exact
 from popsparse.algebra.monomials import REAL
-from popsparse.algebra.numbers import NumberError, inverse
+from popsparse.algebra.numbers import Number, inverse, readings_of
 from popsparse.io.nl_stream import Stream
 from popsparse.io.text import shown
 from popsparse.runtime.errors import InputError
@@ -139,19 +138,16 @@ class ExpressionReader:
         if exponent.keys() - {()}:
             raise InputError("a power with a variable in its exponent is not polynomial")
         value = exponent.get((), 0)
-        if (
-            not isinstance(value, int | Fraction)
-            or value != int(value)
-            or (value < 0 and base.keys() - {()})
-        ):
-            text = f"{float(value.real):g}" if exact.size_of(value) < 1e300 else "given"
+        whole = int(value.real)
+        if value != whole or (whole < 0 and base.keys() - {()}):
+            text = f"{float(value.real):g}" if abs(whole) < 1e300 else "given"
             raise InputError(f"a power with the exponent {text} is not polynomial")
-        if not -MAX_DEGREE <= value <= MAX_DEGREE:
+        if abs(whole) > MAX_DEGREE:
             raise InputError(f"an exponent is above {MAX_DEGREE}")
-        base, result = _reciprocal(base) if value < 0 else base, exact.constant(1)
-        if value > 2 and len(base) * _most_terms(base, int(value) - 1) > self._work:
+        base, result = _reciprocal(base) if whole < 0 else base, exact.constant(1)
+        if whole > 2 and len(base) * _most_terms(base, whole - 1) > self._work:
             raise InputError(_TOO_MANY)
-        for _ in range(abs(int(value))):
+        for _ in range(abs(whole)):
             result = self._product(result, base)
         return result
 
@@ -169,7 +165,8 @@ def _most_terms(base: Exact, exponent: int) -> int:
 
 
 def _bits(value: Number) -> int:
-    return value.real.numerator.bit_length() + value.real.denominator.bit_length()
+    ratios = (reading.real.as_integer_ratio() for reading in readings_of(value))
+    return sum(a.bit_length() + b.bit_length() for a, b in ratios)
 
 
 def _weight(bits: int) -> int:
@@ -182,7 +179,7 @@ def _weight(bits: int) -> int:
 def _reciprocal(divisor: Exact) -> Exact:
     if divisor.keys() - {()}:
         raise InputError("a division by a variable is not polynomial")
-    try:
-        return {(): inverse(divisor.get((), 0))}
-    except NumberError:
-        raise InputError("it divides by 0") from None
+    value = divisor.get((), 0)
+    if not all(readings_of(value)):
+        raise InputError("it divides by 0")
+    return {(): inverse(value)}

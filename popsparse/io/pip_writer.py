@@ -11,6 +11,7 @@ from fractions import Fraction
 
 from popsparse.algebra import exact
 from popsparse.algebra.exact import Exact, Number
+from popsparse.algebra.numbers import readings_of
 from popsparse.io.draft import SOLVER_INFINITY
 from popsparse.io.lp_tokens import KEYWORDS
 from popsparse.model.statement import Statement
@@ -131,7 +132,7 @@ def _terms(polynomial: Exact, names: Sequence[str]) -> list[str]:
 def _decimal(number: Number) -> str:
     if number.imag or exact.size_of(number) > 1e150:
         raise InputError("The PIP format needs real coefficients of at most 1e150.")
-    value = Fraction(number.real)
+    value = Fraction(readings_of(number)[-1].real)
     text = repr(float(value)).removesuffix(".0")
     if value in (float(value), Fraction(text)):
         return text

@@ -13,7 +13,7 @@ from fractions import Fraction
 from typing import Any
 
 from popsparse.algebra import exact
-from popsparse.algebra.exact import MAX_DEGREE, Exact, Monomial, Rational
+from popsparse.algebra.exact import MAX_DEGREE, Exact, Monomial, Number
 from popsparse.algebra.monomials import REAL
 from popsparse.io.text import MAX_VARIABLES
 from popsparse.model.statement import Statement
@@ -135,7 +135,7 @@ def _is_whole(value: Any, least: int, most: int) -> bool:
     return type(value) in (int, Decimal) and least <= value <= most and value == int(value)
 
 
-def _number(value: Any, is_double: bool) -> Rational:
+def _number(value: Any, is_double: bool) -> Number:
     if isinstance(value, dict) and set(value) == {"num", "den"}:
         numerator, denominator = value["num"], value["den"]
         if type(numerator) is type(denominator) is int and denominator:
@@ -146,7 +146,7 @@ def _number(value: Any, is_double: bool) -> Rational:
         raise InputError(f"{_shown(value)} is not between 1e-300 and 1e150 in size")
     if type(value) is int or not value:
         return int(value)
-    return exact.rational(float(value)) if is_double else Fraction(value)
+    return exact.from_double(float(value)) if is_double else Fraction(value)
 
 
 def _add_constraint(statement: Statement, polynomial: Exact, relation: Any, source: str) -> None:
@@ -164,7 +164,7 @@ def _add_constraint(statement: Statement, polynomial: Exact, relation: Any, sour
             statement.nonnegative.append(exact.scale(difference, sign))
 
 
-def _sides(relation: Any) -> list[Rational | None] | None:
+def _sides(relation: Any) -> list[Number | None] | None:
     if relation in (">=0", "<=0"):
         return [0, None] if relation == ">=0" else [None, 0]
     try:

@@ -6,10 +6,9 @@ import os
 import re
 import zlib
 from decimal import Decimal
-from fractions import Fraction
 from functools import lru_cache
 
-from popsparse.algebra.exact import Number
+from popsparse.algebra.numbers import Number, from_decimal
 from popsparse.runtime.errors import InputError
 
 MAX_VARIABLES = 1_000_000
@@ -91,7 +90,7 @@ def number(value: Decimal) -> Number:
         return 0
     if not 1e-300 <= abs(float(value)) <= 1e150:
         raise InputError(f"{shown(str(value))} is not between 1e-300 and 1e150 in size")
-    return int(value) if value == int(value) else Fraction(value)
+    return from_decimal(value)
 
 
 def whole(text: str, least: int, most: int, what: str) -> int:

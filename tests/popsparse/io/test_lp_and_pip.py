@@ -1,8 +1,11 @@
+from fractions import Fraction
+
 import pytest
 import sympy as sp
 from problem_files import b, expected, meaning, n, read, x, y
 
 from popsparse import InputError
+from popsparse.algebra.numbers import readings_of
 
 
 def text(objective="x", rows="", rest=""):
@@ -55,9 +58,9 @@ def test_spaces_multiply_only_in_pip(tmp_path):
         read(tmp_path, ".lp", contents)
 
 
-def test_a_decimal_is_not_lost_to_rounding(tmp_path):
+def test_a_decimal_stands_for_itself_and_for_its_double(tmp_path):
     (value,) = read(tmp_path, ".pip", text("0.1 x")).objective.values()
-    assert abs(value.real - sp.Rational(1, 10)) <= getattr(value, "radius", 0)
+    assert readings_of(value) == (Fraction(0.1), Fraction(1, 10))
 
 
 @pytest.mark.parametrize(
