@@ -30,22 +30,30 @@ nav:
   - index.md
   - Tutorials:
       - tutorials/first-results.md
+      - tutorials/by-hand.md
   - How to:
+      - how-to/check-a-proof.md
+      - how-to/own-groups.md
+      - how-to/front-end.md
       - how-to/studies.md
   - Reference:
+      - reference/glossary.md
       - reference/polynomial-optimization.md
       - problem-files.md
       - reference/relaxations.md
       - reference/acopf.md
       - reference/case-files.md
       - reference/solvers.md
+      - reference/limits.md
+      - reference/certificate-file.md
       - reference/benchmarks.md
       - reference/paper.md
       - reference/comparison.md
       - reference/api.md
   - Explanation:
-      - explanation/sparsity.md
+      - explanation/answers.md
       - explanation/certificates.md
+      - explanation/sparsity.md
       - explanation/method.md
       - explanation/auto.md
       - explanation/upper-bound.md

@@ -1,13 +1,16 @@
 """The manual's Python examples run, and print what their comments say."""
 
 import re
+import runpy
 import shutil
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
 import acopf
 import popsparse
+from popsparse.certificate.encoding import KINDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -35,3 +38,27 @@ def test_the_api_page_lists_every_public_name():
     listed = re.findall(r"^::: (.*)$", (ROOT / "docs/reference/api.md").read_text("utf-8"), re.M)
     public = [f"{p.__name__}.{name}" for p in (acopf, popsparse) for name in p.__all__]
     assert sorted(listed) == sorted(public)
+
+
+def test_the_files_that_the_manual_names_exist():
+    for page in PAGES:
+        text = page.read_text("utf-8")
+        for path in re.findall(r"`(?:python )?((?:acopf|popsparse|examples|tests)/[\w./]+)", text):
+            assert (ROOT / path).exists(), f"{page.name} names {path}"
+
+
+def test_the_steps_and_conclusions_have_the_fields_that_the_manual_gives():
+    page = (ROOT / "docs/reference/certificate-file.md").read_text("utf-8")
+    section = page.split("## Steps and conclusions\n")[1].split("\n## ")[0]
+    rows = re.findall(r"^\| `(.*?)` \|(.*?)\|", section, re.M)
+    listed = {name: re.findall("`(.*?)`", cell) for name, cell in rows}
+    kinds = {name: [field.name for field in fields(kind)] for name, kind in KINDS.items()}
+    assert listed
+    assert listed == {name: kinds[name] for name in listed}
+
+
+def test_the_tutorials_pictures_can_be_drawn_again(monkeypatch, tmp_path):
+    monkeypatch.setattr("sys.argv", ["pictures.py", str(tmp_path)])
+    runpy.run_path(str(ROOT / "examples/manual/pictures.py"))
+    shown = re.findall(r"\w+\.png", (ROOT / "docs/tutorials/by-hand.md").read_text("utf-8"))
+    assert sorted(file.name for file in tmp_path.iterdir()) == sorted(shown)
