@@ -46,6 +46,7 @@ def main() -> None:
 @main.command()
 @click.argument("file")
 @click.option("--order", type=int, help="Relaxation order. By default it climbs.")
+@click.option("--cuts/--no-cuts", default=None, help="By default, cuts unless --order is given.")
 @click.option("--sparsity", type=click.Choice(["chordal", "dense"]), default="chordal")
 @click.option("--term-sparsity", type=click.Choice(["block", "chordal"]), help="Smaller blocks.")
 @click.option("--term-steps", type=int, default=1, help="Steps of term sparsity.")

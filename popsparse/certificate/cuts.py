@@ -6,15 +6,16 @@ import numpy as np
 
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.certificate.coordinates import require, require_below
+from popsparse.certificate.steps import Step
 from popsparse.model.problem import Constraints, Kind, Problem
-from popsparse.runtime.arrays import Complexes, Ints, offsets
+from popsparse.runtime.arrays import Ints, offsets
 
 LARGEST_CLIQUE = 7
 _MOST_TERMS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Cuts:
+class Cuts(Step):
     """Appends one inequality for each of `sizes`, made of so many of `members`.
 
     Two members are numbers of `linear_factors`, and their product is at least 0.
@@ -34,11 +35,9 @@ class Cuts:
         stronger.constraints += (family,)
         return stronger
 
-    def to_original(self, points: Complexes) -> Complexes:
-        return points
-
     def polynomials(self, problem: Problem) -> Polynomials:
         sizes = self.sizes
+        require(sizes.ndim == self.members.ndim == 1, "its cuts are no lists")
         is_clique = (sizes % 2 == 1) & (sizes >= 3) & (sizes <= LARGEST_CLIQUE)
         require(np.all(is_clique | (sizes == 2)), "a cut has no known form")
         require(sizes.sum() == len(self.members), "its cuts do not match their members")

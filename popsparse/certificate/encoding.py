@@ -7,6 +7,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.identity import Identity
 from popsparse.certificate.identity_arrays import Arrays, expect, identity_arrays, read_identity
 from popsparse.certificate.level_set import LevelSet
@@ -22,6 +23,7 @@ KINDS: dict[str, Any] = {
     "scaling": Scaling,
     "weighted sum": WeightedSum,
     "as written": AsWritten,
+    "cuts": Cuts,
     "completed squares": CompletedSquares,
     "split": Split,
     "sum of squares": SumOfSquares,

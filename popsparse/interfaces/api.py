@@ -38,6 +38,7 @@ def minimize(
     binary: Any = (),
     spin: Any = (),
     order: int | None = None,
+    cuts: bool | None = None,
     sparsity: str | Strategy | Sequence[Any] = "chordal",
     term_sparsity: TermSparsity = None,
     term_steps: int = 1,
@@ -63,6 +64,9 @@ def minimize(
         Those that are 0 or 1, and those that are −1 or 1.
     order : int, optional
         That of the one relaxation to solve. By default the search goes on until the gap closes.
+    cuts : bool, optional
+        Whether to add products of linear constraints and triangle inequalities, where the moments
+        violate them. By default they are added unless `order` is given.
     sparsity : "chordal", "dense", list of lists of symbols, or Strategy
         The groups of variables.
     term_sparsity : "block" or "chordal", optional
@@ -105,6 +109,7 @@ def maximize(
     binary: Any = (),
     spin: Any = (),
     order: int | None = None,
+    cuts: bool | None = None,
     sparsity: str | Strategy | Sequence[Any] = "chordal",
     term_sparsity: TermSparsity = None,
     term_steps: int = 1,

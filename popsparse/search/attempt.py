@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from popsparse.algebra.polynomials import terms_of
+from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.proof import Proof, SumOfSquares, limited
 from popsparse.certificate.steps import Step
 from popsparse.model.problem import Problem
@@ -35,6 +36,10 @@ class Attempt:
     proved: float = -math.inf
     guess: float = -math.inf
     """A bound with no proof: a numerical one, or one for a strategy's rewritten problem."""
+    cuts: Cuts | None = None
+    """What the relaxation added to the source's problem."""
+    is_own: bool = True
+    """False if a strategy rewrote the problem."""
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -47,12 +52,8 @@ class Attempt:
     @property
     def name(self) -> str:
         orders = sorted({group.order or 0 for group in self.relaxation.groups})
-        return f"order {' and '.join(map(str, orders))}"
-
-    @property
-    def is_own(self) -> bool:
-        """False if a strategy rewrote the problem."""
-        return _is_unchanged(self.relaxation.problem, self.source.problem)
+        cuts = f" with {len(self.cuts.sizes)} cuts" if self.cuts else ""
+        return f"order {' and '.join(map(str, orders))}{cuts}"
 
 
 def attempt(
@@ -64,8 +65,24 @@ def attempt(
         relaxation.build()
     except UnreachedTermError:
         return Attempt(source, relaxation)
-    left = settings.time_limit - (1 + _PROOF_TIME) * (now() - began)
+    built, cost = now() - began, relaxation.size.costs[settings.method or "moments"]
+    left = settings.time_limit - built - max(_PROOF_TIME * built, 2 * cost.proof)
+    # The solver knows how long an iteration takes only when the first has ended.
+    if settings.method != "admm" and cost.iteration > 2 * left:
+        left = 0
     solution = relaxation.solve(solver, replace(settings, time_limit=max(left, 0)))
+    return concluded(source, relaxation, solution, is_unchanged(relaxation.problem, source.problem))
+
+
+def concluded(
+    source: Transformed,
+    relaxation: Relaxation,
+    solution: Solution,
+    is_own: bool,
+    cuts: Cuts | None = None,
+) -> Attempt:
+    """With its proof. `is_own` says that the relaxed problem is the source's, but for the cuts."""
+    solved = Attempt(source, relaxation, solution, cuts=cuts, is_own=is_own)
     problem, certificate = relaxation.problem, solution.certificate()
     proved, guess = certificate.bound if certificate else -math.inf, -math.inf
     if not problem.variables.are_bounded():
@@ -74,12 +91,13 @@ def attempt(
         guess = limited(solution.bound - _RADII * float(radii.sum()), source.steps)
     proved = limited(proved, source.steps)
     # A verifier cannot know that a strategy's rewriting was sound.
-    if not (certificate and certificate._identity and _is_unchanged(problem, source.problem)):
-        return Attempt(source, relaxation, solution, guess=max(guess, proved))
+    if not (certificate and certificate._identity and is_own):
+        return replace(solved, guess=max(guess, proved))
     conclusion = SumOfSquares(certificate._identity, certificate.bound == math.inf)
-    return Attempt(source, relaxation, solution, Proof(source.steps, conclusion), proved, guess)
+    proof = Proof((*source.steps, cuts) if cuts else source.steps, conclusion)
+    return replace(solved, proof=proof, proved=proved, guess=guess)
 
 
-def _is_unchanged(problem: Problem, original: Problem) -> bool:
+def is_unchanged(problem: Problem, original: Problem) -> bool:
     parts = ("variables", "objective", "constraints", "ranges")
     return all(getattr(problem, part) == getattr(original, part) for part in parts)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +15,8 @@ from popsparse.runtime.arrays import joined
 from popsparse.runtime.errors import TooLargeError
 from popsparse.runtime.machine import memory_bytes
 from popsparse.sdp.size import Method
+from popsparse.search.cutting import predicted_seconds
+from popsparse.search.options import Options
 from popsparse.sparsity.strategies import Chordal, Sparsity
 
 _QUICK_SECONDS = 0.2
@@ -28,16 +29,9 @@ _ADMM_HANDICAP = 2
 """It is less accurate, so it must be this many times faster."""
 _PATIENCE_SECONDS = 3.0
 """An interior-point method that ends by then is worth its accuracy."""
+_HOPELESS_SECONDS = 300.0
 _LARGEST_SPLIT_BLOCK = 2000
 """Past this, term sparsity itself takes long to find."""
-
-
-class Relax(Protocol):
-    """Makes relaxations of one problem."""
-
-    def __call__(
-        self, sparsity: Sparsity, order: int | None, term_sparsity: TermSparsity = None
-    ) -> Relaxation: ...
 
 
 def best_method(relaxation: Relaxation, solver: str = "native") -> tuple[Method, float]:
@@ -62,62 +56,97 @@ def fits(relaxation: Relaxation, solver: str) -> bool:
     return True
 
 
-def cheapest(
-    relax: Relax, problem: Problem, order: int | None, solver: str, *, may_tighten: bool
-) -> Relaxation:
-    """On the chordal cliques, on merged ones, or on one group.
+class Planner:
+    """Makes the relaxations of one problem. Only the default groups are ever exchanged."""
 
-    At order 1 all have the same bound, as a PSD matrix on the cliques of a chordal graph can be
-    completed. At a higher order, larger groups are tighter.
-    """
-    order, count = order or least_order(problem), len(problem.variables)
-    if order > 1 and not may_tighten:
-        return relax("chordal", order)
+    def __init__(self, problem: Problem, sparsity: Sparsity, options: Options) -> None:
+        self._problem, self._sparsity, self._options = problem, sparsity, options
+        self._is_free = sparsity == "chordal" and not options.term_sparsity
 
-    def seconds(relaxation: Relaxation) -> float:
-        method, own = best_method(relaxation, solver)
-        return own * (_ADMM_HANDICAP if method == "admm" else 1)
+    def relax(
+        self, sparsity: Sparsity, order: int | None, terms: TermSparsity = None
+    ) -> Relaxation:
+        return Relaxation(
+            self._problem.copy(),
+            sparsity,
+            order,
+            sign_symmetry=True,
+            newton_polytope=True,
+            term_sparsity=terms or self._options.term_sparsity,
+            term_steps=self._options.term_steps,
+        )
 
-    if order == 1 and _WIDE_GROUP < count <= _LARGEST_DENSE and _width(problem) > _WIDE_GROUP:
-        dense = relax("dense", 1)
-        if seconds(dense) < math.inf:
-            return dense
-    chordal = relax("chordal", order)
-    largest = max(len(group.variables) for group in chordal.groups)
-    if len(chordal.groups) == 1 or largest < _SMALL_GROUP or seconds(chordal) < _QUICK_SECONDS:
-        return chordal
-    candidates = [chordal, relax(merged_cliques(order), order)]
-    if _block_size(order)(count) <= (_LARGEST_DENSE if order == 1 else _LARGEST_SPLIT_BLOCK):
-        candidates.append(relax("dense", order))
-    return min(candidates, key=seconds)
+    def cheapest(self, order: int | None) -> Relaxation:
+        """On the chordal cliques, on merged ones, or on one group.
 
+        At order 1 all have the same bound, as a PSD matrix on the cliques of a chordal graph can
+        be completed. At a higher order larger groups are tighter, so a given order bars them.
+        """
+        if not self._is_free or self._options.order not in (None, 1):
+            return self.relax(self._sparsity, order)
+        order, count = order or least_order(self._problem), len(self._problem.variables)
+        if (
+            order == 1
+            and _WIDE_GROUP < count <= _LARGEST_DENSE
+            and _width(self._problem) > _WIDE_GROUP
+        ):
+            dense = self.relax("dense", 1)
+            if self._weighted_seconds(dense) < math.inf:
+                return dense
+        chordal = self.relax("chordal", order)
+        sizes = [len(group.variables) for group in chordal.groups]
+        if (
+            len(sizes) == 1
+            or max(sizes) < _SMALL_GROUP
+            or self._weighted_seconds(chordal) < _QUICK_SECONDS
+        ):
+            return chordal
+        return min([chordal, *self._larger_groups(order)], key=self._weighted_seconds)
 
-def merged_cliques(order: int) -> Chordal:
-    """Cliques merge while that lowers the cost of an eigendecomposition of each block."""
-    size = _block_size(order)
-    return Chordal(merge=lambda count: (size(count) + 8) ** 3)
+    def for_cuts(self, last: Relaxation) -> list[Relaxation]:
+        """The relaxations to cut, in turn. Cuts lie within groups, so the last is tightest."""
+        if not self._is_free or any(group.order != 1 for group in last.groups):
+            return [last]
+        candidates = self._larger_groups(1)
+        seconds = [predicted_seconds(own, self._options.solver) for own in candidates]
+        if seconds[-1] < max(_PATIENCE_SECONDS, 2 * seconds[0]):
+            return candidates[-1:]
+        return candidates if seconds[-1] < _HOPELESS_SECONDS else candidates[:1]
 
+    def split_by_terms(self, whole: Relaxation) -> Relaxation | None:
+        """The same groups with term sparsity, where that can be had."""
+        is_barred = len(whole.problem.ranges) or self._options.term_sparsity or whole.order == 1
+        if is_barred or whole.size.largest_block > _LARGEST_SPLIT_BLOCK:
+            return None
+        return self.relax(self._sparsity, whole.order, "chordal")
 
-def split_by_terms(relax: Relax, sparsity: Sparsity, whole: Relaxation) -> Relaxation | None:
-    """The same groups with term sparsity, where that can be had."""
-    if len(whole.problem.ranges) or whole.size.largest_block > _LARGEST_SPLIT_BLOCK:
-        return None
-    return relax(sparsity, whole.order, "chordal")
+    def advice(self, refused: Relaxation) -> str:
+        """An option with which a relaxation that is too large would fit."""
+        solver, least = self._options.solver, least_order(self._problem)
+        if solver.lower() != "native" and fits(refused, "native"):
+            return "it would fit with solver='native'"
+        if self._sparsity != "chordal" and fits(self.relax("chordal", refused.order), solver):
+            return "it would fit with sparsity='chordal'"
+        for order in range(min(refused.order - 1, least + 3), least - 1, -1):
+            if fits(self.relax(self._sparsity, order), solver):
+                return f"it would fit with order={order}"
+        split = self.split_by_terms(refused)
+        if split and fits(split, solver):
+            return "it would fit with term_sparsity='chordal'"
+        return "use a lower order or smaller groups"
 
+    def _larger_groups(self, order: int) -> list[Relaxation]:
+        """Cliques merge while that lowers the cost of an eigendecomposition of each block."""
+        size = _block_size(order)
+        found = [self.relax(Chordal(merge=lambda count: (size(count) + 8) ** 3), order)]
+        largest = _LARGEST_DENSE if order == 1 else _LARGEST_SPLIT_BLOCK
+        if size(len(self._problem.variables)) <= largest and len(found[0].groups) > 1:
+            found.append(self.relax("dense", order))
+        return found
 
-def advice(relax: Relax, sparsity: Sparsity, refused: Relaxation, solver: str) -> str:
-    """An option with which a relaxation that is too large would fit."""
-    if solver.lower() != "native" and fits(refused, "native"):
-        return "it would fit with solver='native'"
-    if sparsity != "chordal" and fits(relax("chordal", refused.order), solver):
-        return "it would fit with sparsity='chordal'"
-    for order in range(min(refused.order - 1, 10), least_order(refused.problem) - 1, -1):
-        if fits(relax(sparsity, order), solver):
-            return f"it would fit with order={order}"
-    split = split_by_terms(relax, sparsity, refused)
-    if split and fits(split, solver):
-        return "it would fit with term_sparsity='chordal'"
-    return "use a lower order or smaller groups"
+    def _weighted_seconds(self, relaxation: Relaxation) -> float:
+        method, seconds = best_method(relaxation, self._options.solver)
+        return seconds * (_ADMM_HANDICAP if method == "admm" else 1)
 
 
 def _block_size(order: int) -> Callable[[int], float]:

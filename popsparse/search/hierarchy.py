@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,14 +12,16 @@ from popsparse.presolve.narrowing import narrowed
 from popsparse.presolve.scaling import in_natural_units, size_on_box
 from popsparse.presolve.transformed import Transformed
 from popsparse.relaxation.relaxation import Relaxation
-from popsparse.runtime.errors import TooLargeError
 from popsparse.sdp.settings import Settings
+from popsparse.sdp.size import Method
 from popsparse.search.attempt import Attempt, attempt
+from popsparse.search.choosing import Planner, best_method, fits
 from popsparse.search.context import Context
+from popsparse.search.cutting import method_for_rounds
 from popsparse.search.loop import Bound
 from popsparse.search.raising import partly_raised
+from popsparse.search.strengthening import Strengthening
 from popsparse.search.zoom import Zoom
-from popsparse.sparsity.strategies import Sparsity
 
 _PATIENCE = 3
 """Orders in a row that bring no better bound."""
@@ -30,6 +33,11 @@ _WIDE = 100
 _ROUNDING = 1e-7
 """Of the objective's size on the box. A gap under this may be the solver's and not the order's."""
 _CUTS_FOR_A_VARIABLE = 40
+_CHEAP_SHARE = 0.3
+"""Of the time. A first relaxation that would take more is preceded by one with term sparsity."""
+_ADMM_TOLERANCE = 1e-7
+_LEAST_ADMM_ITERATIONS = 5
+"""Fewer would hardly beat the bound of a lower order."""
 _CLOSER = 16.0
 """In units so much finer, a numerical bound is more accurate near the best point."""
 
@@ -39,10 +47,27 @@ class Hierarchy:
         self._context, self._search, self._primal = context, context.search, context.primal
         self._options, self._attempts = context.options, context.attempts
         self._sparsity = context.options.numbered_sparsity(context.user)
+        self._strengthening = Strengthening(context)
 
     def first(self) -> Iterator[Bound]:
-        source = in_natural_units(self._context.root)
-        yield self._bound(source, self._relax(source, self._sparsity, self._options.order))
+        source, options = in_natural_units(self._context.root), self._options
+        planner = self._planner(source)
+        relaxation = planner.cheapest(options.order)
+        if (
+            options.order is None
+            and self._seconds(relaxation) > _CHEAP_SHARE * self._context.budget
+        ):
+            split = planner.split_by_terms(relaxation)
+            if split and self._seconds(split) < self._seconds(relaxation) / 3:
+                yield from self._bounds(source, split)
+                if not self._is_affordable(relaxation):
+                    return
+        if not fits(relaxation, options.solver):
+            relaxation.check(options.solver, planner.advice(relaxation))
+        if options.order is not None and self._strengthening.may_cut(source):
+            yield from self._with_cuts(source, planner.for_cuts(relaxation)[-1])
+        else:
+            yield from self._bounds(source, relaxation)
 
     def sharpened(self) -> Iterator[Bound]:
         """Where rounding and not the order keeps the gap open: other units, then smaller boxes."""
@@ -52,7 +77,7 @@ class Hierarchy:
                 return
             tried = (a.source for a in self._attempts if a.relaxation.order == order)
             if not any(_are_alike(source, other) for other in tried):
-                relaxation = self._relax(source, self._sparsity, order)
+                relaxation = self._planner(source).cheapest(order)
                 if self._is_affordable(relaxation):
                     yield self._bound(source, relaxation)
         if self._is_rounding_to_blame():
@@ -63,9 +88,10 @@ class Hierarchy:
         while idle < _PATIENCE:
             before, source = self._search.best_bound().value, self._best().source
             relaxation = self._next(source)
+            yield from self._cuts_before(source, relaxation)
             if relaxation is None or not self._is_affordable(relaxation):
                 break
-            yield self._bound(source, relaxation)
+            yield from self._bounds(source, relaxation)
             yield from self.sharpened()
             gain = self._search.best_bound().value - before
             idle = 0 if gain > 1e-7 * self._primal.size() else idle + 1
@@ -75,47 +101,85 @@ class Hierarchy:
         yield from self._zoomed(self._attempts[0].relaxation.order)
         self._search.stopped = stopped
 
+    def _cuts_before(self, source: Transformed, higher: Relaxation | None) -> Iterator[Bound]:
+        """Cuts at the last order, for as long as the next order would take."""
+        latest = self._attempts[-1]
+        seconds = self._seconds(higher) if higher else math.inf
+        was_cut = latest.cuts or (latest.solution and latest.solution._solved.restart)
+        if was_cut or latest.bound == -math.inf or not self._strengthening.may_cut(source):
+            return
+        if seconds > max(_QUICK_SECONDS, 3 * self._seconds(latest.relaxation)):
+            end, stopped = self._search.seconds() + seconds, self._search.stopped
+            for relaxation in self._planner(source).for_cuts(latest.relaxation):
+                left = end - self._search.seconds()
+                if left > 0 and self._is_affordable(relaxation, for_cuts=True):
+                    self._search.stopped = stopped
+                    yield from self._with_cuts(source, relaxation, left)
+            self._search.stopped = stopped
+
     def for_more_minimizers(self) -> Iterator[Bound]:
         """One more order, if the moments were not flat and it costs next to nothing."""
         if not self._attempts or self._primal.is_flat or self._primal.has_enough():
             return
-        if _seconds(self._attempts[-1].relaxation) <= _QUICK_SECONDS:
+        if self._seconds(self._attempts[-1].relaxation) <= _QUICK_SECONDS:
             source = self._best().source
             relaxation = self._next(source)
             left = min(self._context.seconds_left(), _QUICK_SECONDS)
-            if relaxation and _seconds(relaxation) < left and self._is_affordable(relaxation):
+            if relaxation and self._seconds(relaxation) < left and self._is_affordable(relaxation):
                 yield self._bound(source, relaxation)
 
     def _best(self) -> Attempt:
         cost = self._search.best_cost()
         return max(self._attempts, key=lambda a: a.bound if a.guess <= cost else a.proved)
 
-    def _relax(self, source: Transformed, sparsity: Sparsity, order: int | None) -> Relaxation:
-        return Relaxation(
-            source.problem.copy(),
-            sparsity,
-            order,
-            sign_symmetry=True,
-            newton_polytope=True,
-            term_sparsity=self._options.term_sparsity,
-            term_steps=self._options.term_steps,
-        )
+    def _planner(self, source: Transformed) -> Planner:
+        return Planner(source.problem, self._sparsity, self._options)
+
+    def _seconds(self, relaxation: Relaxation) -> float:
+        return best_method(relaxation, self._options.solver)[1]
+
+    def _bounds(self, source: Transformed, relaxation: Relaxation) -> Iterator[Bound]:
+        """Of one solve, which ADMM makes in stretches, and which keeps the cuts so far."""
+        method = best_method(relaxation, self._options.solver)[0]
+        if self._options.order is None and method == "admm":
+            yield from self._with_cuts(source, relaxation, method=method)
+        elif self._strengthening.has_cuts(source):
+            yield from self._with_cuts(source, relaxation, 3 * self._seconds(relaxation), "moments")
+        else:
+            yield self._bound(source, relaxation)
+
+    def _with_cuts(
+        self,
+        source: Transformed,
+        relaxation: Relaxation,
+        seconds: float = math.inf,
+        method: Method | None = None,
+    ) -> Iterator[Bound]:
+        settings = replace(self._settings(source), method=method)
+        attempts = self._strengthening.attempts(source, relaxation, settings, seconds)
+        return map(self._context.bound_of, attempts)
 
     def _bound(self, source: Transformed, relaxation: Relaxation) -> Bound:
         return self._context.bound_of(self._solve(source, relaxation))
 
     def _solve(self, source: Transformed, relaxation: Relaxation) -> Attempt:
+        method = best_method(relaxation, self._options.solver)[0]
+        settings = replace(self._settings(source), method=method)
+        if method == "admm":
+            settings = replace(settings, tolerance=_ADMM_TOLERANCE)
+        return attempt(source, relaxation, self._options.solver, settings)
+
+    def _settings(self, source: Transformed) -> Settings:
         search, size = self._search, _size(source)
         # On a wide box, the values that matter are small beside the objective's coefficients.
         wanted = _TOLERANCE * self._primal.size()
         if (cost := search.best_cost()) < math.inf:
             wanted, size = min(wanted, search.allowed_gap(cost) / 100), max(size, abs(cost))
-        settings = Settings(
+        return Settings(
             tolerance=float(np.clip(wanted / size, 1e-15, _TOLERANCE)),
             time_limit=self._context.seconds_left() if self._attempts else search.seconds_left(),
             threads=self._options.threads,
         )
-        return attempt(source, relaxation, self._options.solver, settings)
 
     def _other_coordinates(self) -> Iterator[Transformed]:
         context, best = self._context, self._primal.best
@@ -146,7 +210,7 @@ class Hierarchy:
         if best.solution is None or bound == -math.inf or cost == math.inf:
             return bound == -math.inf
         inaccuracy = abs(best.solution.value - best.bound)
-        if best.solution.outcome == "time_limit":
+        if best.solution.outcome == "time_limit" or best.cuts or best.solution._solved.restart:
             return False
         return cost - bound < max(100 * inaccuracy, _ROUNDING * _size(best.source)) or (
             best.bound > bound
@@ -154,6 +218,7 @@ class Hierarchy:
 
     def _zoomed(self, order: int) -> Iterator[Bound]:
         boxed = [a for a in self._attempts if a.proof and a.source.problem.variables.are_bounded()]
+        boxed = [a for a in boxed if not a.cuts]
         if not boxed:
             return
         root, context = max(boxed, key=lambda a: a.proved), self._context
@@ -161,9 +226,9 @@ class Hierarchy:
         reserve = context.seconds_left() / 2
 
         def solve(source: Transformed) -> Attempt:
-            return self._solve(source, self._relax(source, self._sparsity, order))
+            return self._solve(source, self._planner(source).cheapest(order))
 
-        if 8 * _seconds(root.relaxation) < reserve:
+        if 8 * self._seconds(root.relaxation) < reserve:
             zoom = Zoom(self._search, solve, partial(self._primal.descend, warm=True))
             found = zoom.run(root, lambda cuts: cuts < most and context.seconds_left() > reserve)
             yield context.proved(*found, "smaller boxes")
@@ -172,27 +237,34 @@ class Hierarchy:
         """The next relaxation that can be tighter."""
         latest, problem = self._attempts[-1], source.problem
         last, is_closed = latest.relaxation, self._search.is_closed()
+        planner = self._planner(source)
         self._search.stopped = "no higher order can be tighter"
         if is_unconstrained(problem):
             # The Newton polytope fixes the basis, so only one larger group can still help.
             is_split = self._sparsity == "chordal" and len(last.groups) > 1 and not is_closed
-            return self._relax(source, "dense", last.order) if is_split else None
+            return planner.relax("dense", last.order) if is_split else None
         largest = max(len(group.variables) for group in last.groups)
         if problem.variables.discrete.all() and not problem.constraints and last.order >= largest:
             return None
         may_raise_some = latest.is_own and not is_closed and latest.bound > -math.inf
         if may_raise_some and latest.solution and (groups := partly_raised(last, latest.solution)):
-            return self._relax(source, groups, last.order)
-        higher = self._relax(source, self._sparsity, last.order + 1)
+            return planner.relax(groups, last.order)
+        higher = planner.cheapest(last.order + 1)
         return None if higher.groups == last.groups else higher
 
-    def _is_affordable(self, relaxation: Relaxation) -> bool:
-        try:
-            relaxation.check(self._options.solver)
-        except TooLargeError:
+    def _is_affordable(self, relaxation: Relaxation, *, for_cuts: bool = False) -> bool:
+        solver = self._options.solver
+        if not fits(relaxation, solver):
             self._search.stopped = "the next relaxation needs more memory than the machine has"
             return False
-        if _seconds(relaxation) < self._context.seconds_left():
+        method = (
+            method_for_rounds(relaxation, solver)
+            if for_cuts
+            else best_method(relaxation, solver)[0]
+        )
+        cost = relaxation.size.costs[method]
+        least = cost.build + _LEAST_ADMM_ITERATIONS * cost.iteration + cost.proof
+        if (least if method == "admm" else cost.seconds) < self._context.seconds_left():
             return True
         budget = self._context.budget
         self._search.stopped = f"the next relaxation would pass the time limit of {budget:g} s"
@@ -210,8 +282,3 @@ def _are_alike(first: Transformed, second: Transformed) -> bool:
         return False
     corners = np.array([[0], [1]], np.complex128).repeat(len(ours), 1)
     return np.array_equal(first.to_user(corners), second.to_user(corners))
-
-
-def _seconds(relaxation: Relaxation) -> float:
-    """A low estimate for building and solving."""
-    return 1e-9 * relaxation.size.operations + 3e-5 * relaxation.size.moments

@@ -20,6 +20,7 @@ _AMOUNTS = {"gap": "a percentage", "absolute_gap": "a number", "time_limit": "a 
 
 class Keywords(TypedDict, total=False):
     order: int | None
+    cuts: bool | None
     sparsity: str | Strategy | Sequence[Any]
     term_sparsity: TermSparsity
     term_steps: int
@@ -34,6 +35,7 @@ class Keywords(TypedDict, total=False):
 @dataclass(frozen=True, kw_only=True)
 class Options:
     order: int | None = None
+    cuts: bool | None = None
     sparsity: str | Strategy | Sequence[Any] = "chordal"
     term_sparsity: TermSparsity = None
     term_steps: int = 1
@@ -53,6 +55,8 @@ class Options:
             if not is_number or (value == math.inf and name != "time_limit"):
                 raise InputError(f"{name} must be {meaning} of at least 0, not {value!r}.")
             object.__setattr__(self, name, float(value))
+        if not isinstance(self.cuts, bool | None):
+            raise InputError(f"cuts must be True, False or None, not {self.cuts!r}.")
         Settings(threads=self.threads)
         Reductions(term_sparsity=self.term_sparsity, term_steps=self.term_steps)
         find_backend(self.solver)
