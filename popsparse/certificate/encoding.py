@@ -11,6 +11,10 @@ from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.identity import Identity
 from popsparse.certificate.identity_arrays import Arrays, expect, identity_arrays, read_identity
 from popsparse.certificate.level_set import LevelSet
+from popsparse.certificate.linear.lifting import Lifting
+from popsparse.certificate.linear.root import Deductions, Enclosure, SplitCuts
+from popsparse.certificate.linear.sparse import Vectors
+from popsparse.certificate.linear.tree import LinearTightening, RootProof, Tree
 from popsparse.certificate.proof import AsWritten, Proof, Split, SumOfSquares, TermByTerm
 from popsparse.certificate.quadratic import CompletedSquares
 from popsparse.certificate.steps import ImpliedBounds, Scaling, WeightedSum
@@ -28,6 +32,14 @@ KINDS: dict[str, Any] = {
     "split": Split,
     "sum of squares": SumOfSquares,
     "term by term": TermByTerm,
+    "linear tightening": LinearTightening,
+    "tree": Tree,
+    "root": RootProof,
+    "lifting": Lifting,
+    "deductions": Deductions,
+    "split cuts": SplitCuts,
+    "enclosure": Enclosure,
+    "vectors": Vectors,
 }
 """The steps and conclusions. Their names here, and their fields, are part of the file format."""
 _NAMES = {kind: name for name, kind in KINDS.items()}

@@ -28,6 +28,7 @@ class Domains(TypedDict, total=False):
     bounds: Any
     binary: Any
     spin: Any
+    integer: Any
 
 
 def minimize(
@@ -37,6 +38,7 @@ def minimize(
     bounds: Any = None,
     binary: Any = (),
     spin: Any = (),
+    integer: Any = (),
     order: int | None = None,
     cuts: bool | None = None,
     sparsity: str | Strategy | Sequence[Any] = "chordal",
@@ -62,6 +64,8 @@ def minimize(
         pair for each. Vectors and lists follow the order of the names. None is no bound.
     binary, spin : list of symbols
         Those that are 0 or 1, and those that are −1 or 1.
+    integer : list of symbols
+        Those that take whole values, as does a symbol made with ``integer=True``.
     order : int, optional
         That of the one relaxation to solve. By default the search goes on until the gap closes.
     cuts : bool, optional
@@ -108,6 +112,7 @@ def maximize(
     bounds: Any = None,
     binary: Any = (),
     spin: Any = (),
+    integer: Any = (),
     order: int | None = None,
     cuts: bool | None = None,
     sparsity: str | Strategy | Sequence[Any] = "chordal",
@@ -124,7 +129,7 @@ def maximize(
 
     Parameters
     ----------
-    objective, constraints, bounds, binary, spin
+    objective, constraints, bounds, binary, spin, integer
         The problem, as in `minimize`.
     order, sparsity, term_sparsity, term_steps
         The relaxation, as in `minimize`.

@@ -187,6 +187,8 @@ def write_statement(path: str | os.PathLike[str], statement: Statement) -> None:
     """Coefficients that are not whole numbers are rounded to doubles."""
     if any(statement.is_complex) or statement.semidefinite:
         raise InputError("The POEMA format has no complex variables and no matrix inequalities.")
+    if statement.integer:
+        raise InputError("The POEMA format has no integer variables; write_pip takes them.")
     document = {
         "type": "polynomial",
         "variables": [str(key) for key in statement.keys],

@@ -158,6 +158,34 @@ class Problem:
             raise InputError(f"weight must be at least 1, not {weight}.")
         return self._add_variables(names, False, lower, upper, weight, discrete)
 
+    def add_integer(
+        self, names: Sequence[str], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Polynomials:
+        """Add one variable that takes whole values for each name.
+
+        Parameters
+        ----------
+        names : list of str
+        lower, upper : array_like
+            One bound for all, or one for each.
+
+        Returns
+        -------
+        Polynomials
+
+        Examples
+        --------
+        >>> problem = popsparse.Problem()
+        >>> n = problem.add_integer(["n"], 0, 10)
+        >>> problem.set_objective((n - 2.75) ** 2)
+        >>> popsparse.minimize(problem).minimizers
+        [{'n': 3.0}]
+        """
+        first, added = len(self.variables), self.add_real(names, lower, upper)
+        integer = self.variables.integer | (np.arange(len(self.variables)) >= first)
+        self.variables = replace(self.variables, integer=integer)
+        return added
+
     def add_complex(self, names: Sequence[str], limit: ArrayLike = np.inf) -> Polynomials:
         """Add one complex variable for each name, with modulus at most `limit`.
 

@@ -30,6 +30,7 @@ def from_sympy(
     bounds: Any = None,
     binary: Any = (),
     spin: Any = (),
+    integer: Any = (),
 ) -> Statement:
     """Variables are numbered in the natural order of their names, x2 before x10."""
     reader = _Reader(objective, maximize)
@@ -40,6 +41,8 @@ def from_sympy(
         for variable in _listed(variables):
             reader.add_two_values(variable, least, argument)
             two_valued.add(variable)
+    for variable in _listed(integer):
+        reader.add_integer(variable)
     reader.add_bounds(bounds)
     for variable in list(reader.convert.letters):
         reader.add_assumptions(variable, variable in two_valued)
@@ -63,7 +66,7 @@ def _listed(things: Any) -> list[Any]:
 
 class _Reader:
     def __init__(self, objective: Any, maximize: bool) -> None:
-        self.convert = Converter()
+        self.convert, self._integers = Converter(), set[Any]()
         polynomial = _real(self.convert(objective, "The objective"), "The objective", objective)
         minimized = product(written_range(objective), (-1, -1) if maximize else (1, 1))
         self.statement = Statement((), (), maximize, polynomial, floor=floor_of(minimized))
@@ -133,6 +136,10 @@ class _Reader:
         above, below = (exact.subtract(x, exact.constant(value)) for value in (least, 1))
         self.statement.zero.append(exact.multiply(above, below))
 
+    def add_integer(self, variable: Any) -> None:
+        self._real_variable(variable, "integer")
+        self._integers.add(variable)
+
     def add_bounds(self, bounds: Any) -> None:
         if bounds is None:
             return
@@ -152,7 +159,7 @@ class _Reader:
     def add_assumptions(self, variable: Any, is_two_valued: bool) -> None:
         """sympy has already turned x >= 0 into True for a positive x, so the sign must count."""
         if variable.is_integer and not is_two_valued:
-            raise InputError(f"{variable} is an integer; only binary and spin variables can be.")
+            self.add_integer(variable)
         x: Exact = {(self.convert.letters[variable],): 1}
         if variable.is_nonnegative:
             self.statement.nonnegative.append(x)
@@ -172,7 +179,8 @@ class _Reader:
             lambda p: exact.rename(p, lambda letter: 4 * place[letter >> 2] + (letter & 3))
         )
         is_complex = tuple(letters[variable] & 3 == COMPLEX for variable in keys)
-        return replace(renamed, keys=tuple(keys), is_complex=is_complex)
+        integer = frozenset(k for k, variable in enumerate(keys) if variable in self._integers)
+        return replace(renamed, keys=tuple(keys), is_complex=is_complex, integer=integer)
 
 
 def _name(variable: Any) -> str:

@@ -1,12 +1,14 @@
 """What all the ways to bound one polynomial problem share."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 from popsparse.certificate.proof import Proof
 from popsparse.certificate.verification import Certifier
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.transformed import Transformed
+from popsparse.runtime.printing import outward
 from popsparse.search.attempt import Attempt
 from popsparse.search.evidence import doubt_about
 from popsparse.search.loop import Bound, Search
@@ -30,6 +32,17 @@ class Context:
         """The relaxations of the whole box."""
         self.distrust: str | None = None
         """Why a numerical bound was withheld."""
+        self.give_way: Callable[[float], None] = lambda _: None
+        """Lets the tree have its turn before a relaxation that will take about so many seconds."""
+
+    def report(self, name: str, bound: float) -> None:
+        if self.options.on_progress:
+            sign, cost = -1 if self.user.maximize else 1, self.search.best_cost()
+            point = outward(sign * cost, sign, 9) if cost < math.inf else "none"
+            self.options.on_progress(
+                f"{name}: bound {outward(sign * bound, -sign, 9)}, "
+                f"best point {point}, {self.search.seconds():.1f} s"
+            )
 
     def seconds_left(self) -> float:
         return max(0.0, self.budget - self.search.seconds())

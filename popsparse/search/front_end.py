@@ -13,11 +13,11 @@ from popsparse.local.rays import falling_ray
 from popsparse.presolve.contradiction import find_contradiction
 from popsparse.presolve.transformed import EmptyError
 from popsparse.runtime.arrays import Complexes
-from popsparse.runtime.printing import outward
 from popsparse.search.attempt import Attempt
 from popsparse.search.context import Context
 from popsparse.search.hierarchy import Hierarchy
 from popsparse.search.loop import INTERRUPTED, TIME_LIMIT, Bound, Search
+from popsparse.search.tree.rounds import TreeRounds
 
 _STOPS = {"interrupted": INTERRUPTED, "time_limit": TIME_LIMIT}
 
@@ -27,7 +27,8 @@ class PolynomialFrontEnd:
         self.context, self._hierarchy = context, Hierarchy(context)
         self.ray: Complexes | None = None
         """A direction in which the cost falls without limit."""
-        self._rounds = self._plan()
+        self._tree = TreeRounds(context)
+        self._rounds = self._tree.beside(self._plan())
         self._has_explored = False
 
     def _plan(self) -> Iterator[Bound]:
@@ -77,7 +78,8 @@ class PolynomialFrontEnd:
         best = search.best_bound()
         if best.certificate and best.value < math.inf and not search.is_closed():
             context.primal.repair(best.value)
-        self._report(bound)
+        name = attempt.name if isinstance(attempt, Attempt) else attempt
+        context.report(name or "presolve", bound.value)
 
     def _look_far_away(self, search: Search) -> None:
         """With unbounded variables, a solver's word is not enough for any verdict."""
@@ -104,19 +106,9 @@ class PolynomialFrontEnd:
     def add_rough_bound(self) -> None:
         """It takes no time, so no run on a box ends with no bound, however it was stopped."""
         context = self.context
+        context.search.bounds += self._tree.salvaged()
         search, best = context.search, context.search.best_bound()
         is_as_asked = context.options.order is not None and context.attempts
         if not is_as_asked and not (best.certificate and search.is_settled()):
             rough = TermByTerm().proved_bound(context.root.problem)
             search.bounds.append(context.proved(Proof(context.root.steps, TermByTerm()), rough))
-
-    def _report(self, bound: Bound) -> None:
-        context = self.context
-        if context.options.on_progress:
-            sign, cost = -1 if context.user.maximize else 1, context.search.best_cost()
-            name = bound.source.name if isinstance(bound.source, Attempt) else bound.source
-            point = outward(sign * cost, sign, 9) if cost < math.inf else "none"
-            context.options.on_progress(
-                f"{name or 'presolve'}: bound {outward(sign * bound.value, -sign, 9)}, "
-                f"best point {point}, {context.search.seconds():.1f} s"
-            )

@@ -35,6 +35,7 @@ _ROUNDING = 1e-7
 _CUTS_FOR_A_VARIABLE = 40
 _CHEAP_SHARE = 0.3
 """Of the time. A first relaxation that would take more is preceded by one with term sparsity."""
+_FIRST_STRETCH = 0.5
 _ADMM_TOLERANCE = 1e-7
 _LEAST_ADMM_ITERATIONS = 5
 """Fewer would hardly beat the bound of a lower order."""
@@ -155,15 +156,20 @@ class Hierarchy:
         seconds: float = math.inf,
         method: Method | None = None,
     ) -> Iterator[Bound]:
-        settings = replace(self._settings(source), method=method)
-        attempts = self._strengthening.attempts(source, relaxation, settings, seconds)
-        return map(self._context.bound_of, attempts)
+        self._context.give_way(min(self._seconds(relaxation), seconds, _FIRST_STRETCH))
+        settings, began = replace(self._settings(source), method=method), self._search.seconds()
+        for own in self._strengthening.attempts(source, relaxation, settings, seconds):
+            stretch = self._search.seconds() - began
+            yield self._context.bound_of(own)
+            self._context.give_way(stretch)
+            began = self._search.seconds()
 
     def _bound(self, source: Transformed, relaxation: Relaxation) -> Bound:
         return self._context.bound_of(self._solve(source, relaxation))
 
     def _solve(self, source: Transformed, relaxation: Relaxation) -> Attempt:
-        method = best_method(relaxation, self._options.solver)[0]
+        method, seconds = best_method(relaxation, self._options.solver)
+        self._context.give_way(seconds)
         settings = replace(self._settings(source), method=method)
         if method == "admm":
             settings = replace(settings, tolerance=_ADMM_TOLERANCE)

@@ -1,7 +1,9 @@
 """What `minimize` returns."""
 
 import html
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 from popsparse.certificate.certificate import Certificate
@@ -43,6 +45,8 @@ class Result:
     seconds: float
     _user: UserProblem = field(repr=False)
     _attempt: Attempt | None = field(repr=False)
+    _skipped: Callable[[], Attempt] | None = field(default=None, repr=False)
+    """Solves the root's relaxation, where the tree ended the search before any was solved."""
 
     @property
     def certified(self) -> bool:
@@ -51,16 +55,23 @@ class Result:
 
     @property
     def relaxation(self) -> Relaxation | None:
-        """The one that gave the bound. Its variables may be shifted and scaled."""
-        return self._attempt.relaxation if self._attempt else None
+        """The one that gave the bound, or a tree's root's. Its variables may be shifted and scaled.
+
+        If the tree needed none, it is solved when it is first asked for.
+        """
+        return self._shown.relaxation if self._shown else None
 
     @property
     def solution(self) -> Solution | None:
-        return self._attempt.solution if self._attempt else None
+        return self._shown.solution if self._shown else None
 
     @property
     def order(self) -> int | None:
-        return self.relaxation.order if self.relaxation else None
+        return self._attempt.relaxation.order if self._attempt else None
+
+    @cached_property
+    def _shown(self) -> Attempt | None:
+        return self._attempt or (self._skipped() if self._skipped else None)
 
     def multipliers(self) -> dict[Any, Any]:
         """The multiplier of each constraint polynomial or matrix, in sympy.
@@ -78,14 +89,14 @@ class Result:
         return weighted_sum(self.multipliers())
 
     def _bounding(self) -> Attempt:
-        if self._attempt is None or self.status not in ("optimal", "bound"):
+        if self.status not in ("optimal", "bound") or self._shown is None:
             raise InputError(f"A result with the status {self.status!r} has no decomposition.")
-        return self._attempt
+        return self._shown
 
     def to_dict(self) -> dict[str, Any]:
         """JSON values. A complex number is [real part, imaginary part]."""
         own = len(self._user.keys)
-        total = len(self.relaxation.problem.variables) if self.relaxation else own
+        total = len(self._attempt.relaxation.problem.variables) if self._attempt else own
         sizes = self._group_sizes()
         return {
             "format_version": 1,
@@ -115,7 +126,8 @@ class Result:
         return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
     def _group_sizes(self) -> list[int]:
-        return [len(group.variables) for group in self.relaxation.groups] if self.relaxation else []
+        groups = self._attempt.relaxation.groups if self._attempt else ()
+        return [len(group.variables) for group in groups]
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("status", self.status), *([("reason", self.reason)] if self.reason else [])]

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from popsparse.runtime.arrays import Complexes
 from popsparse.search.attempt import Attempt
 from popsparse.search.context import Context
 from popsparse.search.front_end import PolynomialFrontEnd
+from popsparse.search.hierarchy import Hierarchy
 from popsparse.search.loop import TIME_LIMIT, Search
 from popsparse.search.options import Options
 from popsparse.search.result import Result, Status
@@ -46,6 +48,10 @@ def solve(user: UserProblem, options: Options, search: Search, began: float) -> 
 
     best, cost = search.best_bound(), search.best_cost()
     known: dict[str, Any] = {"_attempt": _bounding(context), "seconds": time.monotonic() - began}
+    if not context.attempts and isinstance(best.source, str):
+        known["_skipped"] = partial(
+            _first_attempt, user, context.root, replace(options, on_progress=None)
+        )
     if best.value == math.inf and best.certificate and cost == math.inf:
         return infeasible(certificate=best.certificate, **known)
     if front_end.ray is not None:
@@ -63,6 +69,12 @@ def solve(user: UserProblem, options: Options, search: Search, began: float) -> 
         certificate=None if bound is None else best.certificate,
         **known,
     )
+
+
+def _first_attempt(user: UserProblem, root: Transformed, options: Options) -> Attempt:
+    context = Context(user, root, options, options.new_search())
+    list(Hierarchy(context).first())
+    return context.attempts[-1]
 
 
 def _bounding(context: Context) -> Attempt | None:

@@ -28,7 +28,7 @@ u = sp.Symbol("u", complex=True)
         (u, [], {}, "not real-valued"),
         (sp.Abs(x) ** 2, [], {}, "make x with real=True or with complex=True"),
         (x + sp.Symbol("x", real=True), [], {}, "Two symbols named x"),
-        (sp.Symbol("n", integer=True), [], {}, "n is an integer"),
+        (x, [], {"integer": [x + 1]}, "integer must name sympy symbols"),
         (x**1000000, [], {}, "degree is above 100"),
         (sum(sp.symbols("t:50")) ** 40, [], {}, "expands to more than"),
         (x, [], {"bounds": {x: 1}}, "bounds of x must be a pair"),

@@ -1,0 +1,1 @@
+"""The trusted checks of linear bounds, tightened boxes and trees."""

@@ -1,0 +1,183 @@
+"""Shrink a box without losing a feasible point that costs at most the cutoff.
+
+The lower bound of the column COST is then a bound on the objective. A certificate says only
+where to propagate, so the order and the limits of these sweeps are part of its format.
+"""
+
+import math
+
+import numpy as np
+
+from popsparse.certificate.linear.model import COST, Model, Recipes, Row, as_index
+from popsparse.certificate.linear.rounding import (
+    add_up,
+    divide_up,
+    highest_product,
+    multiply_down,
+    multiply_up,
+    root_down,
+    root_up,
+)
+from popsparse.certificate.linear.rows import LARGEST_WHOLE, combine
+from popsparse.runtime.arrays import Floats, Ints, SmallInts
+from popsparse.runtime.kernels import strict_kernel
+
+UNCHANGED, NARROWED, EMPTY = range(3)
+"""Outcomes, of which the largest counts. A slight change counts as none."""
+_SLIGHT = 0.03
+_SWEEPS = 20
+
+
+@strict_kernel
+def narrow(
+    model: Model,
+    recipes: Recipes,
+    chosen: SmallInts,
+    weights: Floats,
+    cutoff: float,
+    box: Floats,
+    row: Row,
+    total: Row,
+) -> int:
+    """One deduction: by a weighted sum of rows or, with none chosen, by propagation."""
+    if _restrict(model, box, as_index(COST), -math.inf, cutoff) == EMPTY:
+        return EMPTY
+    if len(chosen) == 0:
+        return _propagate(model, box)
+    combine(model, recipes, chosen, weights, box, row, total)
+    return _by_row(model, box, total.columns, total.low, total.high, as_index(0), box.shape[1], 1.0)
+
+
+@strict_kernel
+def take_side(model: Model, box: Floats, column: int, point: float, side: int) -> int:
+    """Keep side 0 or 1 of a split. The two sides hold every feasible point between them."""
+    if model.left[column] >= 0 and box[0, column] == 0 == box[1, column]:
+        return _restrict(model, box, model.right[column] if side else model.left[column], 0.0, 0.0)
+    if side == 0:
+        return _restrict(model, box, column, -math.inf, point)
+    if model.integer[column] and abs(point) < LARGEST_WHOLE:
+        point = np.floor(point) + 1
+    return _restrict(model, box, column, point, math.inf)
+
+
+@strict_kernel
+def _restrict(model: Model, box: Floats, column: int, low: float, high: float) -> int:
+    """A bound that is NaN changes nothing."""
+    old_low, old_high = box[0, column], box[1, column]
+    if not (low > old_low or high < old_high):
+        return UNCHANGED
+    low, high = low if low > old_low else old_low, high if high < old_high else old_high
+    if model.integer[column]:
+        low, high = np.ceil(low), np.floor(high)
+    if low <= high and model.two_valued[column]:
+        low, high = old_high if low > old_low else low, old_low if high < old_high else high
+    if low > high:
+        return EMPTY
+    box[0, column], box[1, column] = low, high
+    opened = (old_low == -math.inf and low > old_low) or (old_high == math.inf and high < old_high)
+    shrunk = high - low < (1 - _SLIGHT) * (old_high - old_low) - 1e-9 * abs(low)
+    return NARROWED if opened or shrunk else UNCHANGED
+
+
+@strict_kernel
+def _at_least(model: Model, box: Floats, column: int, low: float, high: float, need: float) -> int:
+    """Use c·column ≥ need, for some c in [low, high]."""
+    if low >= 0 and (high if need > 0 else low) > 0:
+        return _restrict(model, box, column, -divide_up(-need, high if need > 0 else low), math.inf)
+    if high <= 0 and (low if need > 0 else high) < 0:
+        limit = divide_up(-need, -low if need > 0 else -high)
+        return _restrict(model, box, column, -math.inf, limit)
+    return UNCHANGED
+
+
+@strict_kernel
+def _by_row(
+    model: Model,
+    box: Floats,
+    columns: Ints,
+    lows: Floats,
+    highs: Floats,
+    first: int,
+    last: int,
+    sign: float,
+) -> int:
+    """Each term must make up for the rest. The largest is kept apart, as it may be infinite."""
+    largest, place, others = 0.0, -1, 0.0
+    for k in range(first, last):
+        low, high = (lows[k], highs[k]) if sign > 0 else (-highs[k], -lows[k])
+        term = highest_product(low, high, box[0, columns[k]], box[1, columns[k]])
+        if term > largest:
+            largest, place, term = term, k, largest
+        others = add_up(others, term)
+    total, outcome = add_up(others, largest), UNCHANGED
+    if total < 0:
+        return EMPTY
+    if not others < math.inf:
+        return UNCHANGED
+    for k in range(first, last):
+        column = columns[k]
+        low, high = (lows[k], highs[k]) if sign > 0 else (-highs[k], -lows[k])
+        if k == place:
+            need = -others
+        elif max(high, -low) * (box[1, column] - box[0, column]) > total:
+            need = -add_up(total, -highest_product(low, high, box[0, column], box[1, column]))
+        else:
+            continue
+        outcome = max(outcome, _at_least(model, box, column, low, high, need))
+    return outcome
+
+
+@strict_kernel
+def _by_product(model: Model, box: Floats, column: int) -> int:
+    x, y = model.left[column], model.right[column]
+    x_low, x_high, y_low, y_high = box[0, x], box[1, x], box[0, y], box[1, y]
+    if x == y:
+        least, most = max(x_low, -x_high, 0.0), max(-x_low, x_high)
+        low, high = multiply_down(least, least), multiply_up(most, most)
+    else:
+        low = -highest_product(x_low, x_high, -y_high, -y_low)
+        high = highest_product(x_low, x_high, y_low, y_high)
+    outcome = _restrict(model, box, column, low, high)
+    if outcome == EMPTY:
+        return EMPTY
+    if box[0, column] > low:
+        need = box[0, column]
+        if x == y:
+            root = root_down(need)
+            above, below = root if x_low > -root else x_low, -root if x_high < root else x_high
+            outcome = max(outcome, _restrict(model, box, x, above, below))
+        else:
+            outcome = max(outcome, _at_least(model, box, x, y_low, y_high, need))
+            outcome = max(outcome, _at_least(model, box, y, x_low, x_high, need))
+    if box[1, column] < high:
+        limit = box[1, column]
+        if x == y:
+            return max(outcome, _restrict(model, box, x, -root_up(limit), root_up(limit)))
+        outcome = max(outcome, _at_least(model, box, x, -y_high, -y_low, -limit))
+        outcome = max(outcome, _at_least(model, box, y, -x_high, -x_low, -limit))
+    return outcome
+
+
+@strict_kernel
+def _propagate(model: Model, box: Floats) -> int:
+    starts, columns, low, high = model.starts, model.columns, model.low, model.high
+    for sweep in range(_SWEEPS):
+        outcome = UNCHANGED
+        for column in range(len(model.left)):
+            if model.left[column] >= 0:
+                outcome = max(outcome, _by_product(model, box, column))
+        for k in range(model.propagated):
+            own = model.propagated - 1 - k if sweep & 1 else k
+            first, last = starts[own], starts[own + 1]
+            # A rough pass finds the many rows that can say nothing.
+            most = least = widest = 0.0
+            for entry in range(first, last):
+                a, b = low[entry] * box[0, columns[entry]], low[entry] * box[1, columns[entry]]
+                most, least, widest = most + max(a, b), least + min(a, b), max(widest, abs(a - b))
+            if not most >= widest or most == math.inf:
+                outcome = max(outcome, _by_row(model, box, columns, low, high, first, last, 1.0))
+            if model.is_equality[own] and (not -least >= widest or least == -math.inf):
+                outcome = max(outcome, _by_row(model, box, columns, low, high, first, last, -1.0))
+        if outcome != NARROWED:
+            return outcome if sweep == 0 or outcome == EMPTY else NARROWED
+    return NARROWED

@@ -1,0 +1,1 @@
+"""Linear relaxations, whose every deduction goes through the checker's own kernels."""

@@ -1,0 +1,195 @@
+"""The recipes of all rows that a linear program may hold, and the search for violated ones."""
+
+from collections import defaultdict
+from itertools import combinations, islice
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from popsparse.certificate.linear.model import (
+    CORNER,
+    GIVEN,
+    TANGENT,
+    TRIANGLE,
+    Model,
+    Recipes,
+    Row,
+    as_index,
+    empty_row,
+)
+from popsparse.certificate.linear.rows import write_row
+from popsparse.runtime.arrays import Bools, Floats, Ints, SmallInts
+from popsparse.runtime.kernels import strict_kernel
+
+_VIOLATED = 1e-7
+"""Of a row's largest term, with columns measured in their scales."""
+_CLEARLY_VIOLATED = 1e-3
+_MOST_TRIANGLES = 200_000
+
+
+class Pool:
+    """The first recipes are the model's rows, in their order."""
+
+    def __init__(self, model: Model) -> None:
+        self.recipes, self.count = Recipes(np.zeros((64, 4), np.int32), np.zeros(64)), 0
+        self._row, self._held = empty_row(len(model.left)), np.zeros(64, bool)
+        self._scores, self._found = np.zeros(0), np.zeros(0, np.int32)
+        products = np.flatnonzero(model.left >= 0)
+        is_square = model.left[products] == model.right[products]
+        given = self.add(GIVEN, np.arange(len(model.is_equality)))
+        corners = [self.add(CORNER, products[~is_square | (k != 2)], k) for k in range(4)]
+        self.standing = np.concatenate([given, *corners])
+        """The rows that are tried at every node. Others are made where they are violated."""
+        self._squares, self._triangles = (
+            products[is_square],
+            _triangles(model, products[~is_square]),
+        )
+
+    def add(self, kind: int, first: Ints, second: ArrayLike = 0, point: ArrayLike = 0) -> SmallInts:
+        self._reserve(len(first))
+        own = np.arange(self.count, self.count + len(first), dtype=np.int32)
+        codes, points = self.recipes
+        codes[own, 0], codes[own, 1], codes[own, 2], points[own] = kind, first, second, point
+        self.count += len(first)
+        return own
+
+    def violated(
+        self, model: Model, box: Floats, scale: Floats, point: Floats, held: SmallInts, most: int
+    ) -> SmallInts:
+        """The rows, at most so many, that the point violates the most."""
+        room = len(self._squares) + min(len(self._triangles), 20 * most)
+        self._reserve(room)
+        if len(self._scores) < len(self.standing) + room:
+            self._scores = np.zeros(len(self.standing) + room)
+            self._found = np.zeros(len(self._scores), np.int32)
+        made = _propose(
+            model, self.recipes, self.count, room, self._squares, self._triangles, box, point
+        )
+        count = _measure(
+            model, self.recipes, self.standing, self.count, made, held, self._held,
+            box, scale, point, self._row, self._found, self._scores,
+        )  # fmt: skip
+        found = self._found[:count]
+        found = np.sort(found[np.argsort(-self._scores[:count])[:most]] if count > most else found)
+        self.count = _keep(self.recipes, self.count, found)
+        return found
+
+    def _reserve(self, room: int) -> None:
+        codes, points = self.recipes
+        if self.count + room > len(points):
+            extra = self.count + 2 * room
+            self.recipes = Recipes(np.pad(codes, ((0, extra), (0, 0))), np.pad(points, (0, extra)))
+            self._held = np.zeros(len(self.recipes.points), bool)
+
+
+def _triangles(model: Model, products: Ints) -> Ints:
+    """The columns x·y, x·z and y·z, for x < y < z."""
+    later: dict[int, dict[int, int]] = defaultdict(dict)
+    for column in products.tolist():
+        later[int(model.left[column])][int(model.right[column])] = column
+    pairs = ((x, y, z) for x in list(later) for y, z in combinations(sorted(later[x]), 2))
+    found = (
+        (later[x][y], later[x][z], later[y][z])
+        for x, y, z in islice(pairs, 10 * _MOST_TRIANGLES)
+        if z in later[y] and z != later[x][y]
+    )
+    return np.array(list(islice(found, _MOST_TRIANGLES)), np.int64).reshape(-1, 3)
+
+
+@strict_kernel
+def _write(recipes: Recipes, at: int, kind: int, a: int, b: int, c: int, point: float) -> None:
+    codes = recipes.codes
+    codes[at, 0], codes[at, 1], codes[at, 2], codes[at, 3] = kind, a, b, c
+    recipes.points[at] = point
+
+
+@strict_kernel
+def _in_unit_box(model: Model, box: Floats, point: Floats, column: int) -> float:
+    x, y = model.left[column], model.right[column]
+    shifted = point[column] - box[0, x] * point[y] - box[0, y] * point[x] + box[0, x] * box[0, y]
+    return float(shifted / ((box[1, x] - box[0, x]) * (box[1, y] - box[0, y])))
+
+
+@strict_kernel
+def _propose(
+    model: Model,
+    recipes: Recipes,
+    first: int,
+    room: int,
+    squares: Ints,
+    triangles: Ints,
+    box: Floats,
+    point: Floats,
+) -> int:
+    """Write tangents at the point, and the triangles that it violates. Returns their number."""
+    made, zero = 0, as_index(0)
+    for column in squares:
+        value = point[model.left[column]]
+        if abs(value) < 1e50:
+            _write(recipes, first + made, as_index(TANGENT), column, zero, zero, value)
+            made += 1
+    least = _CLEARLY_VIOLATED
+    for k in range(len(triangles)):
+        xy, xz, yz = triangles[k, 0], triangles[k, 1], triangles[k, 2]
+        x, y, z = model.left[xy], model.right[xy], model.right[xz]
+        a = (point[x] - box[0, x]) / (box[1, x] - box[0, x])
+        b = (point[y] - box[0, y]) / (box[1, y] - box[0, y])
+        c = (point[z] - box[0, z]) / (box[1, z] - box[0, z])
+        if not (least < a < 1 - least and least < b < 1 - least and least < c < 1 - least):
+            continue
+        ab, ac = _in_unit_box(model, box, point, xy), _in_unit_box(model, box, point, xz)
+        bc = _in_unit_box(model, box, point, yz)
+        values = 1 - a - b - c + ab + ac + bc, a - ab - ac + bc, b - ab - bc + ac, c - ac - bc + ab
+        for own in range(4):
+            if values[own] < -least and made < room:
+                _write(recipes, first + made, as_index(TRIANGLE), xy, xz, yz, float(1 << own >> 1))
+                made += 1
+    return made
+
+
+@strict_kernel
+def _measure(
+    model: Model,
+    recipes: Recipes,
+    standing: SmallInts,
+    first: int,
+    made: int,
+    held: SmallInts,
+    is_held: Bools,
+    box: Floats,
+    scale: Floats,
+    point: Floats,
+    row: Row,
+    found: SmallInts,
+    scores: Floats,
+) -> int:
+    for recipe in held:
+        is_held[recipe] = True
+    count = 0
+    for k in range(len(standing) + made):
+        recipe = as_index(standing[k]) if k < len(standing) else first + k - len(standing)
+        if is_held[recipe]:
+            continue
+        value = largest = 0.0
+        for entry in range(write_row(model, recipes, recipe, box, row)):
+            value += row.high[entry] * point[row.columns[entry]]
+            largest = max(largest, abs(row.high[entry]) * scale[row.columns[entry]])
+        if value < -_VIOLATED * largest:
+            found[count], scores[count] = recipe, -value / largest
+            count += 1
+    for recipe in held:
+        is_held[recipe] = False
+    return count
+
+
+@strict_kernel
+def _keep(recipes: Recipes, count: int, found: SmallInts) -> int:
+    """Close up the proposed recipes that were chosen, which come in rising order."""
+    codes, first = recipes.codes, count
+    for k in range(len(found)):
+        if found[k] >= first:
+            for place in range(4):
+                codes[count, place] = codes[found[k], place]
+            recipes.points[count], found[k] = recipes.points[found[k]], count
+            count += 1
+    return count

@@ -1,0 +1,256 @@
+"""Bound and tighten boxes by linear programs, and record each deduction for the checker."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from popsparse.certificate.linear.lifting import variable_columns
+from popsparse.certificate.linear.model import COST
+from popsparse.certificate.linear.narrowing import EMPTY, NARROWED, UNCHANGED, narrow
+from popsparse.certificate.linear.root import Deductions, Event, Root, meets_open_side
+from popsparse.certificate.linear.sparse import Vectors
+from popsparse.certificate.linear.tree import LinearTightening, RootProof, on_box
+from popsparse.model.problem import Problem
+from popsparse.relaxation.linear.formulation import formulate
+from popsparse.relaxation.linear.pool import Pool
+from popsparse.relaxation.linear.program import Program, Start, Status
+from popsparse.runtime.arrays import Floats, Ints, SmallInts, joined, offsets
+from popsparse.runtime.clock import now
+
+Deduction = tuple[float, SmallInts, Floats]
+"""A cutoff, recipes and their weights."""
+
+_NO_ROWS = np.zeros(0, np.int32), np.zeros(0)
+_ALL_ROWS_HELD = 400
+"""With no more standing rows than this, it is faster to hold all than to look for them."""
+_NUDGE = 1e-7
+
+
+@dataclass(eq=False, slots=True)
+class Region:
+    """A box, and the deductions that made it from the one that it began as."""
+
+    box: Floats
+    start: Start
+    deductions: list[Deduction] = field(default_factory=list)
+    is_empty: bool = False
+    point: Floats | None = None
+    """The solution of its linear program, with a value for each column."""
+    multipliers: tuple[SmallInts, Floats] = _NO_ROWS
+
+    @property
+    def value(self) -> float:
+        """That of its linear program, which is not proved, and not rounded to a grid."""
+        return self.bound if self.is_empty or self.point is None else float(self.point[COST])
+
+    @property
+    def bound(self) -> float:
+        return math.inf if self.is_empty else float(self.box[0, COST])
+
+
+def packed(deductions: list[Deduction]) -> Deductions:
+    cutoffs, chosen, weights = zip(*deductions, strict=True) if deductions else ((), (), ())
+    starts = offsets(list(map(len, chosen)))
+    sums = Vectors(starts, joined(chosen, np.int32), joined(weights, np.float64))
+    return Deductions(np.array(cutoffs, np.float64), sums)
+
+
+class Prover:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.lifting = problem, formulate(problem)
+        self.root = Root(problem, self.lifting)
+        self.variables = variable_columns(problem)
+        self.pool, self.program = Pool(self.root.model), Program(self.root.width)
+        self.cutoff = self.deadline = math.inf
+        self.is_open = True
+        """Whether some column may have an infinite bound."""
+        model, standing = self.root.model, self.pool.standing
+        self._always_held = len(standing) <= _ALL_ROWS_HELD
+        held = standing if self._always_held else np.flatnonzero(model.is_equality).astype(np.int32)
+        self.whole = Region(self.root.box, Start(held, None), is_empty=self.root.is_empty)
+        self._kept = len(held)
+        first = model.columns[: model.starts[1]]
+        is_on_grid = len(first) == 3 and model.integer[first[1]]
+        self.objective_step = abs(float(model.low[1])) if is_on_grid else 0.0
+        """The objective takes only values so far apart."""
+        self.root_scale = self.deducing_seconds = 0.0
+        """The size of the objective's terms on the whole box, and the time spent deducing."""
+        self._events: list[Event] = []
+
+    def deduce(self, region: Region, multipliers: tuple[SmallInts, Floats] = _NO_ROWS) -> int:
+        """By a weighted sum of rows or, with none, by propagation."""
+        if region.is_empty:
+            return EMPTY
+        root, began = self.root, time.perf_counter()
+        region.deductions.append((self.cutoff, *multipliers))
+        outcome = narrow(
+            root.model,
+            self.pool.recipes,
+            *multipliers,
+            self.cutoff,
+            region.box,
+            root.row,
+            root.total,
+        )
+        self.deducing_seconds += min(time.perf_counter() - began, 0.01)
+        region.is_empty = outcome == EMPTY
+        self.program.work += 10 + len(root.model.low) / 20
+        return outcome
+
+    def record(self, event: Event) -> None:
+        """Apply it to the whole box."""
+        event.apply(self.root, self.pool.recipes)
+        self._events += [packed(self.whole.deductions), event]
+        self.whole.deductions = []
+
+    def root_proof(self) -> RootProof:
+        (codes, points), own = self.pool.recipes, slice(self.pool.count)
+        events = (*self._events, packed(self.whole.deductions))
+        return RootProof(self.lifting, codes[own].flatten(), points[own].copy(), events)
+
+    def tightening(self) -> tuple[LinearTightening, Problem]:
+        """The whole box as it is now, as a step, and the problem after that step."""
+        box = self.whole.box
+        step = LinearTightening(self.root_proof(), self.cutoff, box[:, self.variables].flatten())
+        return step, on_box(self.problem, box)
+
+    def load(self, region: Region) -> None:
+        root = self.root
+        self.program.load(root.model, self.pool.recipes, root.box, region.box, region.start)
+
+    def solve(self, cutoff: float = math.inf, *, primal: bool = False) -> Status:
+        program = self.program
+        status = program.solve(cutoff, self.deadline - now(), primal=primal)
+        if status == Status.FAILED and now() < self.deadline:
+            program.highs.clearSolver()
+            status = program.solve(cutoff, self.deadline - now())
+        return status
+
+    def bound(self, region: Region, rounds: int, stall: float) -> None:
+        """Propagate, solve with rounds of violated rows, and tighten by the multipliers.
+
+        The rounds end when one closes less than the share `stall` of the gap.
+        """
+        region.point = None
+        if self.deduce(region) == EMPTY:
+            return
+        self.load(region)
+        status = self._separated(region, rounds, stall)
+        if status == Status.CUT_OFF:
+            self.prove(region, status, self.program.cost, COST)
+            status = status if region.is_empty else self.solve()
+        if status == Status.OPTIMAL:
+            region.point = self.program.point
+        outcome = EMPTY if region.is_empty else self.prove(region, status, self.program.cost, COST)
+        if outcome == EMPTY:
+            return
+        self.purge()
+        region.start = self.program.start()
+        if outcome == NARROWED:
+            self.deduce(region)
+
+    def prove(self, region: Region, status: Status, cost: Floats, target: int) -> int:
+        """Deduce from the program's multipliers.
+
+        Rounding may leave a coefficient of the wrong sign on a column with one open side. Then
+        its cost is nudged towards that side, which gives the coefficient a margin.
+        """
+        program, total, width = self.program, self.root.total, self.root.width
+        multipliers, nudged = program.multipliers(status), cost
+        if target == COST:
+            region.multipliers = multipliers
+        outcome = self.deduce(region, multipliers) if len(multipliers[0]) else UNCHANGED
+        for _ in range(4 if self.is_open and len(multipliers[0]) else 0):
+            box = region.box
+            loose = meets_open_side(total.low[:width], total.high[:width], box)
+            loose[target] = False
+            if region.is_empty or not loose.any() or np.isinf(box[:, loose]).all(0).any():
+                break
+            nudged = nudged + _NUDGE * loose * np.where(box[1] == np.inf, -1, 1)
+            program.set_cost(nudged)
+            multipliers = program.multipliers(self.solve())
+            if not len(multipliers[0]):
+                break
+            outcome = max(outcome, self.deduce(region, multipliers))
+        if nudged is not cost:
+            program.set_cost(cost)
+        return outcome
+
+    def tighten(self, region: Region, columns: Ints, work: float) -> Iterator[None]:
+        """Minimize and maximize these columns below the cutoff, within so much work.
+
+        A side that some solution touches cannot move, and needs no program of its own. This pauses
+        after each program.
+        """
+        program, box = self.program, region.box
+        self.load(region)
+        program.hold(COST, -math.inf, box[1, COST])
+        limit, cost, point = program.work + work, np.zeros(box.shape[1]), region.point
+        pending = np.tile(box[0, columns] < box[1, columns], (2, 1))
+        while not region.is_empty and program.work < limit and now() < self.deadline:
+            distance = np.ones(pending.shape)
+            if point is not None:
+                inward = (point[columns] - box[:, columns]) * [[1], [-1]]
+                distance = np.minimum(inward / program.scale[columns], 1e9)
+                pending &= distance > 1e-2
+            if not pending.any():
+                break
+            # The nearest side takes the fewest pivots.
+            side, k = divmod(int(np.where(pending, distance, np.inf).argmin()), len(columns))
+            pending[side, k], column = False, int(columns[k])
+            cost[:], cost[column] = 0, 1 - 2 * side
+            program.set_cost(cost)
+            status = self.solve(primal=True)
+            if status == Status.OPTIMAL and not self._always_held and self.add_violated(region):
+                status = self.solve()
+            point = program.point if status == Status.OPTIMAL else None
+            if (
+                point is None
+                or abs(point[column] - box[side, column]) > 1e-3 * program.scale[column]
+            ):
+                self.prove(region, status, cost, column)
+                program.hold(column, box[0, column], box[1, column])
+            yield
+
+    def add_violated(self, region: Region) -> bool:
+        program, model = self.program, self.root.model
+        most = 20 + self.root.width
+        rows = self.pool.violated(
+            model, region.box, program.scale, program.point, program.rows, most
+        )
+        if len(rows):
+            program.add(model, self.pool.recipes, rows)
+        program.work += 20 + len(self.pool.standing) / 20
+        return len(rows) > 0
+
+    def _separated(self, region: Region, rounds: int, stall: float) -> Status:
+        program, cutoff = self.program, float(region.box[1, COST])
+        status, stalls = self.solve(cutoff), 0
+        if status == Status.UNBOUNDED and not self._always_held:
+            program.add(
+                self.root.model, self.pool.recipes, np.setdiff1d(self.pool.standing, program.rows)
+            )
+            status = self.solve(cutoff)
+        for _ in range(rounds):
+            before = program.value
+            if status != Status.OPTIMAL or now() > self.deadline or not self.add_violated(region):
+                break
+            status = self.solve(cutoff)
+            gap = min(cutoff - before, abs(before) + program.scale[COST])
+            stalls = stalls + 1 if program.value - before < stall * gap else 0
+            if stalls > rounds // 10:
+                break
+        return status
+
+    def purge(self, *, everything: bool = False) -> None:
+        """Drop the slackest rows once there are many, or else all that have slack."""
+        program, room = self.program, 0 if everything else 10 + self.root.width // 2
+        if program.is_optimal and len(program.rows) - self._kept > room:
+            slacks = program.slacks()
+            slacks[: self._kept] = 0
+            spare = int((slacks > 1e-6).sum()) - room
+            if spare > room // 2:
+                program.drop(slacks >= np.partition(slacks, -spare)[-spare])

@@ -1,0 +1,85 @@
+"""Semidefinite quadratic parts as weighted squares of linear forms, which tangents then bound."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from popsparse.certificate.linear.model import ONE
+from popsparse.relaxation.linear.columns import Form, Monomial
+from popsparse.runtime.arrays import Bools, Floats
+
+Polynomial = dict[Monomial, float]
+
+_LARGEST_BLOCK = 400
+_NOISE = 1e-10
+"""Of the diagonal. What is left under this is charged on the box."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """The terms of degree 2 in some variables, which are sign·xᵀ·matrix·x."""
+
+    variables: list[int]
+    sign: float
+    matrix: Floats
+    rank: int
+
+
+def semidefinite_blocks(polynomial: Polynomial) -> Iterator[Block]:
+    pairs = [monomial for monomial in polynomial if len(monomial) == 2]
+    for component in nx.connected_components(nx.Graph(pairs)) if pairs else ():
+        variables = sorted(component)
+        diagonal = np.array([polynomial.get((v, v), 0.0) for v in variables])
+        sign = float(np.sign(diagonal[0]))
+        if len(variables) > _LARGEST_BLOCK or not np.all(sign * diagonal > 0):
+            continue
+        upper = np.array([[polynomial.get((v, w), 0.0) for w in variables] for v in variables])
+        matrix = sign * (upper + upper.T) / 2
+        factors = _factored(matrix)
+        if factors is not None:
+            yield Block(variables, sign, matrix, len(factors))
+
+
+def as_squares(
+    block: Block, polynomial: Polynomial, is_open: Bools, complete: bool
+) -> tuple[list[tuple[float, Form]], Polynomial]:
+    """Weighted forms to square, and the rest of the polynomial.
+
+    To complete the squares is to take in the linear terms. A variable with no box keeps a little
+    of its own square, which absorbs the rounding and lets propagation bound it.
+    """
+    variables, own = block.variables, set(block.variables)
+    rest = defaultdict(
+        float, {m: c for m, c in polynomial.items() if len(m) != 2 or m[0] not in own}
+    )
+    for share in (1e-3, 1e-6, 0.0) if is_open.any() else (0.0,):
+        kept = share * np.diag(block.matrix) * is_open
+        factors = _factored(block.matrix - np.diag(kept))
+        if factors is not None:
+            break
+    rest |= {(v, v): block.sign * kept[k] for k, v in enumerate(variables) if is_open[k]}
+    slopes = block.sign * np.array([rest.pop((v,), 0.0) if complete else 0.0 for v in variables])
+    noise, squares = _NOISE * np.abs(slopes).max(), []
+    for pivot, weight, direction in factors or ():
+        shift = slopes[pivot] / (2 * weight)
+        slopes = slopes - slopes[pivot] * direction
+        rest[()] -= block.sign * weight * shift**2
+        form = {ONE: shift, **dict(zip(variables, direction.tolist(), strict=True))}
+        squares.append((block.sign * weight, form))
+    rest |= {(v,): block.sign * b for v, b in zip(variables, slopes, strict=True) if abs(b) > noise}
+    return squares, dict(rest)
+
+
+def _factored(matrix: Floats) -> list[tuple[int, float, Floats]] | None:
+    """LDLᵀ with pivots, or None if the matrix is not positive semidefinite."""
+    size, rest, factors = np.sqrt(np.diag(matrix)), matrix.copy(), []
+    while (shares := np.diag(rest) / size**2).max() > _NOISE:
+        pivot = int(shares.round(12).argmax())
+        weight, direction = float(rest[pivot, pivot]), rest[pivot] / rest[pivot, pivot]
+        rest -= weight * np.outer(direction, direction)
+        rest[pivot] = rest[:, pivot] = 0
+        factors.append((pivot, weight, direction))
+    return factors if np.all(np.abs(rest) <= 10 * _NOISE * np.outer(size, size)) else None

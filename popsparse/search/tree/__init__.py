@@ -1,0 +1,1 @@
+"""Branch and bound, with a certificate of the whole tree."""

@@ -1,0 +1,128 @@
+"""Where to split a region: by pseudo-costs, with trials of an integer until those are reliable."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from popsparse.certificate.linear.model import COST
+from popsparse.certificate.linear.narrowing import EMPTY, take_side
+from popsparse.relaxation.linear.prover import Prover, Region
+from popsparse.runtime.arrays import Floats
+from popsparse.search.tree.inspection import FARTHEST, Inspection
+
+_RELIABLE = 2
+"""The number of splits of a column after which its pseudo-costs stand in for a trial."""
+_MOST_TRIALS = 8
+_LOOK_AHEAD = 3
+"""Trials in a row that find nothing better."""
+_PULL = 0.3
+"""How far a split moves from the relaxed solution to the middle of the box."""
+_ROUNDS, _STALL = 3, 0.05
+
+
+class Split(NamedTuple):
+    column: int
+    point: float
+    children: tuple[Region, Region]
+
+
+class _PseudoCosts:
+    """The mean gain in the bound for a unit of distance, by side and column."""
+
+    def __init__(self, width: int, floor: float) -> None:
+        self._gains, self.counts = np.zeros((2, width)), np.zeros((2, width))
+        self._total, self._count, self._floor = 1e-9, 1e-9, floor
+
+    def scores(self, found: Inspection) -> Floats:
+        mean, columns = self._total / self._count, found.columns
+        rates = (self._gains[:, columns] + 0.1 * mean) / (self.counts[:, columns] + 0.1)
+        return np.asarray(((rates + self._floor * mean) * found.distances).prod(0))
+
+    def learn(self, region: Region, split: Split, distances: Floats, unit: float) -> float:
+        """Returns the score that the split has earned."""
+        score, cutoff, mean = 1.0, float(region.box[1, COST]), self._total / self._count
+        for side, (child, distance) in enumerate(
+            zip(split.children, distances.tolist(), strict=True)
+        ):
+            gain = (min(child.value, cutoff) - region.value) / unit
+            gain = max(gain, 0) if gain < math.inf else 2 * mean * distance
+            rate = gain / max(distance, 0.02)
+            self._gains[side, split.column] += rate
+            self.counts[side, split.column] += 1
+            self._total, self._count = self._total + rate, self._count + 1
+            score *= gain + self._floor * mean * distance
+        return score
+
+
+class Brancher:
+    def __init__(self, prover: Prover) -> None:
+        self._prover = prover
+        self._of_integers = _PseudoCosts(prover.root.width, 1e-3)
+        self._of_products = _PseudoCosts(prover.root.width, 0.1)
+
+    def split(self, region: Region, found: Inspection) -> Split | None:
+        """With both children bounded. None if no variable has room."""
+        if found.is_fractional:
+            return self._at_an_integer(region, found)
+        if not len(found.columns):
+            return None
+        k = int(self._of_products.scores(found).argmax())
+        split = self._tried(region, int(found.columns[k]), is_fractional=False)
+        gap = float(region.box[1, COST]) - region.bound
+        if split and 0 < gap < math.inf:
+            # These gains shrink with the box, so they count as shares of the gap.
+            self._of_products.learn(region, split, found.distances[:, k], gap)
+        return split
+
+    def _at_an_integer(self, region: Region, found: Inspection) -> Split | None:
+        costs, scores = self._of_integers, self._of_integers.scores(found)
+        order = np.argsort(-scores, kind="stable")[:_MOST_TRIALS].tolist()
+        trials: dict[int, Split | None] = {}
+        best, misses = order[0], 0
+        for k in order:
+            if costs.counts[0, found.columns[k]] < _RELIABLE:
+                split = trials[k] = self._tried(region, int(found.columns[k]), is_fractional=True)
+                if split:
+                    scores[k] = costs.learn(region, split, found.distances[:, k], 1.0)
+                    if split.children[0].is_empty or split.children[1].is_empty:
+                        return split
+            best, misses = (k, 0) if scores[k] > scores[best] else (best, misses + 1)
+            if misses > _LOOK_AHEAD:
+                break
+        if best in trials:
+            return trials[best]
+        if split := self._tried(region, int(found.columns[best]), is_fractional=True):
+            costs.learn(region, split, found.distances[:, best], 1.0)
+        return split
+
+    def _tried(self, region: Region, column: int, *, is_fractional: bool) -> Split | None:
+        prover, point = self._prover, self._point(region, column, is_fractional)
+        if not abs(point) < FARTHEST:
+            return None
+        if not is_fractional:
+            column = self._zero_product(region, column) or column
+        children = Region(region.box.copy(), region.start), Region(region.box.copy(), region.start)
+        for side, child in enumerate(children):
+            child.is_empty = take_side(prover.root.model, child.box, column, point, side) == EMPTY
+            prover.bound(child, _ROUNDS, _STALL)
+        return Split(column, point, children)
+
+    def _zero_product(self, region: Region, column: int) -> int:
+        """A product of this column that is 0 while neither factor need be, or else 0."""
+        model, is_zero = self._prover.root.model, (region.box[0] == 0) & (region.box[1] == 0)
+        if not is_zero.any():
+            return 0
+        own = (model.left == column) | (model.right == column)
+        return int((own & is_zero & ~is_zero[model.left] & ~is_zero[model.right]).argmax())
+
+    def _point(self, region: Region, column: int, is_fractional: bool) -> float:
+        model, (low, high) = self._prover.root.model, region.box[:, column].tolist()
+        value = min(max(0.0 if region.point is None else float(region.point[column]), low), high)
+        if model.two_valued[column]:
+            return float(low + high) / 2
+        if high - low == math.inf:
+            value += (1 + abs(value)) * ((value == low) - (value == high))
+        elif not is_fractional:
+            value += (1 if region.point is None else _PULL) * ((low + high) / 2 - value)
+        return float(min(math.floor(value), high - 1) + 0.5 if model.integer[column] else value)

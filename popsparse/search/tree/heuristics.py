@@ -1,0 +1,79 @@
+"""Which relaxed solutions are handed out as points, and which are worth a local descent."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from popsparse.algebra.polynomials import terms_of
+from popsparse.model.problem import Problem
+from popsparse.relaxation.linear.prover import Prover
+from popsparse.runtime.arrays import Floats
+from popsparse.search.tree.inspection import Inspection
+
+_FEASIBLE, _NEARLY_FEASIBLE = 1e-9, 1e-5
+_MOST_PATIENCE = 12
+"""After many failures, the tree works this many times as long as the descents."""
+
+
+class Incumbent(Protocol):
+    """It alone decides what is feasible."""
+
+    def cost(self) -> float:
+        """That of the best point, or inf."""
+
+    def allowed_gap(self, cost: float) -> float: ...
+
+    def offer(self, point: Floats, *, descend: bool) -> None: ...
+
+
+def term_count(problem: Problem) -> int:
+    parts = [problem.objective, *(family.polynomials for family in problem.constraints)]
+    return sum(len(terms_of(part).radii) for part in parts)
+
+
+def descent_work(problem: Problem) -> float:
+    return 4e4 + 60 * term_count(problem)
+
+
+class Heuristics:
+    def __init__(self, prover: Prover, incumbent: Incumbent) -> None:
+        self._prover, self._incumbent = prover, incumbent
+        self._price = descent_work(prover.problem)
+        self._last, self._failures = -math.inf, 0
+
+    def consider(self, found: Inspection) -> None:
+        prover, point = self._prover, found.point
+        if point is None:
+            return
+        is_better = found.cost < prover.cutoff
+        if is_better and found.miss < _FEASIBLE and self._improves(point, descend=False):
+            self._failures //= 2
+        patience = min(0.3 * self._failures, _MOST_PATIENCE)
+        if found.is_fractional and found.miss > _FEASIBLE:
+            patience = 3 * patience + 3
+        elif is_better and found.miss < _NEARLY_FEASIBLE:
+            patience /= 10
+        if prover.program.work - self._last >= patience * self._price:
+            self._descend(point)
+
+    def scatter(self, point: Floats, count: int) -> None:
+        """Descents from random starts, with the point's integers."""
+        prover, random = self._prover, np.random.default_rng(self._failures)
+        model, own = prover.root.model, prover.variables
+        (low, high), reach = prover.root.box[:, own], 1 + np.abs(point)
+        low, high = np.maximum(low, point - 1e3 * reach), np.minimum(high, point + 1e3 * reach)
+        is_held = (model.integer | model.two_valued)[own]
+        for _ in range(count):
+            self._descend(np.where(is_held, point, random.uniform(low, high)))
+
+    def _descend(self, point: Floats) -> None:
+        self._failures = self._failures // 2 if self._improves(point, True) else self._failures + 1
+        self._prover.program.work += self._price
+        self._last = self._prover.program.work
+
+    def _improves(self, point: Floats, descend: bool) -> bool:
+        incumbent, before = self._incumbent, self._incumbent.cost()
+        incumbent.offer(point, descend=descend)
+        after = incumbent.cost()
+        return after < before - incumbent.allowed_gap(after)

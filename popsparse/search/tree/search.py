@@ -1,0 +1,223 @@
+"""The search of a tree, which can be paused at any node and has a proof at any time."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from popsparse.certificate.linear.tree import RootProof
+from popsparse.certificate.proof import Proof
+from popsparse.certificate.steps import Step
+from popsparse.model.problem import Problem
+from popsparse.relaxation.linear import whole_box
+from popsparse.relaxation.linear.prover import Prover
+from popsparse.runtime.clock import now
+from popsparse.search.tree.branching import Brancher
+from popsparse.search.tree.heuristics import Heuristics, Incumbent
+from popsparse.search.tree.inspection import Inspection, Inspector
+from popsparse.search.tree.nodes import Nodes
+
+MAX_BYTES = 2**30
+"""Of a tree in memory. Then it stops growing, and its open leaves keep the bounds they have."""
+_OF_THE_GAP = 0.99
+_RESOLUTION = 1e-11
+"""Of the cost. Linear programs close no finer gap, however long they branch."""
+_RESTART_GAIN = 0.1
+"""Of the gap. With a cutoff so much lower, a young tree starts again from a tighter root."""
+_CLOSED = "the tree can resolve no finer gap"
+"""This is shown only if the gap that was asked for is still open."""
+_RANDOM_STARTS = 3
+_YOUNG = 5e5
+_BLIND = 5e5
+"""The work after which a tree with no finite bound gives up."""
+
+
+class TreeSearch:
+    """Work is counted, at about one unit a microsecond, and not timed. So a run is repeatable."""
+
+    def __init__(self, problem: Problem, incumbent: Incumbent, *, branch: bool = True) -> None:
+        self._incumbent, self._may_branch = incumbent, branch
+        self._steps: tuple[Step, ...] = ()
+        self._earlier_work, self._deadline = 0.0, math.inf
+        self._begin(problem)
+        self._abandoned = -math.inf, self._proof_maker()
+        """The best tree that a restart has left behind."""
+        self._running = self._run()
+        self.node_count = 0
+        self.stopped: str | None = None
+        """Why it can do no more, as a clause."""
+
+    @property
+    def work(self) -> float:
+        return self._earlier_work + self._prover.program.work
+
+    def advance(self, work: float, deadline: float = math.inf) -> None:
+        """Until it has done so much work in all, or `now()` passes the deadline."""
+        self._deadline = self._prover.deadline = deadline
+        while not self.stopped and self.work < work and now() < deadline:
+            next(self._running, None)
+
+    def bound(self) -> float:
+        return max(self._own_bound(), self._abandoned[0])
+
+    def open_count(self) -> int:
+        return self._nodes.open_count() if self._nodes else 0
+
+    def checking_seconds(self) -> float:
+        """About what `proof` and its check would take."""
+        return self._prover.deducing_seconds
+
+    def proof(self) -> Proof:
+        bound, make = self._abandoned
+        return make() if bound > self._own_bound() else self._proof_maker()()
+
+    def _own_bound(self) -> float:
+        prover = self._prover
+        return min(self._nodes.bound() if self._nodes else prover.whole.bound, prover.cutoff)
+
+    def _proof_maker(self) -> "partial[Proof]":
+        nodes = self._nodes or Nodes(self._prover.whole)
+        return partial(_proof, self._steps, self._prover.root_proof(), nodes)
+
+    def _begin(self, problem: Problem) -> None:
+        prover = self._prover = Prover(problem)
+        prover.deadline = self._deadline
+        self._nodes: Nodes | None = None
+        self._inspect, self._brancher = Inspector(prover), Brancher(prover)
+        self._heuristics = Heuristics(prover, self._incumbent)
+        self._open_at_first = len(whole_box.open_variables(prover))
+
+    def _read_cutoff(self) -> float:
+        prover, cost = self._prover, self._incumbent.cost()
+        if cost < math.inf:
+            slack = _OF_THE_GAP * self._incumbent.allowed_gap(cost)
+            # Just under a value of the objective's grid is as good, and gives a tighter bound.
+            slack *= 1e-3 if prover.objective_step > 2 * slack else 1
+            resolution = _RESOLUTION * (abs(cost) + 1e-3 * prover.root_scale)
+            prover.cutoff = min(prover.cutoff, cost - max(slack, resolution))
+        return prover.cutoff
+
+    def _run(self) -> Iterator[None]:
+        while not self.stopped:
+            began = self.work
+            yield from self._at_the_root()
+            if self._prover.whole.bound >= self._read_cutoff():
+                self.stopped = _CLOSED
+            elif not self._may_branch:
+                self.stopped = "no branching was asked for"
+            else:
+                yield from self._branch(self.work + _YOUNG + 5 * (self.work - began))
+
+    def _at_the_root(self) -> Iterator[None]:
+        yield from self._boxed()
+        prover = self._prover
+        cutoff = prover.cutoff
+        yield from self._look_for_points()
+        if self._read_cutoff() < cutoff:
+            yield from self._boxed()
+            prover = self._prover
+        for stage in (whole_box.tighten_whole, whole_box.cut_whole):
+            for _ in stage(prover):
+                yield
+                self._read_cutoff()
+            if not prover.whole.is_empty:
+                self._heuristics.consider(self._inspect(prover.whole))
+
+    def _boxed(self) -> Iterator[None]:
+        """A first bound. Whenever more variables have a box, the problem is lifted anew on it."""
+        while True:
+            prover = self._prover
+            self._read_cutoff()
+            prover.deduce(prover.whole)
+            if len(whole_box.open_variables(prover)) == self._open_at_first:
+                yield from whole_box.bound_whole(prover)
+                yield from whole_box.find_box(prover)
+            if (
+                prover.whole.is_empty
+                or len(whole_box.open_variables(prover)) == self._open_at_first
+            ):
+                return
+            self._abandon()
+            step, problem = prover.tightening()
+            steps, self._earlier_work = (*self._steps, step), self.work
+            self._begin(problem)
+            self._steps, self._prover.cutoff = steps, prover.cutoff
+
+    def _look_for_points(self) -> Iterator[None]:
+        whole = self._prover.whole
+        if not whole.is_empty:
+            found = self._inspect(whole)
+            self._heuristics.consider(found)
+            yield
+            if found.point is not None and not found.is_fractional:
+                for _ in range(_RANDOM_STARTS):
+                    if whole.bound < self._read_cutoff():
+                        self._heuristics.scatter(found.point, 1)
+                        yield
+
+    def _abandon(self) -> None:
+        if self._own_bound() > self._abandoned[0]:
+            self._abandoned = self._own_bound(), self._proof_maker()
+        self._nodes = None
+
+    def _branch(self, grown_up: float) -> Iterator[None]:
+        """Returns with `stopped` set, or else for a restart."""
+        prover, began, diving_work = self._prover, self.work, 0.0
+        nodes = self._nodes = Nodes(prover.whole)
+        first_cutoff, first_bound = prover.cutoff, prover.whole.bound
+        while node := nodes.current or nodes.take_best():
+            cutoff, before, least = self._read_cutoff(), self.work, nodes.bound()
+            if least >= cutoff or nodes.is_held_back():
+                break
+            gain = first_cutoff - cutoff if cutoff < math.inf else 0
+            is_young = self.work < grown_up or (first_cutoff == math.inf and prover.is_open)
+            if is_young and gain > 0 and gain >= _RESTART_GAIN * (cutoff - first_bound):
+                return self._abandon()
+            if nodes.bytes() > MAX_BYTES:
+                self.stopped = f"the tree reached its limit of {MAX_BYTES >> 20} MB"
+                return None
+            if least == -math.inf and self.work - began > _BLIND:
+                self.stopped = "the tree found no finite bound"
+                return None
+            self._expand(nodes)
+            # Half of the work goes to dives, which find points; the rest raises the bound.
+            diving_work += (self.work - before) * (node.bound > least)
+            if node.bound <= least and diving_work > (self.work - began) * (
+                0.5 + 0.4 * (cutoff == math.inf)
+            ):
+                nodes.take_best()
+            yield
+        is_closed = nodes.bound() >= self._read_cutoff()
+        self.stopped = _CLOSED if is_closed else "some boxes are too small to split"
+        return None
+
+    def _expand(self, nodes: Nodes) -> None:
+        assert nodes.current
+        region, split = nodes.current.region, None
+        if found := self._inspected(nodes):
+            self._heuristics.consider(found)
+            if region.bound < self._read_cutoff():
+                split = self._brancher.split(region, found)
+        if split:
+            nodes.branch(split)
+            self.node_count += 2
+        else:
+            nodes.settle()
+
+    def _inspected(self, nodes: Nodes) -> Inspection | None:
+        """After more tangents, if those are what the node lacks. None if it is closed."""
+        assert nodes.current
+        prover, region = self._prover, nodes.current.region
+        for _ in range(3):
+            if region.bound >= prover.cutoff:
+                return None
+            found, before = self._inspect(region), region.value
+            if found.mendable < 0.5:
+                return found
+            prover.bound(region, 10, 0.01)
+            if region.value <= before:
+                break
+        return None if region.is_empty else self._inspect(region)
+
+
+def _proof(steps: tuple[Step, ...], root: RootProof, nodes: Nodes) -> Proof:
+    return Proof(steps, nodes.certificate(root))

@@ -1,0 +1,150 @@
+import numpy as np
+import pytest
+import sympy as sp
+from random_integer_problems import disagreement
+
+import popsparse
+from popsparse.model.relations import from_sympy
+from popsparse.model.user_problem import user_problem
+from popsparse.search.tree import search
+from popsparse.search.tree.search import TreeSearch
+
+x, y, z = sp.symbols("x y z")
+
+
+class Known:
+    """An incumbent that is given its cost."""
+
+    def __init__(self, cost):
+        self._cost = cost
+
+    def cost(self):
+        return self._cost
+
+    def allowed_gap(self, cost):
+        return 1e-6 * (1 + abs(cost))
+
+    def offer(self, point, *, descend):
+        pass
+
+
+def bound_of(objective, constraints=(), cost=np.inf, work=1e6, branch=True, **domains):
+    problem = user_problem(from_sympy(objective, constraints, False, **domains)).problem
+    tree = TreeSearch(problem, Known(cost), branch=branch)
+    tree.advance(work)
+    proved = tree.proof().proved_bound(problem)
+    assert proved >= tree.bound()
+    return proved
+
+
+def knapsack(count=24):
+    random, problem = np.random.default_rng(1), popsparse.Problem()
+    n = problem.add_integer([f"n{k}" for k in range(count)], 0, 3)
+    weights = random.integers(20, 90, count)
+    problem.require_zero((n * weights).sum() - 811)
+    problem.set_objective(n * n[random.permutation(count)] * random.integers(-9, 9, count))
+    return problem
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_random_problems_agree_with_enumeration(seed):
+    assert disagreement(seed) is None
+
+
+def test_the_three_ways_to_say_integer():
+    n, problem = sp.Symbol("n", integer=True), popsparse.Problem()
+    problem.set_objective((problem.add_integer(["n"]) - 2.75) ** 2)
+    results = [
+        popsparse.minimize((n - 2.75) ** 2),
+        popsparse.minimize((x - 2.75) ** 2, integer=[x]),
+        popsparse.minimize(problem),
+    ]
+    for result in results:
+        assert (result.status, result.upper_bound) == ("optimal", 1 / 16)
+        assert list(result.minimizers[0].values()) == [3]
+    assert not popsparse.verify(results[1].certificate, (x - 2.75) ** 2).valid
+
+
+def test_no_whole_point_is_proved():
+    result = popsparse.minimize(x, [sp.Eq(x**2 + y**2, 21)], integer=[x, y])
+    assert result.status == "infeasible"
+    assert popsparse.verify(result.certificate, x, [sp.Eq(x**2 + y**2, 21)], integer=[x, y]).valid
+
+
+def test_the_roots_relaxation_is_there_although_the_tree_needed_none():
+    result = popsparse.minimize(x**2 - x * y + y**2 - 3 * x, bounds=(-2, 3), integer=[x, y])
+    assert (result.upper_bound, result.order) == (-3, None)
+    assert result.relaxation.order == 1
+    assert result.sos_decomposition().free_symbols == {x, y}
+
+
+def test_haverlys_pooling_problem():
+    """Haverly (1978): the greatest profit is 400."""
+    a, b, cx, cy, px, py, q = sp.symbols("a b cx cy px py q", nonnegative=True)
+    loss = 6 * a + 16 * b + 10 * (cx + cy) - 9 * (px + cx) - 15 * (py + cy)
+    rows = [sp.Eq(a + b, px + py), sp.Eq(q * (px + py), 3 * a + b), px + cx <= 100, py + cy <= 200]
+    rows += [q * px + 2 * cx <= 2.5 * (px + cx), q * py + 2 * cy <= 1.5 * (py + cy), q <= 3]
+    assert -400.001 < bound_of(loss, rows, cost=-399) <= -400
+
+
+def test_free_variables_that_only_a_linear_program_bounds():
+    """No row bounds a variable by itself, and no coefficient is a double."""
+    rows = [0.1 * x + 0.3 * y <= 1, 0.1 * x - 0.7 * y <= 1, 0.3 * y - 0.9 * x <= 1]
+    assert -10 < bound_of(x * y, rows, branch=False) <= -25 / 7
+    # The second edge, y = (x − 10)/7, has the minimum at x = 5.
+    assert -25 / 7 - 1e-4 < bound_of(x * y, rows) <= -25 / 7
+
+
+def test_a_convex_quadratic_is_boxed_by_the_cutoff():
+    cost = (x + 2 * y - 3.3) ** 2 + (x + 2.1 * y + z - 0.4) ** 2 + (z - y) ** 2 / 10
+    least = min(
+        float(cost.subs({x: i, y: j, z: k}))
+        for i in range(3, 12)
+        for j in range(-4, 1)
+        for k in range(-4, 0)
+    )
+    assert bound_of(cost, cost=least + 1, integer=[x, y, z]) == pytest.approx(least, abs=1e-9)
+
+
+def test_a_product_that_must_vanish_is_split_although_its_factors_have_no_box():
+    rows = [sp.Eq(x * y, 0), x >= 0, y >= 0, z >= 1 - x, z >= 2 - y, z >= 0]
+    assert bound_of(z, rows) == 1
+
+
+def test_odd_cycles_close_the_cut_of_a_ring_with_no_branching():
+    b = sp.symbols("b:9")
+    cut = sum(b[k] + b[k - 1] - 2 * b[k] * b[k - 1] for k in range(9))
+    assert bound_of(-cut, binary=b, branch=False) == -8
+
+
+def test_a_run_is_repeatable_and_its_certificate_is_stored(tmp_path):
+    first, second = (popsparse.minimize(knapsack(), threads=1) for _ in range(2))
+    assert first.status == "optimal"
+    assert (first.lower_bound, first.minimizers) == (second.lower_bound, second.minimizers)
+    first.certificate.save(tmp_path / "tree")
+    assert popsparse.verify(tmp_path / "tree", knapsack()).lower_bound == first.lower_bound
+
+
+def test_a_tree_at_its_size_limit_keeps_its_bound(monkeypatch):
+    problem = user_problem(knapsack()).problem
+    monkeypatch.setattr(search, "MAX_BYTES", 30_000)
+    tree = TreeSearch(problem, Known(np.inf))
+    tree.advance(np.inf)
+    assert "limit" in tree.stopped
+    assert tree.open_count() > 1
+    assert tree.proof().proved_bound(problem) == tree.bound() > -np.inf
+
+
+def test_ctrl_c_keeps_the_trees_bound(monkeypatch):
+    expand, least = TreeSearch._expand, popsparse.minimize(knapsack()).upper_bound
+
+    def interrupted(self, nodes):
+        if len(nodes) > 4:
+            raise KeyboardInterrupt
+        expand(self, nodes)
+
+    monkeypatch.setattr(TreeSearch, "_expand", interrupted)
+    result = popsparse.minimize(knapsack())
+    assert "interrupted" in result.reason
+    assert 1.5 * least < result.lower_bound < least
+    assert popsparse.verify(result.certificate, knapsack()).valid
