@@ -32,6 +32,7 @@ nav:
       - tutorials/first-results.md
       - tutorials/by-hand.md
   - How to:
+      - how-to/modelling-languages.md
       - how-to/check-a-proof.md
       - how-to/own-groups.md
       - how-to/front-end.md

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import lazy_loader
 
+from popsparse.interfaces.pyomo.registration import register_with_pyomo as _register_with_pyomo
 from popsparse.runtime.errors import InputError, TooLargeError
 
 if TYPE_CHECKING:
@@ -64,6 +65,8 @@ else:
         "interfaces.plots": ["plot_sparsity"],
     }
     __getattr__, __dir__, _ = lazy_loader.attach(__name__, submod_attrs=_MODULES)
+
+_register_with_pyomo()
 
 __all__ = [
     "Bound",

@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -14,6 +16,10 @@ from popsparse.runtime.printing import outward
 __all__ = ["main"]
 
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_NOT_FOR_AMPL = ("as_json", "plot")
+_SYNONYMS = {"timelimit": "time_limit", "subsolver": "solver"}
+"""Pyomo keeps the name "solver" for itself."""
+_SETTING = re.compile(r"""([^\s=]+)\s*=?\s*(?:"([^"]*)"|'([^']*)'|(\S*))""")
 
 
 class _BadInput(click.ClickException):
@@ -21,6 +27,15 @@ class _BadInput(click.ClickException):
 
 
 class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args[:1] == ["-="]:
+            for name, option in _ampl_options().items():
+                click.echo(f"{name:<15}{option.help}")
+            ctx.exit()
+        if "-AMPL" in args:
+            args = ["ampl", "--", *(word for word in args if word != "-AMPL")]
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -35,9 +50,12 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands)
-@click.version_option(package_name="popsparse")
+@click.version_option(None, "-v", "--version", package_name="popsparse")
 def main() -> None:
     """Global polynomial optimization by sparse moment-SOS relaxations.
+
+    AMPL and JuMP call it as "popsparse STUB -AMPL [NAME=VALUE]...", which solves STUB.nl and
+    writes STUB.sol. "popsparse -=" lists those names.
 
     Exits 0 for an answer, 1 for no bound or a rejected certificate, and 2 for bad input.
     """
@@ -47,29 +65,56 @@ def main() -> None:
 @click.argument("file")
 @click.option("--order", type=int, help="Relaxation order. By default it climbs.")
 @click.option("--cuts/--no-cuts", default=None, help="By default, cuts unless --order is given.")
-@click.option("--sparsity", type=click.Choice(["chordal", "dense"]), default="chordal")
+@click.option(
+    "--sparsity",
+    type=click.Choice(["chordal", "dense"]),
+    default="chordal",
+    help="How to group the variables.",
+)
 @click.option("--term-sparsity", type=click.Choice(["block", "chordal"]), help="Smaller blocks.")
 @click.option("--term-steps", type=int, default=1, help="Steps of term sparsity.")
 @click.option("--solver", default="native", help="native, clarabel, scs, mosek or sdpa.")
 @click.option("--gap", type=float, default=1e-3, metavar="PERCENT", help="What counts as optimal.")
 @click.option("--absolute-gap", type=float, help="A gap this small is optimal too. [default: 1e-6]")
-@click.option("--time-limit", type=float, metavar="SECONDS")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after so many seconds.")
 @click.option("--threads", type=int, help="By default every core.")
 @click.option("--certificate", metavar="FILE", help="Write the proof of the bound here.")
 @_json_option
 def solve(file: str, certificate: str | None, as_json: bool, **options: Any) -> None:
-    """Bound the optimum of a POEMA JSON problem, and find its optimizers."""
-    if certificate is not None:
-        _require_target(certificate, file)
+    """Bound the optimum of the problem in a file, and find its optimizers."""
+    _require_target(certificate, file, "certificate")
     result = popsparse.solve_file(
         file, on_progress=lambda line: click.echo(line, err=True), **options
     )
     click.echo(json.dumps(result.to_dict()) if as_json else _printable(repr(result)))
-    if certificate is not None and result.certificate:
-        result.certificate.save(certificate)
-    elif certificate is not None:
-        click.echo("No certificate was written, as no bound was proved.", err=True)
+    _save_certificate(result, certificate)
     raise SystemExit(int(result.status == "no_bound"))
+
+
+@main.command(hidden=True)
+@click.argument("stub")
+@click.argument("settings", nargs=-1)
+def ampl(stub: str, settings: tuple[str, ...]) -> None:
+    """Exits 0 whenever STUB.sol was written, as callers read it only then."""
+    known, options = _ampl_options(), {}
+    for given, text in _settings(settings):
+        name = _SYNONYMS.get(given.lower(), given.lower().replace("-", "_"))
+        if name not in known:
+            raise InputError(f'There is no option "{given}"; popsparse -= lists them.')
+        if not text:
+            raise InputError(f"The option {given} needs a value.")
+        try:
+            options[name] = known[name].type.convert(text, None, None)
+        except click.BadParameter as error:
+            raise InputError(f"The option {given}: {error.message}") from None
+    from popsparse.interfaces.ampl import problem_path, solve_stub
+
+    certificate = options.pop("certificate", None)
+    _require_target(certificate, problem_path(stub), "certificate")
+    result, message = solve_stub(stub, on_progress=click.echo, **options)
+    click.echo(_printable("\n".join(message)))
+    if result:
+        _save_certificate(result, certificate)
 
 
 @main.command()
@@ -94,13 +139,36 @@ def verify(file: str, certificate: str, as_json: bool) -> None:
     raise SystemExit(int(not verdict.valid))
 
 
-def _require_target(certificate: str, file: str) -> None:
+def _ampl_options() -> dict[str, click.Option]:
+    options = (own for own in solve.params if isinstance(own, click.Option))
+    return {str(own.name): own for own in options if own.name not in _NOT_FOR_AMPL}
+
+
+def _settings(arguments: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """Each name and value, from the environment first. There the "=" may be left out."""
+    for name, *spellings in _SETTING.findall(os.environ.get("popsparse_options", "")):  # noqa: SIM112
+        yield name, "".join(spellings)
+    for argument in arguments:
+        name, _, value = argument.partition("=")
+        yield name, value
+
+
+def _require_target(path: str | None, file: str, what: str) -> None:
     """Fail before the solve, not after it."""
-    target = os.path.realpath(certificate)
+    if path is None:
+        return
+    target = os.path.realpath(path)
     if target == os.path.realpath(file):
-        raise InputError(f"{certificate}: the certificate would overwrite the problem.")
+        raise InputError(f"{path}: the {what} would overwrite the problem.")
     if os.path.isdir(target) or not os.access(os.path.dirname(target), os.W_OK):
-        raise InputError(f"{certificate}: it cannot be written.")
+        raise InputError(f"{path}: it cannot be written.")
+
+
+def _save_certificate(result: "popsparse.Result", path: str | None) -> None:
+    if path is not None and result.certificate:
+        result.certificate.save(path)
+    elif path is not None:
+        click.echo("No certificate was written, as no bound was proved.", err=True)
 
 
 def _printable(text: str) -> str:

@@ -1,0 +1,1 @@
+"""The solver that Pyomo knows as "popsparse"."""

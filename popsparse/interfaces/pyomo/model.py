@@ -1,0 +1,159 @@
+"""A Pyomo model as a statement."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import reduce
+from typing import Any
+
+from pyomo import core
+from pyomo.core.base.block import BlockData
+from pyomo.repn.util import categorize_valid_components
+
+from popsparse.algebra import exact
+from popsparse.algebra.enclosures import floor_of
+from popsparse.algebra.exact import Exact
+from popsparse.algebra.monomials import REAL
+from popsparse.algebra.numbers import size_of
+from popsparse.interfaces.pyomo.expressions import Expander, negated, number_of, value_of
+from popsparse.io.text import shown
+from popsparse.model.statement import Statement
+from popsparse.runtime.errors import InputError
+
+_UNDERSTOOD = {core.Block, core.Objective, core.Constraint, core.Suffix}
+_MOST_VALUES = 10
+"""Of a domain that lists them: their number is the degree of its equation."""
+_FIXED_TOLERANCE = 1e-8
+"""Fixed values often come from an earlier solve. Pyomo's own writers allow them as much."""
+
+
+class ModelReader:
+    """Reads the active part of a model, as it is now."""
+
+    def __init__(self, model: Any) -> None:
+        _require_supported(model)
+        self._expander = Expander()
+        self._nonnegative: list[Exact] = []
+        self._zero: list[Exact] = []
+        self._integer: set[int] = set()
+        self._cause: str | None = None
+        self.variables = self._expander.variables
+        """In the order of the statement's."""
+        self.objective = _objective_of(model)
+        self.constraints = list(model.component_data_objects(core.Constraint, active=True))
+        self.statement = self._read()
+
+    def _read(self) -> Statement:
+        maximize = self.objective is not None and self.objective.sense == core.maximize
+        with _blaming("objective", self.objective):
+            objective = self._expander.expand(0 if self.objective is None else self.objective)
+        for constraint in self.constraints:
+            with _blaming("constraint", constraint):
+                lower, body, upper = constraint.to_bounded_expression()
+                self._require(constraint, lower, self._expander.expand(body).polynomial, upper)
+        for number, variable in enumerate(self.variables):
+            with _blaming("variable", variable):
+                self._restrict(variable, number)
+        for variable in list(self._expander.fixed.values()):
+            with _blaming("variable", variable):
+                value = exact.constant(number_of(variable))
+                self._require(variable, variable.lb, value, variable.ub)
+        names = [variable.name for variable in self.variables]
+        if len(set(names)) < len(names):
+            names = [f"{name} #{number}" for number, name in enumerate(names)]
+        return Statement(
+            tuple(names),
+            (False,) * len(names),
+            maximize,
+            objective.polynomial,
+            self._nonnegative,
+            self._zero,
+            integer=frozenset(self._integer),
+            known_cause=self._cause,
+            floor=floor_of((negated(objective) if maximize else objective).enclosure),
+        )
+
+    def _require(self, owner: Any, lower: Any, body: Exact, upper: Any) -> None:
+        """lower ≤ body ≤ upper, where a side may be None."""
+        low, high = (
+            None if side is None or value_of(side) == free else self._expander.expand(side)[0]
+            for side, free in ((lower, -math.inf), (upper, math.inf))
+        )
+        if low is not None and low == high:
+            self._add(owner, exact.subtract(body, low), is_equality=True)
+            return
+        if low is not None:
+            self._add(owner, exact.subtract(body, low), is_equality=False)
+        if high is not None:
+            self._add(owner, exact.subtract(high, body), is_equality=False)
+
+    def _add(self, owner: Any, polynomial: Exact, *, is_equality: bool) -> None:
+        if not polynomial.keys() - {()}:
+            value = polynomial.get((), 0)
+            if size_of(value) <= _FIXED_TOLERANCE or (value.real > 0 and not is_equality):
+                return
+            self._cause = self._cause or f"No values of the variables satisfy {shown(owner.name)}."
+        (self._zero if is_equality else self._nonnegative).append(polynomial)
+
+    def _restrict(self, variable: Any, number: int) -> None:
+        """To its bounds and its domain."""
+        letter, (lower, upper) = 4 * number + REAL, variable.bounds
+        x: Exact = {(letter,): 1}
+        if variable.is_integer():
+            lower = None if lower is None else math.ceil(lower)
+            upper = None if upper is None else math.floor(upper)
+            if (lower, upper) == (0, 1):
+                self._zero.append({(letter, letter): 1, (letter,): -1})
+                return
+            if lower is None or lower != upper:
+                self._integer.add(number)
+        elif not variable.is_continuous():
+            values = [own for own in _listed(variable.domain) if lower <= own <= upper]
+            factors = (exact.subtract(x, exact.constant(number_of(own))) for own in values)
+            equation = reduce(exact.multiply, factors, exact.constant(1))
+            self._add(variable, equation, is_equality=True)
+            lower, upper = min(values, default=None), max(values, default=None)
+            if len(values) > 1 and all(own == int(own) for own in values):
+                self._integer.add(number)
+        self._require(variable, lower, x, upper)
+
+
+def _require_supported(model: Any) -> None:
+    if not isinstance(model, BlockData):
+        raise InputError(f"Expected a model of pyomo.environ, not {type(model).__name__}.")
+    if not model.is_constructed():
+        raise InputError("The model is abstract; solve the result of its create_instance().")
+    _, unknown = categorize_valid_components(model, active=True, valid=set(_UNDERSTOOD))
+    for kind, components in unknown.items():
+        raise InputError(
+            f"The {kind.__name__} {shown(components[0].name)} is not supported; deactivate it,"
+            " or transform it into constraints."
+        )
+    for suffix in model.component_objects(core.Suffix, active=True):
+        if suffix.local_name == "sosno" and len(suffix):
+            raise InputError(f"The SOS sets of the suffix {shown(suffix.name)} are not supported.")
+
+
+def _objective_of(model: Any) -> Any:
+    active = list(model.component_data_objects(core.Objective, active=True))
+    if len(active) > 1:
+        first, second = (shown(own.name) for own in active[:2])
+        raise InputError(f"The objectives {first} and {second} are both active; only one may be.")
+    return active[0] if active else None
+
+
+def _listed(domain: Any) -> list[Any]:
+    if not domain.isfinite() or len(domain) > _MOST_VALUES or None in domain.bounds():
+        raise InputError(
+            f"the domain must be a range of reals or integers, or at most {_MOST_VALUES} numbers"
+        )
+    return list(domain)
+
+
+@contextmanager
+def _blaming(kind: str, component: Any) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:  # Pyomo's own complaints too.
+        cause = str(error).rstrip(".")
+        raise InputError(f"In the {kind} {shown(component.name)}: {cause}.") from None
