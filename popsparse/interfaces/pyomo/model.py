@@ -21,6 +21,7 @@ from popsparse.model.statement import Statement
 from popsparse.runtime.errors import InputError
 
 _UNDERSTOOD = {core.Block, core.Objective, core.Constraint, core.Suffix}
+_LARGEST = 10**150
 _MOST_VALUES = 10
 """Of a domain that lists them: their number is the degree of its equation."""
 _FIXED_TOLERANCE = 1e-8
@@ -47,6 +48,7 @@ class ModelReader:
         maximize = self.objective is not None and self.objective.sense == core.maximize
         with _blaming("objective", self.objective):
             objective = self._expander.expand(0 if self.objective is None else self.objective)
+            _require_in_range(objective.polynomial)
         for constraint in self.constraints:
             with _blaming("constraint", constraint):
                 lower, body, upper = constraint.to_bounded_expression()
@@ -93,6 +95,7 @@ class ModelReader:
             if size_of(value) <= _FIXED_TOLERANCE or (value.real > 0 and not is_equality):
                 return
             self._cause = self._cause or f"No values of the variables satisfy {shown(owner.name)}."
+        _require_in_range(polynomial)
         (self._zero if is_equality else self._nonnegative).append(polynomial)
 
     def _restrict(self, variable: Any, number: int) -> None:
@@ -140,6 +143,12 @@ def _objective_of(model: Any) -> Any:
         first, second = (shown(own.name) for own in active[:2])
         raise InputError(f"The objectives {first} and {second} are both active; only one may be.")
     return active[0] if active else None
+
+
+def _require_in_range(polynomial: Exact) -> None:
+    """Here the component can still be named."""
+    if any(size_of(value) > _LARGEST for value in polynomial.values()):
+        raise InputError("a number is above 1e150 in size, which is the largest that can be used")
 
 
 def _listed(domain: Any) -> list[Any]:

@@ -215,6 +215,7 @@ def test_solutions_can_be_loaded_later(capsys, tmp_path):
         (lambda m: m.x / m.zero, "divides by 0"),
         (lambda m: m.x * pyo.log(m.zero), "has no value"),
         (lambda m: m.x * m.unset, '"unset" has no value'),
+        (lambda m: m.x * 1e200, "above 1e150"),
         (lambda m: m.x * math.inf, "not a finite number"),
     ],
 )
