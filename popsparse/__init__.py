@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         write_pip,
         write_poema,
     )
+    from popsparse.interfaces.bounds_plot import plot_bounds
     from popsparse.interfaces.plots import plot_sparsity
     from popsparse.local.nlp import solve_nonlinear
     from popsparse.local.nlp_types import NonlinearProgram, NonlinearSolution
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from popsparse.runtime.files import write_atomically
     from popsparse.runtime.machine import machine_limits
     from popsparse.sdp.settings import Progress, Settings
+    from popsparse.search.history import Snapshot
     from popsparse.search.loop import Bound, FrontEnd, Search
     from popsparse.search.result import Result
     from popsparse.sparsity.chordal import (
@@ -51,6 +53,7 @@ else:
             "write_pip",
             "write_poema",
         ],
+        "search.history": ["Snapshot"],
         "search.loop": ["Bound", "FrontEnd", "Search"],
         "search.result": ["Result"],
         "local.nlp": ["solve_nonlinear"],
@@ -62,6 +65,7 @@ else:
         "sdp.settings": ["Progress", "Settings"],
         "sparsity.strategies": ["Chordal", "Dense", "Group", "Pattern", "Strategy"],
         "runtime.extras": ["require_extra"],
+        "interfaces.bounds_plot": ["plot_bounds"],
         "interfaces.plots": ["plot_sparsity"],
     }
     __getattr__, __dir__, _ = lazy_loader.attach(__name__, submod_attrs=_MODULES)
@@ -86,6 +90,7 @@ __all__ = [
     "Result",
     "Search",
     "Settings",
+    "Snapshot",
     "Solution",
     "Strategy",
     "TooLargeError",
@@ -96,6 +101,7 @@ __all__ = [
     "machine_limits",
     "maximize",
     "minimize",
+    "plot_bounds",
     "plot_sparsity",
     "require_extra",
     "solve_file",

@@ -1,5 +1,6 @@
 """The `popsparse` command. Heavy imports wait until a command runs, so that `--help` is quick."""
 
+import io
 import json
 import os
 import re
@@ -79,15 +80,24 @@ def main() -> None:
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after so many seconds.")
 @click.option("--threads", type=int, help="By default every core.")
 @click.option("--certificate", metavar="FILE", help="Write the proof of the bound here.")
+@click.option("--plot", metavar="FILE", help="Draw the bounds over time, as .png, .svg or .pdf.")
 @_json_option
-def solve(file: str, certificate: str | None, as_json: bool, **options: Any) -> None:
+def solve(
+    file: str, certificate: str | None, plot: str | None, as_json: bool, **options: Any
+) -> None:
     """Bound the optimum of the problem in a file, and find its optimizers."""
     _require_target(certificate, file, "certificate")
+    if plot is not None:
+        _require_plot(plot, file, certificate)
     result = popsparse.solve_file(
         file, on_progress=lambda line: click.echo(line, err=True), **options
     )
     click.echo(json.dumps(result.to_dict()) if as_json else _printable(repr(result)))
     _save_certificate(result, certificate)
+    if plot is not None:
+        picture = io.BytesIO()
+        popsparse.plot_bounds(result).savefig(picture, format=plot[-3:].lower(), dpi=150)
+        popsparse.write_atomically(plot, picture.getvalue())
     raise SystemExit(int(result.status == "no_bound"))
 
 
@@ -162,6 +172,15 @@ def _require_target(path: str | None, file: str, what: str) -> None:
         raise InputError(f"{path}: the {what} would overwrite the problem.")
     if os.path.isdir(target) or not os.access(os.path.dirname(target), os.W_OK):
         raise InputError(f"{path}: it cannot be written.")
+
+
+def _require_plot(plot: str, file: str, certificate: str | None) -> None:
+    _require_target(plot, file, "plot")
+    if not plot.lower().endswith((".png", ".svg", ".pdf")):
+        raise InputError(f"{plot}: the name of a plot ends in .png, .svg or .pdf.")
+    if certificate is not None and os.path.realpath(plot) == os.path.realpath(certificate):
+        raise InputError(f"{plot}: the plot would overwrite the certificate.")
+    popsparse.require_extra("plot", "matplotlib", "Drawing")
 
 
 def _save_certificate(result: "popsparse.Result", path: str | None) -> None:

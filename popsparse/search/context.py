@@ -11,6 +11,7 @@ from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.printing import outward
 from popsparse.search.attempt import Attempt
 from popsparse.search.evidence import doubt_about
+from popsparse.search.history import History
 from popsparse.search.loop import Bound, Search
 from popsparse.search.options import Options
 from popsparse.search.primal import Primal
@@ -27,6 +28,7 @@ class Context:
     ) -> None:
         self.user, self.root, self.options, self.search = user, root, options, search
         self.primal, self._certify = Primal(user, root, search), Certifier(user)
+        self.history = History(search, user.maximize)
         self.budget = _DEFAULT_SECONDS if options.time_limit is None else options.time_limit
         self.attempts: list[Attempt] = []
         """The relaxations of the whole box."""
@@ -36,6 +38,7 @@ class Context:
         """Lets the tree have its turn before a relaxation that will take about so many seconds."""
 
     def report(self, name: str, bound: float) -> None:
+        self.history.note()
         if self.options.on_progress:
             sign, cost = -1 if self.user.maximize else 1, self.search.best_cost()
             point = outward(sign * cost, sign, 9) if cost < math.inf else "none"

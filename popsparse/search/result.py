@@ -13,6 +13,7 @@ from popsparse.relaxation.solution import Solution
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.printing import outward
 from popsparse.search.attempt import Attempt
+from popsparse.search.history import Snapshot
 
 Status = Literal["optimal", "bound", "infeasible", "no_bound"]
 _SHOWN_POINTS, _SHOWN_VALUES = 8, 6
@@ -43,6 +44,8 @@ class Result:
     """The best checked points, of a maximum too. They are global if the status is "optimal"."""
     certificate: Certificate | None
     seconds: float
+    history: tuple[Snapshot, ...] = ()
+    """Both bounds each time that one of them moved, and at the end of the search."""
     _user: UserProblem = field(repr=False)
     _attempt: Attempt | None = field(repr=False)
     _skipped: Callable[[], Attempt] | None = field(default=None, repr=False)

@@ -48,6 +48,7 @@ def solve(user: UserProblem, options: Options, search: Search, began: float) -> 
 
     best, cost = search.best_bound(), search.best_cost()
     known: dict[str, Any] = {"_attempt": _bounding(context), "seconds": time.monotonic() - began}
+    known["history"] = context.history.ended()
     if not context.attempts and isinstance(best.source, str):
         known["_skipped"] = partial(
             _first_attempt, user, context.root, replace(options, on_progress=None)

@@ -119,6 +119,7 @@ class TreeRounds:
             if left <= kept() or self._search.is_settled():
                 return
             tree.advance(min(work, tree.work + _WORK_OF_A_SECOND / 10), now() + left)
+            self._context.history.note_tree(tree.bound(), tree.node_count + 1)
             if now() > self._reported + 1:
                 self._reported = now()
                 self._context.report(_name(tree), tree.bound())
