@@ -10,16 +10,11 @@ from popsparse.runtime.errors import InputError, TooLargeError
 if TYPE_CHECKING:
     from popsparse.algebra.polynomials import Polynomials
     from popsparse.certificate.certificate import Certificate, Verdict
-    from popsparse.interfaces.api import (
-        maximize,
-        minimize,
-        solve_file,
-        verify,
-        write_pip,
-        write_poema,
-    )
+    from popsparse.interfaces.api import maximize, minimize, solve_file
     from popsparse.interfaces.bounds_plot import plot_bounds
     from popsparse.interfaces.plots import plot_sparsity
+    from popsparse.interfaces.verifying import verify
+    from popsparse.interfaces.writing import write_pip, write_poema
     from popsparse.local.nlp import solve_nonlinear
     from popsparse.local.nlp_types import NonlinearProgram, NonlinearSolution
     from popsparse.model.problem import Problem
@@ -45,15 +40,10 @@ else:
         "sparsity.chordal": ["chordal_cliques", "elimination_order", "has_running_intersection"],
         "runtime.files": ["write_atomically"],
         "runtime.machine": ["machine_limits"],
-        "interfaces.api": [
-            "maximize",
-            "minimize",
-            "solve_file",
-            "verify",
-            "write_pip",
-            "write_poema",
-        ],
         "search.history": ["Snapshot"],
+        "interfaces.api": ["maximize", "minimize", "solve_file"],
+        "interfaces.verifying": ["verify"],
+        "interfaces.writing": ["write_pip", "write_poema"],
         "search.loop": ["Bound", "FrontEnd", "Search"],
         "search.result": ["Result"],
         "local.nlp": ["solve_nonlinear"],

@@ -66,6 +66,7 @@ def main() -> None:
 @click.argument("file")
 @click.option("--order", type=int, help="Relaxation order. By default it climbs.")
 @click.option("--cuts/--no-cuts", default=None, help="By default, cuts unless --order is given.")
+@click.option("--branching/--no-branching", default=True, help="Whether the box may be split.")
 @click.option(
     "--sparsity",
     type=click.Choice(["chordal", "dense"]),

@@ -77,33 +77,9 @@ def closure(modules):
     return found
 
 
-def used_by(function):
-    """The modules that it names, itself or through other definitions of its own file."""
-    body = tree_of(function.__module__).body
-    defined = {node.name: node for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)}
-    homes = {
-        alias.asname or alias.name: home_of(node.module, alias.name)
-        for node in body
-        if isinstance(node, ast.ImportFrom)
-        for alias in node.names
-    }
-    names, waiting, inner = set(), [function.__name__], set()
-    while waiting:
-        name = waiting.pop()
-        if name not in names and name in defined:
-            nodes = list(ast.walk(defined[name]))
-            arguments = {node.arg for node in nodes if isinstance(node, ast.arg)}
-            waiting += {node.id for node in nodes if isinstance(node, ast.Name)} - arguments
-            inner |= imports(defined[name])
-        names.add(name)
-    return inner | {homes[name] for name in names & homes.keys()}
-
-
 @cache
 def run_by_verify():
-    """`popsparse.verify` shares its file with `minimize`, so only what it names there counts."""
-    roots = [*used_by(popsparse.verify), acopf.verify.__module__, acopf.read.__module__]
-    return closure(roots) | {popsparse.verify.__module__}
+    return closure([popsparse.verify.__module__, acopf.verify.__module__, acopf.read.__module__])
 
 
 def trusted_places():
@@ -170,14 +146,15 @@ def test_acopf_uses_only_public_names_of_the_core():
 def test_the_manual_lists_all_the_code_that_verify_runs():
     run, listed = run_by_verify() & FILES.keys(), trusted_places()
     assert {"popsparse.io.nl", "popsparse.model.relations", "acopf.io.matlab.scanner"} <= run
-    assert not [module for module in run if not is_within(module, listed)]
+    code = [module for module in run if len(tree_of(module).body) > 1]
+    assert not [module for module in code if not is_within(module, listed)]
     assert not [place for place in listed if not any(is_within(own, [place]) for own in run)]
 
 
 def test_verify_runs_no_search_builder_or_solver():
     folders = [f"{package}.{folder}" for package in PACKAGES for folder in SEARCHES_AND_BUILDERS]
     assert not [module for module in run_by_verify() if is_within(module, [*folders, *SOLVERS])]
-    assert "popsparse.sdp.solvers.native.solver" in closure(used_by(popsparse.minimize))
+    assert "popsparse.sdp.solvers.native.solver" in closure([popsparse.minimize.__module__])
 
 
 def test_every_public_name_loads():

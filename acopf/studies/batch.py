@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _BASE_BYTES = 600e6
 _BYTES_FOR_A_BRANCH = 1.6e6
-"""What `auto` may come to need: above every peak in docs/benchmarks.md."""
+"""What `auto` may come to need: above every peak in docs/reference/benchmarks.md."""
 
 
 def solve_batch(

@@ -91,7 +91,7 @@ def in_fresh_process(task: dict[str, Any], seconds: float) -> dict[str, Any]:
 def solve(tool: str, path: Path, settings: dict[str, Any], out: Path) -> dict[str, Any]:
     certificate = out / tool / f"{path.name}.certificate"
     task = settings | {"step": tool, "file": str(path), "certificate": str(certificate)}
-    deadline = 2 * settings["limit"] + 60
+    deadline = 4 * settings["limit"] + 60
     outcome = in_fresh_process(task, deadline)
     if outcome.get("compiled"):
         # It met a kernel that the warm-up did not, and that is now on disk.

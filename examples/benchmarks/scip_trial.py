@@ -77,6 +77,8 @@ def with_scip(task: dict[str, Any], scratch: Path) -> dict[str, Any]:
     model.hideOutput()
     model.setParams({"limits/gap": task["gap"] / 100, "limits/absgap": task["absolute_gap"]})
     model.setParams({"lp/threads": 1, "parallel/maxnthreads": 1, "misc/catchctrlc": False})
+    # SCIP's limit is on CPU time, so other work on the machine cannot handicap it.
+    model.setParams({"timing/clocktype": 1})
     # Below the process's limit, so that SCIP can stop by itself with its bounds.
     model.setParams({"limits/time": task["limit"], "limits/memory": 750 * task["memory"]})
     with timed() as outcome:

@@ -1,4 +1,4 @@
-"""Published figures, and the instances that they belong to. docs/paper.md credits the sources."""
+"""Published figures and their instances. docs/reference/paper.md credits the sources."""
 
 import csv
 from dataclasses import replace

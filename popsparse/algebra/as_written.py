@@ -12,7 +12,7 @@ from popsparse.algebra import enclosures, exact
 from popsparse.algebra.enclosures import ANY_REAL
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import CONJUGATE
-from popsparse.algebra.numbers import Ball, ball, exact_number, inverse, rational
+from popsparse.algebra.numbers import ball, exact_number, inverse, rational
 from popsparse.algebra.polynomials import Polynomials, Recipe, in_turn, recipe_of, terms_of
 from popsparse.runtime.arrays import Floats, Ints, Numbers
 from popsparse.runtime.errors import InputError
@@ -88,18 +88,12 @@ def _sum(parts: Vector) -> Exact:
     return total
 
 
-def _is_plainly_real(polynomial: Exact) -> bool:
-    return all(letter & 2 for letter in chain.from_iterable(polynomial)) and not any(
-        isinstance(getattr(value, "binary", value), Ball) for value in polynomial.values()
-    )
-
-
 def _real(polynomial: Exact) -> Exact:
-    return polynomial if _is_plainly_real(polynomial) else exact.real_part(polynomial)
+    return polynomial if exact.is_real(polynomial) else exact.real_part(polynomial)
 
 
 def _imaginary(polynomial: Exact) -> Exact:
-    return {} if _is_plainly_real(polynomial) else exact.imaginary_part(polynomial)
+    return {} if exact.is_real(polynomial) else exact.imaginary_part(polynomial)
 
 
 def _substitute(_: None, vector: Vector, images: Vector) -> Vector:

@@ -13,7 +13,7 @@ from popsparse.algebra.monomials import NONE
 from popsparse.algebra.numbers import Ball as Ball
 from popsparse.algebra.numbers import Number as Number
 from popsparse.algebra.numbers import Rational as Rational
-from popsparse.algebra.numbers import ball, rounded
+from popsparse.algebra.numbers import ball, readings_of, rounded
 from popsparse.algebra.numbers import from_decimal as from_decimal
 from popsparse.algebra.numbers import from_double as from_double
 from popsparse.algebra.numbers import rational as rational
@@ -85,6 +85,13 @@ def power(base: Exact, exponent: int) -> Exact:
 def conjugate(polynomial: Exact) -> Exact:
     flipped = rename(polynomial, lambda letter: letter if letter & 2 else letter ^ 1)
     return {monomial: value.conjugate() for monomial, value in flipped.items()}
+
+
+def is_real(polynomial: Exact) -> bool:
+    """Whether all its variables and coefficients are."""
+    return all(letter & 2 for monomial in polynomial for letter in monomial) and not any(
+        own.imag for value in polynomial.values() for own in readings_of(value)
+    )
 
 
 def real_part(polynomial: Exact) -> Exact:

@@ -146,7 +146,7 @@ def from_decimal(text: str | Decimal) -> Number:
     decimal = _exact_decimal(Decimal(text))
     if decimal.denominator == 1 and abs(decimal) < 2**53:
         return decimal.numerator
-    return read_as(rational(float(decimal)), decimal) if abs(decimal) < 1e308 else decimal
+    return read_as(rational(float(decimal)), decimal) if abs(decimal) < 10**308 else decimal
 
 
 def exact_number(value: Any) -> Number:

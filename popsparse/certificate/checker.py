@@ -1,6 +1,7 @@
 """The checker. It expands the identity in ball arithmetic, and charges what is left over.
 
-It shares no code with the solver or the relaxation builder. docs/certificates.md has the argument.
+It shares no code with the solver or the relaxation builder. The argument is in
+docs/explanation/certificates.md.
 """
 
 import math
@@ -30,6 +31,7 @@ from popsparse.runtime.arrays import (
     offsets,
     ranges,
 )
+from popsparse.runtime.clock import in_time
 
 _ENTRIES_AT_ONCE = 200_000
 """Groups are checked in batches of about so many Gram entries, to bound the memory."""
@@ -45,7 +47,7 @@ def proved_bound(problem: Problem, identity: Identity, *, with_objective: bool =
         count = len(identity.slot_counts)
         work = np.bincount(identity.use_group[identity.block_use], check.rows**2, count)
         batch = np.cumsum(work) // _ENTRIES_AT_ONCE
-        residuals = (check.residuals(batch == k).real for k in np.unique(batch))
+        residuals = (check.residuals(batch == k).real for k in in_time(np.unique(batch)))
         parts = [_least_value(*check.coordinates.by_slot(part)) for part in residuals]
         values = joined(parts, float)
         if not np.abs(values).sum() < 1e300:

@@ -8,6 +8,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 import numpy as np
 
 from popsparse.certificate.cuts import Cuts
+from popsparse.certificate.elimination import Elimination, PartialSums
 from popsparse.certificate.identity import Identity
 from popsparse.certificate.identity_arrays import Arrays, expect, identity_arrays, read_identity
 from popsparse.certificate.level_set import LevelSet
@@ -22,6 +23,8 @@ from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, Numbers, Sm
 
 KINDS: dict[str, Any] = {
     "proof": Proof,
+    "elimination": Elimination,
+    "partial sums": PartialSums,
     "implied bounds": ImpliedBounds,
     "level set": LevelSet,
     "scaling": Scaling,
@@ -54,6 +57,10 @@ _ARRAYS: dict[Any, tuple[str, type]] = {
 _INFINITIES = {"inf": math.inf, "-inf": -math.inf}
 
 
+def _stored(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind) if not field.name.startswith("_")]
+
+
 def encoded(value: Any, hint: Any, arrays: list[Numbers]) -> Any:
     """JSON for a value of this type. Its arrays are appended, and it keeps only their shapes."""
     if value is None:
@@ -72,7 +79,7 @@ def encoded(value: Any, hint: Any, arrays: list[Numbers]) -> Any:
     if hint in (bool, int, float):
         return hint(value) if math.isfinite(value) else str(float(value))
     hints = get_type_hints(type(value))
-    own = {f.name: encoded(getattr(value, f.name), hints[f.name], arrays) for f in fields(value)}
+    own = {name: encoded(getattr(value, name), hints[name], arrays) for name in _stored(value)}
     return [_NAMES[type(value)], own]
 
 
@@ -97,6 +104,6 @@ def decoded(node: Any, hint: Any, arrays: Arrays) -> Any:
     is_part = type(node) is list and [*map(type, node)] == [str, dict]
     expect(is_part and node[0] in KINDS and issubclass(KINDS[node[0]], hint), "an unknown step")
     kind, own = KINDS[node[0]], node[1]
-    names, hints = [field.name for field in fields(kind)], get_type_hints(kind)
+    names, hints = _stored(kind), get_type_hints(kind)
     expect(list(own) == names, f"the fields of its {node[0]}")
     return kind(**{name: decoded(own[name], hints[name], arrays) for name in names})

@@ -1,6 +1,5 @@
 """Bounds that the constraints imply, by interval propagation. Every step rounds outward."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from popsparse.algebra.intervals import Intervals, down, up
 from popsparse.algebra.monomials import NONE, REAL, conjugate_letters
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.algebra.terms import Terms
-from popsparse.model.problem import Kind, Problem
+from popsparse.model.problem import Kind, Problem, Variables
 from popsparse.runtime.arrays import Floats, owners
 
 _WORK = 3e6
@@ -67,15 +66,24 @@ def implied_below(problem: Problem, cutoff: float) -> Problem | None:
     return boxed
 
 
+def row_ranges(rows: Polynomials, variables: Variables) -> Intervals:
+    """Of real-valued polynomials on the box, term by term."""
+    lower, sides = np.where(variables.is_complex, 0, variables.lower), []
+    for sign, own in ((-1, -rows), (1, rows)):
+        with np.errstate(all="ignore"):
+            terms = _Rows(_in_moduli(own))
+            highest = terms.highest(lower, variables.upper)
+        highest = np.where(np.abs(highest) < 1e300, highest, np.inf)
+        count, size, total = (
+            np.bincount(terms.row, weights, len(rows)) for weights in (None, abs(highest), highest)
+        )
+        sides.append(np.asarray(sign * (total + size * count * 2.0**-51) + 0.0, float))
+    return sides[0], sides[1]
+
+
 def least_value(problem: Problem) -> float:
     """A bound on the objective from the box alone."""
-    variables = problem.variables
-    with np.errstate(all="ignore"):
-        rows = _Rows(_in_moduli(-problem.objective))
-        highest = rows.highest(np.where(variables.is_complex, 0, variables.lower), variables.upper)
-    if not np.abs(highest).sum() < 1e300:
-        return -math.inf
-    return math.nextafter(-math.fsum(highest), -math.inf) if highest.any() else 0.0
+    return float(row_ranges(problem.objective, problem.variables)[0][0])
 
 
 def _inequalities(problem: Problem) -> Polynomials:

@@ -1,34 +1,18 @@
-"""The public functions of the optimizer. sympy is imported only for those who use it."""
+"""The public functions of the optimizer."""
 
-import os
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
-from popsparse.certificate import verification
-from popsparse.certificate.certificate import Certificate, Verdict
-from popsparse.io import pip_writer
-from popsparse.io.poema import write_statement
+from popsparse.interfaces.arguments import Domains, Path, source_of
 from popsparse.io.reading import read_statement
-from popsparse.model.problem import Problem
-from popsparse.model.statement import Statement
 from popsparse.model.user_problem import UserProblem, user_problem
 from popsparse.relaxation.reductions import TermSparsity
-from popsparse.runtime.errors import InputError
 from popsparse.runtime.machine import blas_threads
 from popsparse.search.options import Keywords, Options
 from popsparse.search.result import Result
 from popsparse.search.solving import solve
 from popsparse.sparsity.strategies import Strategy
-
-Path = str | os.PathLike[str]
-
-
-class Domains(TypedDict, total=False):
-    bounds: Any
-    binary: Any
-    spin: Any
-    integer: Any
 
 
 def minimize(
@@ -41,6 +25,7 @@ def minimize(
     integer: Any = (),
     order: int | None = None,
     cuts: bool | None = None,
+    branching: bool = True,
     sparsity: str | Strategy | Sequence[Any] = "chordal",
     term_sparsity: TermSparsity = None,
     term_steps: int = 1,
@@ -71,6 +56,8 @@ def minimize(
     cuts : bool, optional
         Whether to add products of linear constraints and triangle inequalities, where the moments
         violate them. By default they are added unless `order` is given.
+    branching : bool
+        With False the box is never split, so the bound is that of one relaxation.
     sparsity : "chordal", "dense", list of lists of symbols, or Strategy
         The groups of variables.
     term_sparsity : "block" or "chordal", optional
@@ -115,6 +102,7 @@ def maximize(
     integer: Any = (),
     order: int | None = None,
     cuts: bool | None = None,
+    branching: bool = True,
     sparsity: str | Strategy | Sequence[Any] = "chordal",
     term_sparsity: TermSparsity = None,
     term_steps: int = 1,
@@ -131,9 +119,9 @@ def maximize(
     ----------
     objective, constraints, bounds, binary, spin, integer
         The problem, as in `minimize`.
-    order, sparsity, term_sparsity, term_steps
+    order, cuts, sparsity, term_sparsity, term_steps
         The relaxation, as in `minimize`.
-    gap, absolute_gap, solver, time_limit, threads, on_progress
+    branching, gap, absolute_gap, solver, time_limit, threads, on_progress
         The search, as in `minimize`.
 
     Returns
@@ -178,152 +166,13 @@ def solve_file(path: Path, **options: Unpack[Keywords]) -> Result:
     return _solve(lambda: user_problem(read_statement(path)), Options(**options))
 
 
-def write_poema(
-    path: Path,
-    objective: Any,
-    constraints: Any = (),
-    *,
-    maximize: bool = False,
-    **domains: Unpack[Domains],
-) -> None:
-    """Write a problem in the POEMA JSON format, with its fractions rounded to doubles.
-
-    Parameters
-    ----------
-    path : str or path-like
-        The file to write.
-    objective, constraints, **domains
-        As in `minimize`, but with no matrices and no complex variables.
-    maximize : bool
-        Whether the objective is to be maximized.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> x = sp.Symbol("x")
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     popsparse.write_poema(f"{folder}/p.json", x, [x**2 <= 4], maximize=True)
-    ...     round(popsparse.solve_file(f"{folder}/p.json").upper_bound, 6)
-    2.0
-    """
-    from popsparse.model.relations import from_sympy
-
-    write_statement(path, from_sympy(objective, constraints, maximize, **domains))
-
-
-def write_pip(
-    path: Path,
-    objective: Any,
-    constraints: Any = (),
-    *,
-    maximize: bool = False,
-    **domains: Unpack[Domains],
-) -> None:
-    """Write a problem in the PIP format, which SCIP reads.
-
-    Parameters
-    ----------
-    path : str or path
-        The file to write. It is gzipped if its name ends in ``.gz``.
-    objective : sympy expression, str or path
-        What to optimize, or any file that `solve_file` reads, which is then converted.
-    constraints, **domains
-        As in `minimize`, but with no matrices and no complex variables.
-    maximize : bool
-        Whether the objective is to be maximized.
-
-    Returns
-    -------
-    None
-        A name that PIP cannot hold is changed, and a comment in the file says to what.
-        A fraction that no short decimal holds is rounded to a double.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile, sympy, popsparse
-    >>> x, y = sympy.symbols("x y")
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "cubic.pip")
-    ...     popsparse.write_pip(path, x**2 * y, [x * y >= 1], bounds=(0, 2))
-    ...     print(path.read_text(), end="")
-    Minimize
-     obj: +1 x^2 y
-    Subject To
-     c1: +1 x y >= 1
-    Bounds
-     0 <= x <= 2
-     0 <= y <= 2
-    End
-    """
-    if isinstance(objective, str | os.PathLike):
-        if maximize or domains or not isinstance(constraints, list | tuple) or constraints:
-            raise InputError("A file holds its own sense, constraints and bounds; give no others.")
-        statement = read_statement(objective)
-    else:
-        from popsparse.model.relations import from_sympy
-
-        statement = from_sympy(objective, constraints, maximize, **domains)
-    pip_writer.write_statement(path, statement)
-
-
-def verify(
-    certificate: Certificate | Path, problem: Any, constraints: Any = (), **domains: Unpack[Domains]
-) -> Verdict:
-    """Check a certificate, or the file of one, without running any solver.
-
-    Parameters
-    ----------
-    certificate : Certificate, str or path-like
-    problem : sympy expression, Problem, str or path-like
-        The objective, a whole problem, or a file that `solve_file` reads.
-    constraints, **domains
-        As they were given to `minimize` or `maximize`.
-
-    Returns
-    -------
-    Verdict
-        That on a maximum has an `upper_bound`.
-
-    Examples
-    --------
-    >>> x = sp.Symbol("x")
-    >>> certificate = popsparse.minimize(x**2, bounds=(1, 2)).certificate
-    >>> popsparse.verify(certificate, x**2, bounds=(1, 2)).valid
-    True
-    >>> popsparse.verify(certificate, x**2, bounds=(0, 2)).reason
-    'the certificate is for another problem'
-    """
-    if not isinstance(certificate, Certificate | str | os.PathLike):
-        raise InputError(f"certificate must be a Certificate or a path, not {certificate!r}.")
-    if not isinstance(certificate, Certificate):
-        certificate = Certificate.load(certificate)
-    is_maximum = certificate.details.get("maximize") is True
-    if isinstance(problem, str | os.PathLike):
-        return verification.check(read_statement(problem), is_maximum, certificate)
-    source = _source(problem, constraints, is_maximum, dict(domains))
-    return verification.check(source, is_maximum, certificate)
-
-
 def _optimize(keywords: dict[str, Any], *, maximize: bool) -> Result:
     objective, constraints = keywords.pop("objective"), keywords.pop("constraints")
     domains = {name: keywords.pop(name) for name in Domains.__annotations__}
     return _solve(
-        lambda: user_problem(_source(objective, constraints, maximize, domains), maximize),
+        lambda: user_problem(source_of(objective, constraints, maximize, domains), maximize),
         Options(**keywords),
     )
-
-
-def _source(
-    objective: Any, constraints: Any, maximize: bool, domains: dict[str, Any]
-) -> Statement | Problem:
-    if isinstance(objective, Problem):
-        given = [own for own in (constraints, *domains.values()) if own is not None]
-        if not all(isinstance(own, list | tuple) and not own for own in given):
-            raise InputError("A Problem holds its own constraints and bounds; give no others.")
-        return objective
-    from popsparse.model.relations import from_sympy
-
-    return from_sympy(objective, constraints, maximize, **domains)
 
 
 def _solve(read: Callable[[], UserProblem], options: Options) -> Result:

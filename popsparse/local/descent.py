@@ -94,6 +94,11 @@ def _violation(family: Constraints, point: Complexes, reach: Floats, units: Floa
     sizes = np.minimum(here, _LARGEST_SIZES * natural) + 1e-300
     # Where the terms are far larger than that, rounding could hide a violation.
     unseen = 2.0**-52 * (here - sizes).clip(min=0)
+    # A float32 and its decimal lie far apart, and a point need suit only one of them.
+    terms = terms_of(family.polynomials)
+    unseen -= _row_sizes(
+        Polynomials(terms._replace(coefficients=terms.radii.astype(complex))), np.abs(point)
+    )
     if not np.isfinite(values).all():
         return math.inf
     if family.kind == Kind.SEMIDEFINITE:

@@ -10,7 +10,7 @@ from popsparse.algebra.evaluation import ExactPoint
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.numbers import Number, above, real_range, rounded
 from popsparse.algebra.polynomials import Polynomials, terms_of
-from popsparse.model.problem import Constraints, Kind
+from popsparse.model.problem import Constraints, Kind, Problem
 from popsparse.model.user_problem import UserProblem
 from popsparse.runtime.arrays import Bools, Complexes, Floats, owners
 
@@ -49,14 +49,6 @@ class Judge:
     def cost(self, point: Complexes) -> float:
         return above(real_range(ExactPoint(point).value_of(self._objective))[1])
 
-    def gradient(self, point: Complexes) -> Complexes:
-        """The direction in which the cost rises fastest."""
-        at, slopes = ExactPoint(point), np.zeros(len(point), np.complex128)
-        for letter, derivative in exact.derivatives(self._objective).items():
-            if letter & 3:
-                slopes[letter >> 2] = rounded(at.value_of(derivative))[0] * (1 if letter & 2 else 2)
-        return slopes
-
     def __call__(self, point: Complexes) -> Judgement | None:
         """None if it is infeasible. It must come from `nearest_allowed`."""
         own = self._variables
@@ -87,6 +79,16 @@ class Judge:
             if abs(cost) < 1e300
             else None
         )
+
+
+def gradient(problem: Problem, point: Complexes) -> Complexes:
+    """The direction in which the cost rises fastest."""
+    at, slopes = ExactPoint(point), np.zeros(len(point), np.complex128)
+    (objective,) = exact.from_polynomials(problem.objective)
+    for letter, derivative in exact.derivatives(objective).items():
+        if letter & 3:
+            slopes[letter >> 2] = rounded(at.value_of(derivative))[0] * (1 if letter & 2 else 2)
+    return slopes
 
 
 def _certainly_hold(family: Constraints, point: Complexes) -> Bools:

@@ -18,6 +18,7 @@ from popsparse.relaxation.localize import Localizer
 from popsparse.relaxation.overlaps import Overlap
 from popsparse.relaxation.placement import Placement, place
 from popsparse.relaxation.reductions import Reductions
+from popsparse.runtime.clock import in_time
 from popsparse.runtime.machine import blas_threads, no_cycle_collection
 from popsparse.sdp.program import Sdp
 from popsparse.sparsity.strategies import Pattern
@@ -61,7 +62,9 @@ def plan_blocks(
     placement = place(pattern, cover, frames)
     localizer = Localizer(problem.variables, cover, frames)
     local = localize(problem, cover, placement, localizer)
-    plans = [plan_group(local, g, frame, cover.orders[g]) for g, frame in enumerate(frames)]
+    plans = [
+        plan_group(local, g, frame, cover.orders[g]) for g, frame in in_time(enumerate(frames))
+    ]
     plans = reductions.apply(problem, frames, local, plans)
     return BlockStructure(problem, cover, frames, placement, localizer, local, plans)
 
@@ -73,7 +76,7 @@ def build(structure: BlockStructure, overlaps: list[Overlap]) -> Assembly:
     with blas_threads(1):
         groups = [
             assemble(local, g, frames[g], cover.orders[g], plan, expanded)
-            for g, plan in enumerate(structure.plans)
+            for g, plan in in_time(enumerate(structure.plans))
         ]
         links = assemble_links(overlaps, frames, groups)
     sdp = Sdp([group.sdp for group in groups], [link.sdp for link in links])

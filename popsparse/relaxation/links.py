@@ -10,6 +10,7 @@ from popsparse.relaxation.bases import Shape, basis
 from popsparse.relaxation.frames import Frame, choose_rows, coordinate_rows
 from popsparse.relaxation.overlaps import Overlap
 from popsparse.runtime.arrays import Complexes, Ints
+from popsparse.runtime.clock import in_time
 from popsparse.sdp.program import Link
 
 _ONE = Polynomials.constants(1)
@@ -37,7 +38,7 @@ def assemble_links(
     """Links of real variables that sit alike in like groups, as along a chain, share their rows."""
     links: list[AssembledLink] = []
     made: dict[object, AssembledLink] = {}
-    for overlap in overlaps:
+    for overlap in in_time(overlaps):
         ends, shared = (overlap.first, overlap.second), set(overlap.variables)
         if any(len(frames[g].complex_variables) for g in ends):
             links.append(assemble_link(overlap, frames, groups))

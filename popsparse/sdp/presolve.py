@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popsparse.runtime.arrays import Floats, Ints, offsets
+from popsparse.runtime.clock import in_time
 from popsparse.runtime.kernels import fast_kernel
 from popsparse.sdp.elimination import RANK_TOLERANCE, eliminate
 from popsparse.sdp.program import Link, Rows, Sdp, SdpGroup
@@ -61,9 +62,9 @@ def presolve(sdp: Sdp) -> Presolved:
     for link in sdp.links:
         for group, rows in zip(link.groups, link.rows, strict=True):
             preferences[group][rows.columns] = _LINKED_PREFERENCE
-    spaces = [_null_space(*pair) for pair in zip(sdp.groups, preferences, strict=True)]
+    spaces = [_null_space(*pair) for pair in in_time(zip(sdp.groups, preferences, strict=True))]
     links, kept, scales = [], [], []
-    for link in sdp.links:
+    for link in in_time(sdp.links):
         scale = np.zeros(link.rows[0].height)
         _row_scales(link.rows[0], link.rows[1], scale)
         tolerance = max(_tolerance(sdp.groups[group]) for group in link.groups)

@@ -22,6 +22,7 @@ from popsparse.search.loop import Bound
 from popsparse.search.raising import partly_raised
 from popsparse.search.strengthening import Strengthening
 from popsparse.search.zoom import Zoom
+from popsparse.sparsity.long_rows import with_partial_sums
 
 _PATIENCE = 3
 """Orders in a row that bring no better bound."""
@@ -35,6 +36,8 @@ _ROUNDING = 1e-7
 _CUTS_FOR_A_VARIABLE = 40
 _CHEAP_SHARE = 0.3
 """Of the time. A first relaxation that would take more is preceded by one with term sparsity."""
+_SURELY_SPLIT = 200
+"""Variables. Even planning one group of more takes longer than solving the split problem."""
 _FIRST_STRETCH = 0.5
 _ADMM_TOLERANCE = 1e-7
 _LEAST_ADMM_ITERATIONS = 5
@@ -51,7 +54,7 @@ class Hierarchy:
         self._strengthening = Strengthening(context)
 
     def first(self) -> Iterator[Bound]:
-        source, options = in_natural_units(self._context.root), self._options
+        source, options = self._split(in_natural_units(self._context.root)), self._options
         planner = self._planner(source)
         relaxation = planner.cheapest(options.order)
         if (
@@ -73,7 +76,9 @@ class Hierarchy:
     def sharpened(self) -> Iterator[Bound]:
         """Where rounding and not the order keeps the gap open: other units, then smaller boxes."""
         order = self._attempts[-1].relaxation.order
-        for source in self._other_coordinates():
+        if not self._is_rounding_to_blame():
+            return
+        for source in map(self._split, self._other_coordinates()):
             if not self._is_rounding_to_blame():
                 return
             tried = (a.source for a in self._attempts if a.relaxation.order == order)
@@ -132,6 +137,15 @@ class Hierarchy:
     def _best(self) -> Attempt:
         cost = self._search.best_cost()
         return max(self._attempts, key=lambda a: a.bound if a.guess <= cost else a.proved)
+
+    def _split(self, source: Transformed) -> Transformed:
+        """With its long rows as partial sums, where that is predicted to be much faster."""
+        is_free = self._options.order is None and self._sparsity == "chordal"
+        split = with_partial_sums(source) if is_free else None
+        if split is None or len(source.problem.variables) > _SURELY_SPLIT:
+            return split or source
+        whole, parts = (self._seconds(self._planner(s).cheapest(None)) for s in (source, split))
+        return split if whole > max(2 * parts, 10 * _QUICK_SECONDS) else source
 
     def _planner(self, source: Transformed) -> Planner:
         return Planner(source.problem, self._sparsity, self._options)
@@ -225,7 +239,7 @@ class Hierarchy:
     def _zoomed(self, order: int) -> Iterator[Bound]:
         boxed = [a for a in self._attempts if a.proof and a.source.problem.variables.are_bounded()]
         boxed = [a for a in boxed if not a.cuts]
-        if not boxed:
+        if not boxed or not self._options.branching:
             return
         root, context = max(boxed, key=lambda a: a.proved), self._context
         most = _CUTS_FOR_A_VARIABLE * (1 + min(len(root.source.problem.variables), 8))
@@ -284,7 +298,7 @@ def _size(source: Transformed) -> float:
 def _are_alike(first: Transformed, second: Transformed) -> bool:
     """The same origins and units, and boxes of about the same widths."""
     ours, theirs = (own.problem.variables.box()[1] for own in (first, second))
-    if not np.all((ours <= 2 * theirs) & (theirs <= 2 * ours)):
+    if len(ours) != len(theirs) or not np.all((ours <= 2 * theirs) & (theirs <= 2 * ours)):
         return False
     corners = np.array([[0], [1]], np.complex128).repeat(len(ours), 1)
     return np.array_equal(first.to_user(corners), second.to_user(corners))

@@ -21,6 +21,7 @@ _AMOUNTS = {"gap": "a percentage", "absolute_gap": "a number", "time_limit": "a 
 class Keywords(TypedDict, total=False):
     order: int | None
     cuts: bool | None
+    branching: bool
     sparsity: str | Strategy | Sequence[Any]
     term_sparsity: TermSparsity
     term_steps: int
@@ -36,6 +37,7 @@ class Keywords(TypedDict, total=False):
 class Options:
     order: int | None = None
     cuts: bool | None = None
+    branching: bool = True
     sparsity: str | Strategy | Sequence[Any] = "chordal"
     term_sparsity: TermSparsity = None
     term_steps: int = 1
@@ -57,9 +59,16 @@ class Options:
             object.__setattr__(self, name, float(value))
         if not isinstance(self.cuts, bool | None):
             raise InputError(f"cuts must be True, False or None, not {self.cuts!r}.")
+        if not isinstance(self.branching, bool):
+            raise InputError(f"branching must be True or False, not {self.branching!r}.")
         Settings(threads=self.threads)
         Reductions(term_sparsity=self.term_sparsity, term_steps=self.term_steps)
         find_backend(self.solver)
+
+    @property
+    def may_presolve(self) -> bool:
+        """A given order, or the user's own groups, are for the problem as it was stated."""
+        return self.order is None and isinstance(self.sparsity, str)
 
     def new_search(self) -> Search:
         """Its clock starts now."""

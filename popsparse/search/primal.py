@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from popsparse.algebra.polynomials import term_sizes, terms_of, without_constant
-from popsparse.certificate.steps import to_original
+from popsparse.certificate.elimination import Elimination
+from popsparse.certificate.steps import apply_all, to_original
+from popsparse.local.annealing import Annealer
 from popsparse.local.candidates import MOST_POINTS, Candidates
 from popsparse.local.descent import FEASIBLE, Descent
-from popsparse.local.judge import Judge
+from popsparse.local.judge import Judge, gradient
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.scaling import natural_units, size_on_box
 from popsparse.presolve.transformed import Transformed
@@ -57,8 +60,14 @@ class Primal:
     def __init__(self, user: UserProblem, root: Transformed, search: Search) -> None:
         self._user, self._search, self.judge = user, search, Judge(user)
         self.units = natural_units(root.problem)
-        origin = root.to_user(np.zeros(len(self.units), np.complex128)).real
-        self._descent = Descent(user.problem, origin, self.units)
+        # Descents leave out the variables that presolve has replaced, which `offer` fills in.
+        self._presolve = [step for step in root.steps[:1] if isinstance(step, Elimination)]
+        self._problem = apply_all(self._presolve, user.problem) or user.problem
+        self._is_kept = np.ones(len(self.units), bool)
+        for step in self._presolve:
+            self._is_kept[step.variables] = False
+        origin = root.to_user(np.zeros((1, len(self.units)), np.complex128))[0].real
+        self._descent = Descent(self._problem, origin, self.units)
         self._box = origin + root.problem.variables.lower, origin + root.problem.variables.upper
         self._found: list[Point] = []
         self.ends: list[Complexes] = []
@@ -139,6 +148,8 @@ class Primal:
         if not np.all(np.abs(start) < 1e100):
             return
         start = point = self._inside(start)
+        if warm and self._annealer.is_useful:
+            point = self._annealer(start)
         descent = self._descent
         for turn in range(_EXPANSIONS + 1):
             check_deadline()
@@ -170,11 +181,12 @@ class Primal:
         values = self.judge.nearest_allowed(values)
         if not (descent or self._descent).violation(values) <= FEASIBLE:
             return False
+        values = self.judge.nearest_allowed(to_original(self._presolve, values))
         if (judgement := self.judge(values)) is None:
             return False
         cost, is_exact, needs_last_places = judgement
         # Far enough out, the last places excuse any violation.
-        if needs_last_places and np.any(np.abs(values - self._descent.origin) > _FAR * self.units):
+        if needs_last_places and self._is_far(values):
             return False
         twins = (other.well for other in self._found if self._coincide(values, cost, other))
         self._found.append(Point(cost, values, next(twins, len(self._found)), is_exact))
@@ -186,7 +198,7 @@ class Primal:
         under = [point for point in self._found if point.cost < proved and not point.is_exact]
         for point in sorted(under, key=lambda point: -point.cost)[:_ENOUGH]:
             own = self._user.given
-            slope = np.where(own.discrete | own.integer, 0, self.judge.gradient(point.values))
+            slope = np.where(own.discrete | own.integer, 0, gradient(self._problem, point.values))
             slope[(slope.real > 0) & (point.values.real >= own.upper) & ~own.is_complex] = 0
             slope[(slope.real < 0) & (point.values.real <= own.lower) & ~own.is_complex] = 0
             if 1e-150 < np.abs(slope).max(initial=0) < 1e150:
@@ -195,6 +207,14 @@ class Primal:
                 self.offer(
                     point.values + np.where(np.abs(step) < abs(least), least, step + least / 2)
                 )
+
+    @cached_property
+    def _annealer(self) -> Annealer:
+        return Annealer(self._problem)
+
+    def _is_far(self, values: Complexes) -> bool:
+        distance = np.abs(values - self._descent.origin) * self._is_kept
+        return bool(np.any(distance > _FAR * self.units))
 
     def _has_lost_digits(self, descent: Descent, point: Complexes) -> bool:
         cost, noise = descent.rough_cost(point), descent.noise(point)
@@ -207,7 +227,7 @@ class Primal:
 
     def _expanded_at(self, point: Complexes, zoom: float) -> Descent | None:
         try:
-            return Descent(self._user.problem, point.real, zoom=zoom)
+            return Descent(self._problem, point.real * self._is_kept, zoom=zoom)
         except InputError:  # The coefficients there are past the limits.
             return None
 
@@ -229,7 +249,9 @@ class Primal:
         return self._descent.rough_cost(point) + self.size_on_box * self._descent.violation(point)
 
     def _distance(self, first: Complexes, second: Complexes) -> float:
-        return float((np.abs(first - second) / self._descent.reach(first)).max(initial=0))
+        return float(
+            (np.abs(first - second) * self._is_kept / self._descent.reach(first)).max(initial=0)
+        )
 
     def _coincide(self, values: Complexes, cost: float, other: Point) -> bool:
         distance, own = self._distance(values, other.values), self._user.given
@@ -238,4 +260,5 @@ class Primal:
         highest = max(cost, other.cost) + min(
             self._descent.noise(values), self._search.allowed_gap(cost)
         )
-        return distance < _SAME or self.judge.cost((values + other.values) / 2) <= highest
+        middle = (values + other.values) / 2
+        return distance < _SAME or self.judge.cost(to_original(self._presolve, middle)) <= highest

@@ -48,8 +48,8 @@ class Result:
     """Both bounds each time that one of them moved, and at the end of the search."""
     _user: UserProblem = field(repr=False)
     _attempt: Attempt | None = field(repr=False)
-    _skipped: Callable[[], Attempt] | None = field(default=None, repr=False)
-    """Solves the root's relaxation, where the tree ended the search before any was solved."""
+    _stated: Callable[[], Attempt] | None = field(default=None, repr=False)
+    """Solves the root's relaxation, if the search solved none, or only after substitutions."""
 
     @property
     def certified(self) -> bool:
@@ -60,7 +60,7 @@ class Result:
     def relaxation(self) -> Relaxation | None:
         """The one that gave the bound, or a tree's root's. Its variables may be shifted and scaled.
 
-        If the tree needed none, it is solved when it is first asked for.
+        If the search needed none, or had replaced variables, it is solved when first asked for.
         """
         return self._shown.relaxation if self._shown else None
 
@@ -74,7 +74,7 @@ class Result:
 
     @cached_property
     def _shown(self) -> Attempt | None:
-        return self._attempt or (self._skipped() if self._skipped else None)
+        return self._stated() if self._stated else self._attempt
 
     def multipliers(self) -> dict[Any, Any]:
         """The multiplier of each constraint polynomial or matrix, in sympy.

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from popsparse.certificate.centres import centred
+from popsparse.certificate.elimination import Elimination
 from popsparse.certificate.proof import Proof, TermByTerm
 from popsparse.certificate.verification import Certifier
 from popsparse.model.user_problem import UserProblem
+from popsparse.presolve.substitution import substituted
 from popsparse.presolve.transformed import Transformed
+from popsparse.relaxation.placement import least_order
 from popsparse.runtime.arrays import Complexes
 from popsparse.search.attempt import Attempt
 from popsparse.search.context import Context
@@ -30,7 +33,9 @@ _INFEASIBLE = "No point satisfies all the constraints."
 
 def solve(user: UserProblem, options: Options, search: Search, began: float) -> Result:
     """`began` is by the wall clock, which also counts compiling."""
-    steps, boxed = centred(user.problem)
+    start = substituted(user.problem) if options.may_presolve else Transformed(user.problem)
+    steps, boxed = centred(start.problem)
+    steps = start.steps + steps
     result = partial(Result, lower_bound=None, upper_bound=None, gap_percent=None, minimizers=[])
     result = partial(result, _user=user, _attempt=None, certificate=None)
     infeasible = partial(result, status="infeasible", reason=user.known_cause or _INFEASIBLE)
@@ -49,10 +54,10 @@ def solve(user: UserProblem, options: Options, search: Search, began: float) -> 
     best, cost = search.best_bound(), search.best_cost()
     known: dict[str, Any] = {"_attempt": _bounding(context), "seconds": time.monotonic() - began}
     known["history"] = context.history.ended()
-    if not context.attempts and isinstance(best.source, str):
-        known["_skipped"] = partial(
-            _first_attempt, user, context.root, replace(options, on_progress=None)
-        )
+    shown = known["_attempt"]
+    is_replaced = shown and any(isinstance(step, Elimination) for step in shown.steps)
+    if is_replaced or (not shown and isinstance(best.source, str)):
+        known["_stated"] = partial(_stated_attempt, user, replace(options, on_progress=None), shown)
     if best.value == math.inf and best.certificate and cost == math.inf:
         return infeasible(certificate=best.certificate, **known)
     if front_end.ray is not None:
@@ -72,8 +77,13 @@ def solve(user: UserProblem, options: Options, search: Search, began: float) -> 
     )
 
 
-def _first_attempt(user: UserProblem, root: Transformed, options: Options) -> Attempt:
-    context = Context(user, root, options, options.new_search())
+def _stated_attempt(user: UserProblem, options: Options, like: Attempt | None) -> Attempt:
+    """The root's relaxation, with every variable and constraint that the user stated."""
+    steps, boxed = centred(user.problem)
+    assert boxed is not None
+    order = max(like.relaxation.order if like else 1, least_order(boxed))
+    options = replace(options, order=order, cuts=None, time_limit=None)
+    context = Context(user, Transformed(boxed, steps), options, options.new_search())
     list(Hierarchy(context).first())
     return context.attempts[-1]
 

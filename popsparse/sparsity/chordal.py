@@ -153,6 +153,11 @@ def has_running_intersection(groups: Iterable[Iterable[Hashable]]) -> bool:
     return True
 
 
+def later_neighbours(count: int, hyperedges: Hyperedges) -> dict[int, set[int]]:
+    """Each vertex in the order of a quick elimination, with the neighbours left to it by then."""
+    return eliminate(_adjacency(count, hyperedges), "min_degree")
+
+
 def _labelled(graph: Any, hyperedges: Hyperedges | None) -> tuple[Sequence[Any], list[set[int]]]:
     """The label of each vertex, and its neighbours by number."""
     if isinstance(graph, Integral) and hyperedges is not None:

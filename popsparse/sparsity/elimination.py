@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import Literal, get_args
 
+from popsparse.runtime.clock import check_deadline, in_time
 from popsparse.runtime.errors import InputError
 
 Heuristic = Literal["fill_in", "min_degree"]
@@ -52,7 +53,7 @@ class _FillCountingGraph(_Graph):
         super().__init__(neighbours)
         self.triangles = [
             sum(len(adjacent & neighbours[other]) for other in adjacent) // 2
-            for adjacent in neighbours
+            for adjacent in in_time(neighbours)
         ]
 
     def fill_in(self, vertex: int) -> int:
@@ -87,6 +88,7 @@ def _eliminate_greedily(graph: _Graph, vertices: set[int]) -> Iterator[tuple[int
     queue = [(rank, vertex) for vertex, rank in remaining.items()]
     heapq.heapify(queue)
     while remaining:
+        check_deadline()
         rank, vertex = heapq.heappop(queue)
         if remaining.get(vertex) != rank:
             continue

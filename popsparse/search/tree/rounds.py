@@ -113,7 +113,9 @@ class TreeRounds:
 
     def _advance(self, seconds: Callable[[], float], kept: Callable[[], float]) -> None:
         """Until the tree has worked so many seconds in all, or only the kept ones are left."""
-        tree = self._tree = self._tree or TreeSearch(self._root.problem, self)
+        tree = self._tree = self._tree or TreeSearch(
+            self._root.problem, self, branch=self._context.options.branching
+        )
         while not tree.stopped and tree.work < (work := seconds() * _WORK_OF_A_SECOND):
             left = self._context.seconds_left() - tree.checking_seconds()
             if left <= kept() or self._search.is_settled():

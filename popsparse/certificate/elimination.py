@@ -1,0 +1,220 @@
+"""Steps that take variables and rows out of a problem, or split a long row.
+
+A row is a scalar inequality or equality. Rows are numbered through the families in their order.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from itertools import chain, groupby
+
+import numpy as np
+
+from popsparse.algebra import exact
+from popsparse.algebra.evaluation import ExactPoint
+from popsparse.algebra.exact import Exact
+from popsparse.algebra.monomials import REAL
+from popsparse.algebra.numbers import inverse, rational, real_range, rounded
+from popsparse.algebra.polynomials import Polynomials
+from popsparse.certificate.coordinates import require, require_below
+from popsparse.certificate.propagation import row_ranges
+from popsparse.certificate.steps import Step
+from popsparse.model.problem import Constraints, Kind, Problem
+from popsparse.runtime.arrays import Complexes, Ints
+from popsparse.runtime.clock import check_deadline
+
+OBJECTIVE = -1
+"""In place of a row's number."""
+FIXED = -1
+"""In place of a defining row: the variable's two bounds are equal."""
+_SCALAR = (Kind.NONNEGATIVE, Kind.ZERO)
+
+
+class Rows:
+    """A problem's objective and rows, exact and open to change."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.variables = problem, problem.variables
+        self.polynomials: dict[int, Exact] = {}
+        self.holders: dict[int, set[int]] = defaultdict(set)
+        """For each letter, the rows that hold it."""
+        self._labels: list[tuple[str, Kind]] = []
+        self.put(OBJECTIVE, exact.from_polynomials(problem.objective)[0])
+        for family in problem.constraints:
+            for row in exact.from_polynomials(family.polynomials) if family.kind in _SCALAR else ():
+                self.add(row, family.kind, family.name)
+        self._others = tuple(f for f in problem.constraints if f.kind not in _SCALAR)
+        self._pinned = {v for family in self._others for own in family.variables() for v in own}
+        self.definitions: dict[int, Exact] = {}
+
+    def is_equality(self, row: int) -> bool:
+        return self._labels[row][1] == Kind.ZERO
+
+    def add(self, polynomial: Exact, kind: Kind, name: str) -> None:
+        self._labels.append((name, kind))
+        self.put(len(self._labels) - 1, polynomial)
+
+    def put(self, row: int, polynomial: Exact | None) -> None:
+        """None drops the row."""
+        for letter in chain.from_iterable(self.polynomials.pop(row, {})):
+            self.holders[letter].discard(row)
+        if polynomial is not None:
+            self.polynomials[row] = polynomial
+            for letter in chain.from_iterable(polynomial):
+                self.holders[letter].add(row)
+
+    def definition(self, variable: int, row: int) -> Exact | None:
+        """What may replace the variable. An inequality defines one that the objective presses
+        against it, and that no other row holds."""
+        own, letter = self.variables, 4 * variable + REAL
+        if own.is_complex[variable] or variable in self._pinned or variable in self.definitions:
+            return None
+        if row == FIXED:
+            is_fixed = own.lower[variable] == own.upper[variable]
+            return exact.constant(rational(float(own.lower[variable]))) if is_fixed else None
+        sign = self.linear_sign(letter, row)
+        if not sign:
+            return None
+        if not self.is_equality(row):
+            is_alone = self.holders[letter] == {row, OBJECTIVE}
+            if not is_alone or self.linear_sign(letter, OBJECTIVE) != sign:
+                return None
+        rest = dict(self.polynomials[row])
+        return exact.scale(rest, inverse(rest.pop((letter,))) * -1)
+
+    def linear_sign(self, letter: int, row: int) -> int:
+        """That of its coefficient, if the row holds this letter in that one term. Otherwise 0."""
+        polynomial = self.polynomials.get(row, {})
+        if [monomial for monomial in polynomial if letter in monomial] != [(letter,)]:
+            return 0
+        low, high = real_range(polynomial[(letter,)])
+        return 0 if polynomial[(letter,)].imag else (low > 0) - (high < 0)
+
+    def eliminate(self, variable: int, row: int) -> None:
+        """Its bounds become rows. Its being whole or two-valued is given up."""
+        check_deadline()
+        image, letter = self.definition(variable, row), 4 * variable + REAL
+        require(image is not None, "a row does not define its variable")
+        assert image is not None
+        if row != FIXED:
+            pressed = 0 if self.is_equality(row) else self.linear_sign(letter, row)
+            self.put(row, None)
+            for side, sign in ((self.variables.lower, 1), (self.variables.upper, -1)):
+                if math.isfinite(side[variable]) and sign != pressed:
+                    limit = exact.constant(rational(float(side[variable])))
+                    self.add(
+                        exact.scale(exact.subtract(image, limit), sign), Kind.NONNEGATIVE, "bound"
+                    )
+        for other in sorted(self.holders[letter]):
+            self.put(other, exact.substitute(self.polynomials[other], {letter: image}))
+        self.definitions[variable] = image
+
+    def problem(self) -> Problem:
+        """An eliminated variable keeps its number, and is fixed at 0."""
+        result, own = self._problem.copy(), self.variables
+        gone = np.isin(np.arange(len(own)), list(self.definitions))
+        lower, upper = np.where(gone, 0, own.lower), np.where(gone, 0, own.upper)
+        result.variables = replace(
+            own,
+            lower=lower,
+            upper=upper,
+            discrete=own.discrete & ~gone,
+            integer=own.integer & ~gone,
+        )
+        result.objective = exact.to_polynomials([self.polynomials[OBJECTIVE]])
+        families = []
+        for (name, kind), run in groupby(self.numbers(), self._labels.__getitem__):
+            parts = [self.polynomials[row] for row in run]
+            families.append(
+                Constraints(name, kind, exact.to_polynomials(parts), np.ones(len(parts)))
+            )
+        result.constraints = (*families, *self._others)
+        return result
+
+    def numbers(self) -> list[int]:
+        """Of the rows that are left."""
+        return sorted(self.polynomials.keys() - {OBJECTIVE})
+
+
+@dataclass(frozen=True, eq=False)
+class Elimination(Step):
+    """Replaces each variable in turn by what its row says, and then drops rows."""
+
+    variables: Ints
+    rows: Ints
+    dropped: Ints
+    _definitions: dict[int, Exact] = field(default_factory=dict)
+    """Only for the way back. They are not stored."""
+
+    def apply(self, problem: Problem) -> Problem:
+        fits = self.variables.ndim == self.dropped.ndim == 1
+        require(fits and self.rows.shape == self.variables.shape, "an elimination is malformed")
+        require_below(self.variables, len(problem.variables), "a variable")
+        rows = Rows(problem)
+        for variable, row in zip(self.variables.tolist(), self.rows.tolist(), strict=True):
+            rows.eliminate(variable, row)
+        for row in self.dropped.tolist():
+            require(row != OBJECTIVE, "it drops the objective")
+            rows.put(row, None)
+        return rows.problem()
+
+    def to_original(self, points: Complexes) -> Complexes:
+        """A batch is only a set of starts, and is left as it is."""
+        if points.ndim > 1 or not np.all(np.abs(points) < 1e100):
+            return points
+        at, values = ExactPoint(points), points.copy()
+        for variable, image in reversed(self._definitions.items()):
+            if any(letter >> 2 in self._definitions for letter in chain.from_iterable(image)):
+                at = ExactPoint(values)
+            values[variable] = np.clip(rounded(at.value_of(image))[0].real, -1e300, 1e300)
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class PartialSums(Step):
+    """Splits a row along a tree. Each node but the last gets a new variable, which equals the
+    node's terms plus its children's variables. The last node's sum takes the row's place."""
+
+    row: int
+    nodes: Ints
+    """For each term of the row."""
+    parents: Ints
+    """For each node but the last. A parent comes after its children."""
+
+    def apply(self, problem: Problem) -> Problem:
+        count, first = len(self.parents), len(problem.variables)
+        rows = Rows(problem)
+        polynomial = rows.polynomials.get(self.row) if self.row >= 0 else None
+        require(polynomial is not None and self.parents.ndim == 1, "it splits no row")
+        assert polynomial is not None
+        require(self.nodes.shape == (len(polynomial),), "it splits another row")
+        require(exact.is_real(polynomial), "it splits a row in complex variables")
+        require_below(self.nodes, count + 1, "a partial sum")
+        require_below(self.parents - np.arange(count) - 1, count - np.arange(count), "a parent")
+        sums: list[Exact] = [{} for _ in range(count + 1)]
+        for (monomial, value), node in zip(polynomial.items(), self.nodes.tolist(), strict=True):
+            sums[node][monomial] = value
+        for node, parent in enumerate(self.parents.tolist()):
+            own = (4 * (first + node) + REAL,)
+            sums[parent][own] = 1
+            rows.add({**sums[node], own: -1}, Kind.ZERO, "partial sum")
+        rows.put(self.row, sums[count])
+        result = rows.problem()
+        weight = max(map(len, polynomial), default=1) or 1
+        result.add_real([f"sum{first + node}" for node in range(count)], weight=weight)
+        lower, upper = result.variables.lower, result.variables.upper
+        low, high = row_ranges(_own_terms(sums, first), problem.variables)
+        for node, parent in enumerate(self.parents.tolist()):
+            low[parent] = math.nextafter(low[parent] + low[node], -math.inf)
+            high[parent] = math.nextafter(high[parent] + high[node], math.inf)
+        lower[first:], upper[first:] = low[:count], high[:count]
+        return result
+
+    def to_original(self, points: Complexes) -> Complexes:
+        return points[..., : points.shape[-1] - len(self.parents)]
+
+
+def _own_terms(sums: list[Exact], first: int) -> Polynomials:
+    return exact.to_polynomials(
+        [{m: c for m, c in own.items() if not m or m[0] >> 2 < first} for own in sums]
+    )

@@ -1,0 +1,48 @@
+"""Checking a certificate. It loads no search, builder or solver."""
+
+import os
+from typing import Any, Unpack
+
+from popsparse.certificate import verification
+from popsparse.certificate.certificate import Certificate, Verdict
+from popsparse.interfaces.arguments import Domains, Path, source_of
+from popsparse.io.reading import read_statement
+from popsparse.runtime.errors import InputError
+
+
+def verify(
+    certificate: Certificate | Path, problem: Any, constraints: Any = (), **domains: Unpack[Domains]
+) -> Verdict:
+    """Check a certificate, or the file of one, without running any solver.
+
+    Parameters
+    ----------
+    certificate : Certificate, str or path-like
+    problem : sympy expression, Problem, str or path-like
+        The objective, a whole problem, or a file that `solve_file` reads.
+    constraints, **domains
+        As they were given to `minimize` or `maximize`.
+
+    Returns
+    -------
+    Verdict
+        That on a maximum has an `upper_bound`.
+
+    Examples
+    --------
+    >>> x = sp.Symbol("x")
+    >>> certificate = popsparse.minimize(x**2, bounds=(1, 2)).certificate
+    >>> popsparse.verify(certificate, x**2, bounds=(1, 2)).valid
+    True
+    >>> popsparse.verify(certificate, x**2, bounds=(0, 2)).reason
+    'the certificate is for another problem'
+    """
+    if not isinstance(certificate, Certificate | str | os.PathLike):
+        raise InputError(f"certificate must be a Certificate or a path, not {certificate!r}.")
+    if not isinstance(certificate, Certificate):
+        certificate = Certificate.load(certificate)
+    is_maximum = certificate.details.get("maximize") is True
+    if isinstance(problem, str | os.PathLike):
+        return verification.check(read_statement(problem), is_maximum, certificate)
+    source = source_of(problem, constraints, is_maximum, dict(domains))
+    return verification.check(source, is_maximum, certificate)

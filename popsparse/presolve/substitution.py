@@ -1,0 +1,117 @@
+"""Which variables to replace by their definitions, and which rows say nothing."""
+
+import numpy as np
+
+from popsparse.algebra import exact
+from popsparse.algebra.exact import Exact
+from popsparse.algebra.monomials import REAL
+from popsparse.certificate.elimination import FIXED, OBJECTIVE, Elimination, Rows
+from popsparse.certificate.propagation import row_ranges
+from popsparse.model.problem import Problem
+from popsparse.presolve.transformed import Transformed
+from popsparse.runtime.errors import InputError
+
+_PASSES = 4
+_WORK = 2_000_000
+"""Terms that are looked at or rewritten. Stopping early only leaves more variables."""
+
+
+def substituted(problem: Problem) -> Transformed:
+    """The new problem has the same minimum, and its variables keep their numbers and units."""
+    try:
+        rows = Rows(problem)
+        chosen = _eliminate(rows)
+        dropped = _redundant(rows)
+        if not chosen and not dropped:
+            return Transformed(problem)
+        variables, defining = np.array(chosen, np.int64).reshape(-1, 2).T
+        step = Elimination(variables, defining, np.array(dropped, np.int64), rows.definitions)
+        return Transformed(problem).then(step)
+    except InputError:  # A substitution passed the limits on coefficients or terms.
+        return Transformed(problem)
+
+
+def _eliminate(rows: Rows) -> list[tuple[int, int]]:
+    own, chosen, work = rows.variables, [], 0
+    is_real = ~(own.is_complex | own.discrete | own.integer)
+    is_fixed = (own.lower == own.upper) & (is_real | (own.lower == np.round(own.lower)))
+
+    def eliminate(variable: int, row: int) -> int:
+        work = sum(len(rows.polynomials[other]) for other in rows.holders[4 * variable + REAL])
+        rows.eliminate(variable, row)
+        chosen.append((variable, row))
+        return work
+
+    for variable in np.flatnonzero(is_fixed).tolist():
+        if work < _WORK and rows.definition(variable, FIXED) is not None:
+            work += eliminate(variable, FIXED)
+    # An unbounded variable is the best to be rid of.
+    rank = np.isfinite(own.lower).astype(int) + np.isfinite(own.upper)
+    for _ in range(_PASSES):
+        before = len(chosen)
+        for row in rows.numbers():
+            linear = [
+                m[0] >> 2 for m in rows.polynomials[row] if len(m) == 1 and is_real[m[0] >> 2]
+            ]
+            for variable in sorted(linear, key=rank.__getitem__):
+                if work < _WORK and _may_pay(rows, variable, row):
+                    work += len(rows.polynomials[row]) + len(rows.polynomials[OBJECTIVE]) // 16
+                    if _pays(rows, variable, row):
+                        work += eliminate(variable, row)
+                        break
+        if len(chosen) == before:
+            break
+    return chosen
+
+
+def _is_short(polynomial: Exact) -> bool:
+    """a·x + b·y + c, which changes neither degrees nor sparsity."""
+    return (
+        len(polynomial) <= 3
+        and sum(map(len, polynomial)) <= 2
+        and all(len(m) < 2 for m in polynomial)
+    )
+
+
+def _may_pay(rows: Rows, variable: int, row: int) -> bool:
+    others = rows.holders[4 * variable + REAL] - {row}
+    if rows.is_equality(row):
+        return len(others) <= 2 or _is_short(rows.polynomials[row])
+    return others == {OBJECTIVE}
+
+
+def _pays(rows: Rows, variable: int, row: int) -> bool:
+    letter, own = 4 * variable + REAL, rows.variables
+    if rows.definition(variable, row) is None:
+        return False
+    others = rows.holders[letter] - {row}
+    if not rows.is_equality(row):
+        # With a bound on that side too, the variable would be the larger of two things.
+        side = own.lower if rows.linear_sign(letter, row) > 0 else own.upper
+        return bool(np.isinf(side[variable]))
+    if _is_short(rows.polynomials[row]):
+        return True
+    if not all(rows.linear_sign(letter, other) for other in others):
+        return False
+    is_free = np.isinf(own.lower[variable]) and np.isinf(own.upper[variable])
+    is_linear = all(len(monomial) < 2 for monomial in rows.polynomials[row])
+    is_boxed = np.isfinite(own.lower[variable]) and np.isfinite(own.upper[variable])
+    in_rows = len(others - {OBJECTIVE})
+    if in_rows:
+        return bool(is_free and in_rows == 1)
+    return bool(others) or not (is_linear and is_boxed)
+
+
+def _redundant(rows: Rows) -> list[int]:
+    """Rows that hold on the whole box, or that repeat an earlier one."""
+    numbers, seen, dropped = rows.numbers(), set(), []
+    parts = [rows.polynomials[row] for row in numbers]
+    lows, highs = row_ranges(exact.to_polynomials(parts), rows.variables)
+    # The intervals round outward. Dropping a row is valid whatever it says.
+    lows = lows + 1e-11 * np.nan_to_num(highs, posinf=0).clip(min=0)
+    for row, polynomial, low in zip(numbers, parts, lows, strict=True):
+        key = rows.is_equality(row), frozenset(polynomial.items())
+        if key in seen or not polynomial or (low >= 0 and not rows.is_equality(row)):
+            dropped.append(row)
+        seen.add(key)
+    return dropped
