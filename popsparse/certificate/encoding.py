@@ -8,9 +8,11 @@ from typing import Any, get_args, get_origin, get_type_hints
 import numpy as np
 
 from popsparse.certificate.cuts import Cuts
+from popsparse.certificate.dropping import LowDegree
 from popsparse.certificate.elimination import Elimination, PartialSums
 from popsparse.certificate.identity import Identity
 from popsparse.certificate.identity_arrays import Arrays, expect, identity_arrays, read_identity
+from popsparse.certificate.lattice import RoundedUp
 from popsparse.certificate.level_set import LevelSet
 from popsparse.certificate.linear.lifting import Lifting
 from popsparse.certificate.linear.root import Deductions, Enclosure, SplitCuts
@@ -31,6 +33,8 @@ KINDS: dict[str, Any] = {
     "weighted sum": WeightedSum,
     "as written": AsWritten,
     "cuts": Cuts,
+    "low degree": LowDegree,
+    "rounded up": RoundedUp,
     "completed squares": CompletedSquares,
     "split": Split,
     "sum of squares": SumOfSquares,

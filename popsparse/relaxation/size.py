@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from popsparse.algebra.polynomials import terms_of
 from popsparse.model.problem import Variables
 from popsparse.relaxation.assembly import MOMENT_MATRIX, GroupPlan
 from popsparse.relaxation.bases import Shape, count_monomials
 from popsparse.relaxation.cover import Cover
 from popsparse.relaxation.overlaps import Overlap
+from popsparse.relaxation.reductions.support import letter_keys, times
 from popsparse.runtime.machine import available_cores
 from popsparse.sdp.size import Size
 
@@ -14,6 +16,7 @@ BASE_BYTES = 250e6
 """The interpreter and its libraries."""
 _BYTES_FOR_A_MOMENT = 1500
 """Its entries in blocks, equalities and links, as built and as packed for the solver."""
+_WORTH_COUNTING, _MOST_COUNTED = 500, 2e6
 
 
 def measure(
@@ -42,6 +45,9 @@ def measure(
         of_groups = [_moment_blocks(plan) for plan in reduced]
         held = [sum(n * n if z else n * (n + 1) / 2 for n, z in own) for own in of_groups]
         moments = np.minimum(moments, held)
+        for g in np.flatnonzero(moments > _WORTH_COUNTING).tolist():
+            if len(of_groups[g]) > 1 and not shapes[g][0].complex_count and held[g] < _MOST_COUNTED:
+                moments[g] = _count_moments(reduced[g])
     blocks = [block for own in of_groups for block in own]
     entries = np.array(
         [n * (2 * n + 1) if hermitian else n * (n + 1) / 2 for n, hermitian in blocks]
@@ -72,3 +78,14 @@ def _moment_blocks(plan: GroupPlan) -> list[tuple[float, bool]]:
         for constraint, members in plan.blocks
         if constraint == MOMENT_MATRIX
     ]
+
+
+def _count_moments(plan: GroupPlan) -> int:
+    """Of a real group whose moment matrix is split: the distinct products within its blocks."""
+    keys = letter_keys(terms_of(plan.basis.polynomials).monomials)
+    products = [
+        times(keys[members, None], keys[members]).ravel()
+        for constraint, members in plan.blocks
+        if constraint == MOMENT_MATRIX
+    ]
+    return len(np.unique(np.concatenate(products)))

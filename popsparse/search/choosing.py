@@ -29,13 +29,19 @@ _ADMM_HANDICAP = 2
 """It is less accurate, so it must be this many times faster."""
 _PATIENCE_SECONDS = 3.0
 """An interior-point method that ends by then is worth its accuracy."""
+_LEAST_ADMM_ITERATIONS = 5
 _HOPELESS_SECONDS = 300.0
 _LARGEST_SPLIT_BLOCK = 2000
 """Past this, term sparsity itself takes long to find."""
 
 
-def best_method(relaxation: Relaxation, solver: str = "native") -> tuple[Method, float]:
-    """And its predicted seconds, which are inf if it does not fit the memory."""
+def best_method(
+    relaxation: Relaxation, solver: str, left: float = math.inf
+) -> tuple[Method, float]:
+    """And its predicted seconds, which are inf if it does not fit the memory.
+
+    ADMM also wins where the seconds that are left allow it alone a useful bound.
+    """
     costs = relaxation.size.costs
     if solver.lower() != "native" or costs["moments"].seconds < _QUICK_SECONDS:
         return "moments", costs["moments"].seconds if fits(relaxation, solver) else math.inf
@@ -43,9 +49,18 @@ def best_method(relaxation: Relaxation, solver: str = "native") -> tuple[Method,
     seconds = {m: cost.seconds if cost.bytes <= memory else math.inf for m, cost in costs.items()}
     first_order = seconds.pop("admm", math.inf)
     method = min(seconds, key=seconds.__getitem__)
-    if seconds[method] > max(_PATIENCE_SECONDS, _ADMM_HANDICAP * first_order):
+    is_late = first_order < math.inf and least_seconds(relaxation, "admm") < left < seconds[method]
+    if is_late or seconds[method] > max(_PATIENCE_SECONDS, _ADMM_HANDICAP * first_order):
         return "admm", first_order
     return method, seconds[method]
+
+
+def least_seconds(relaxation: Relaxation, method: Method) -> float:
+    """In less, its bound would hardly beat that of a lower order."""
+    cost = relaxation.size.costs[method]
+    if method != "admm":
+        return cost.seconds
+    return cost.build + _LEAST_ADMM_ITERATIONS * cost.iteration + cost.proof
 
 
 def fits(relaxation: Relaxation, solver: str) -> bool:

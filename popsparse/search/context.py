@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-from popsparse.certificate.proof import Proof
+from popsparse.certificate.lattice import Lattice, RoundedUp, lattice_of
+from popsparse.certificate.proof import Proof, limited
 from popsparse.certificate.verification import Certifier
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.transformed import Transformed
@@ -18,6 +19,7 @@ from popsparse.search.primal import Primal
 
 _DEFAULT_SECONDS = 60
 """With no time limit the first relaxation takes what it needs, and the others end by then."""
+_OF_ALLOWED_GAP = 0.9
 _PRICE_OF_PROOF = 1e-8
 """Of the objective's size: a proof that loses more than this is kept beside the guess."""
 
@@ -58,7 +60,30 @@ class Context:
     def proved(self, proof: Proof, bound: float | None = None, source: object = None) -> Bound:
         """`bound` may be given if the checker has just worked it out."""
         bound = proof.proved_bound(self.user.problem) if bound is None else bound
+        proof, bound = self._rounded_up(proof, bound)
         return Bound(bound, self._certify(proof, bound) if bound > -math.inf else None, source)
+
+    def closing_bound(self) -> float:
+        """A bound that closes the gap, with a little to spare for the proof's rounding."""
+        cost = self.search.best_cost()
+        bound = cost - _OF_ALLOWED_GAP * self.search.allowed_gap(cost)
+        if self._lattice is None or cost == math.inf:
+            return bound
+        return min(bound, self._lattice.rounded_up(bound) - 0.999 * float(self._lattice.spacing))
+
+    def _rounded_up(self, proof: Proof, bound: float) -> tuple[Proof, float]:
+        """A bound that already closes the gap stays that of its relaxation."""
+        steps, cost = self.root.steps, self.search.best_cost()
+        is_open = bound < cost - self.search.allowed_gap(cost)
+        if not (is_open and self._lattice and proof.steps[: len(steps)] == steps):
+            return proof, bound
+        rounded = limited(self._lattice.rounded_up(bound), steps)
+        inner = Proof(proof.steps[len(steps) :], proof.conclusion)
+        return (Proof(steps, RoundedUp(inner)), rounded) if rounded > bound else (proof, bound)
+
+    @cached_property
+    def _lattice(self) -> Lattice | None:
+        return lattice_of(self.root.problem) if self.options.order is None else None
 
     def bound_of(self, attempt: Attempt) -> Bound:
         """Keeps the attempt, and withholds a guess that cannot be believed."""

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from popsparse.certificate.dropping import LowDegree
 from popsparse.model.problem import is_unconstrained
 from popsparse.presolve.narrowing import narrowed
 from popsparse.presolve.scaling import in_natural_units, size_on_box
@@ -15,7 +16,7 @@ from popsparse.relaxation.relaxation import Relaxation
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.size import Method
 from popsparse.search.attempt import Attempt, attempt
-from popsparse.search.choosing import Planner, best_method, fits
+from popsparse.search.choosing import Planner, best_method, fits, least_seconds
 from popsparse.search.context import Context
 from popsparse.search.cutting import method_for_rounds
 from popsparse.search.loop import Bound
@@ -40,8 +41,6 @@ _SURELY_SPLIT = 200
 """Variables. Even planning one group of more takes longer than solving the split problem."""
 _FIRST_STRETCH = 0.5
 _ADMM_TOLERANCE = 1e-7
-_LEAST_ADMM_ITERATIONS = 5
-"""Fewer would hardly beat the bound of a lower order."""
 _CLOSER = 16.0
 """In units so much finer, a numerical bound is more accurate near the best point."""
 
@@ -57,6 +56,8 @@ class Hierarchy:
         source, options = self._split(in_natural_units(self._context.root)), self._options
         planner = self._planner(source)
         relaxation = planner.cheapest(options.order)
+        if options.order is None and self._seconds(relaxation) > 10 * _QUICK_SECONDS:
+            yield from self._without_high_degrees(source, relaxation)
         if (
             options.order is None
             and self._seconds(relaxation) > _CHEAP_SHARE * self._context.budget
@@ -72,6 +73,17 @@ class Hierarchy:
             yield from self._with_cuts(source, planner.for_cuts(relaxation)[-1])
         else:
             yield from self._bounds(source, relaxation)
+
+    def _without_high_degrees(self, source: Transformed, whole: Relaxation) -> Iterator[Bound]:
+        """At the least order of the objective, without the constraints that need more."""
+        order = max(1, (int(source.problem.objective.degrees()[0]) + 1) // 2)
+        if order < whole.order and self._sparsity in ("chordal", "dense"):
+            weaker = source.then(LowDegree(2 * order))
+            relaxation = self._planner(weaker).cheapest(None)
+            if self._seconds(relaxation) < min(self._seconds(whole), self._context.budget) / 3:
+                own = self._solve(weaker, relaxation)
+                if own.proof:
+                    yield self._context.proved(own.proof, own.proved, own)
 
     def sharpened(self) -> Iterator[Bound]:
         """Where rounding and not the order keeps the gap open: other units, then smaller boxes."""
@@ -150,12 +162,17 @@ class Hierarchy:
     def _planner(self, source: Transformed) -> Planner:
         return Planner(source.problem, self._sparsity, self._options)
 
+    def _method(self, relaxation: Relaxation) -> Method:
+        has_limit = self._attempts or self._options.time_limit is not None
+        left = self._context.seconds_left() if has_limit else math.inf
+        return best_method(relaxation, self._options.solver, left)[0]
+
     def _seconds(self, relaxation: Relaxation) -> float:
         return best_method(relaxation, self._options.solver)[1]
 
     def _bounds(self, source: Transformed, relaxation: Relaxation) -> Iterator[Bound]:
         """Of one solve, which ADMM makes in stretches, and which keeps the cuts so far."""
-        method = best_method(relaxation, self._options.solver)[0]
+        method = self._method(relaxation)
         if self._options.order is None and method == "admm":
             yield from self._with_cuts(source, relaxation, method=method)
         elif self._strengthening.has_cuts(source):
@@ -182,8 +199,8 @@ class Hierarchy:
         return self._context.bound_of(self._solve(source, relaxation))
 
     def _solve(self, source: Transformed, relaxation: Relaxation) -> Attempt:
-        method, seconds = best_method(relaxation, self._options.solver)
-        self._context.give_way(seconds)
+        self._context.give_way(self._seconds(relaxation))
+        method = self._method(relaxation)
         settings = replace(self._settings(source), method=method)
         if method == "admm":
             settings = replace(settings, tolerance=_ADMM_TOLERANCE)
@@ -277,14 +294,8 @@ class Hierarchy:
         if not fits(relaxation, solver):
             self._search.stopped = "the next relaxation needs more memory than the machine has"
             return False
-        method = (
-            method_for_rounds(relaxation, solver)
-            if for_cuts
-            else best_method(relaxation, solver)[0]
-        )
-        cost = relaxation.size.costs[method]
-        least = cost.build + _LEAST_ADMM_ITERATIONS * cost.iteration + cost.proof
-        if (least if method == "admm" else cost.seconds) < self._context.seconds_left():
+        method = method_for_rounds(relaxation, solver) if for_cuts else self._method(relaxation)
+        if least_seconds(relaxation, method) < self._context.seconds_left():
             return True
         budget = self._context.budget
         self._search.stopped = f"the next relaxation would pass the time limit of {budget:g} s"

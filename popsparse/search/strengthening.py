@@ -20,8 +20,6 @@ from popsparse.search.loop import INTERRUPTED
 
 _FIRST_STRETCH = 0.5
 _GROWTH = 2
-_OF_ALLOWED_GAP = 0.9
-"""The target leaves the rest to the proof's rounding."""
 _PROOF_RESERVE = 3
 """Times the predicted time of the proof, as the points also need some."""
 
@@ -77,9 +75,7 @@ class Strengthening:
 
     def _aimed(self, settings: Settings) -> Settings:
         """With the order given, the bound is that of the relaxation, however small the gap is."""
-        search = self._context.search
-        cost = search.best_cost()
+        cost = self._context.search.best_cost()
         if cost == math.inf or self._options.order is not None:
             return settings
-        target = cost - _OF_ALLOWED_GAP * search.allowed_gap(cost)
-        return replace(settings, known_cost=cost, target=target)
+        return replace(settings, known_cost=cost, target=self._context.closing_bound())

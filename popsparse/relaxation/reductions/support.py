@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from popsparse.algebra.monomials import NONE
+from popsparse.algebra.monomials import NONE, SIGN
 from popsparse.algebra.polynomials import terms_of
 from popsparse.model.problem import Variables
 from popsparse.relaxation.assembly import MOMENT_MATRIX, GroupPlan
@@ -26,6 +26,17 @@ def times(left: Keys, right: Keys) -> Keys:
     """The keys of the products."""
     sums = (left & ~_SIGN_BITS) + (right & ~_SIGN_BITS)
     return np.asarray(sums | ((left ^ right) & _SIGN_BITS), np.uint64)
+
+
+def letter_keys(monomials: SmallInts) -> Keys:
+    """The keys of real monomials in one group's own letters."""
+    factors = np.append(random_keys(int(monomials.max()) + 1), np.uint64(0))[monomials]
+    return _product(factors & np.where(monomials & 3 == SIGN, _SIGN_BITS, ~_SIGN_BITS))
+
+
+def _product(factors: Keys) -> Keys:
+    signs = np.bitwise_xor.reduce(factors & _SIGN_BITS, axis=-1)
+    return np.asarray((factors & ~_SIGN_BITS).sum(-1, dtype=np.uint64) | signs)
 
 
 def contains(rising: Keys, keys: Keys) -> Bools:
@@ -71,9 +82,7 @@ class Support:
         return self._rename(terms.monomials[terms.starts[:-1]], groups[:, None, None])
 
     def keys(self, variables: Ints) -> Keys:
-        factors = self._variable_keys[variables]
-        signs = np.bitwise_xor.reduce(factors & _SIGN_BITS, axis=-1)
-        return np.asarray((factors & ~_SIGN_BITS).sum(-1, dtype=np.uint64) | signs)
+        return _product(self._variable_keys[variables])
 
     def constraint_keys(self, constraint: int) -> Keys:
         if constraint == MOMENT_MATRIX:
