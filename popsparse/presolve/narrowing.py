@@ -13,6 +13,11 @@ _SCALES = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
 
 def narrowed(start: Transformed, cutoff: float) -> Transformed:
     """It is centred exactly, so that the terms are no larger than the box makes them."""
+    return box_centred(boxed_below(start, cutoff))
+
+
+def boxed_below(start: Transformed, cutoff: float) -> Transformed:
+    """In the same variables."""
     current = start.then(ImpliedBounds(cutoff))
     if cutoff < np.inf and not current.problem.variables.are_bounded():
         units = natural_units(current.problem)
@@ -23,4 +28,4 @@ def narrowed(start: Transformed, cutoff: float) -> Transformed:
             ):
                 current = boxed.then(ImpliedBounds(cutoff))
                 break
-    return box_centred(current)
+    return current

@@ -18,13 +18,27 @@ from popsparse.certificate.linear.model import (
     empty_row,
 )
 from popsparse.certificate.linear.rows import write_row
-from popsparse.runtime.arrays import Bools, Floats, Ints, SmallInts
+from popsparse.runtime.arrays import Bools, Floats, Ints, SmallInts, owners
 from popsparse.runtime.kernels import strict_kernel
 
 _VIOLATED = 1e-7
 """Of a row's largest term, with columns measured in their scales."""
 _CLEARLY_VIOLATED = 1e-3
 _MOST_TRIANGLES = 200_000
+
+
+def pressures(model: Model, counts: Bools) -> Bools:
+    """For each column, whether some row would have it lower, and whether higher.
+
+    The objective's row always counts. A factor is pressed both ways.
+    """
+    row = owners(model.starts[: len(counts) + 1])
+    columns, is_equality = model.columns[: len(row)], model.is_equality[row] & (row > 0)
+    pressed = np.zeros((2, len(model.left) + 1), bool)
+    for side, sign in enumerate((model.low[: len(row)] < 0, model.high[: len(row)] > 0)):
+        pressed[side, columns[(counts[row] | (row == 0)) & (sign | is_equality)]] = True
+    pressed[:, model.left] = pressed[:, model.right] = True
+    return pressed[:, :-1]
 
 
 class Pool:
@@ -37,11 +51,16 @@ class Pool:
         products = np.flatnonzero(model.left >= 0)
         is_square = model.left[products] == model.right[products]
         given = self.add(GIVEN, np.arange(len(model.is_equality)))
-        corners = [self.add(CORNER, products[~is_square | (k != 2)], k) for k in range(4)]
+        # Cuts tie the products of integers together, so those need all their corners.
+        down, up = (
+            pressures(model, np.ones(len(given), bool))[:, products] | model.integer[products]
+        )
+        needed = down, up, up & ~is_square, down
+        corners = [self.add(CORNER, products[needed[k]], k) for k in range(4)]
         self.standing = np.concatenate([given, *corners])
         """The rows that are tried at every node. Others are made where they are violated."""
         self._squares, self._triangles = (
-            products[is_square],
+            products[is_square & down],
             _triangles(model, products[~is_square]),
         )
 

@@ -9,12 +9,15 @@ from popsparse.certificate.linear.model import COST, NONE
 from popsparse.certificate.linear.narrowing import EMPTY
 from popsparse.relaxation.linear.cuts import add_cuts
 from popsparse.relaxation.linear.enclosing import enclose
+from popsparse.relaxation.linear.perspective import add_perspective_cuts
+from popsparse.relaxation.linear.pool import pressures
 from popsparse.relaxation.linear.program import Status
 from popsparse.relaxation.linear.prover import Prover
-from popsparse.runtime.arrays import Floats, Ints, owners
+from popsparse.runtime.arrays import Floats, Ints
 
 _WORK = 1.5e6
 """For each of enclosing, tightening and cutting."""
+_MANY_CUTS = 20
 _ROUNDS, _WINDOW = 50, 5
 
 
@@ -61,14 +64,8 @@ def find_box(prover: Prover) -> Iterator[None]:
 
 def nonlinear_columns(prover: Prover) -> Ints:
     """The factors whose bounds shape the relaxation. Tangents alone serve a convex square."""
-    model, stated = prover.root.model, prover.lifting.source != NONE
-    count = len(stated)
-    row = owners(model.starts[: count + 1])
-    columns, wants_more = model.columns[: len(row)], model.high[: len(row)] > 0
-    is_stated = stated[row] | (row == 0)
-    matters = model.left != model.right
-    matters[columns[is_stated & (wants_more | (model.is_equality[row] & (row > 0)))]] = True
-    matters[model.left[model.left >= 0]] = matters[model.right[model.right >= 0]] = True
+    model = prover.root.model
+    matters = (model.left != model.right) | pressures(model, prover.lifting.source != NONE)[1]
     factors = np.setdiff1d([model.left[matters], model.right[matters]], NONE)
     return np.asarray(factors[~model.two_valued[factors] & (model.left[factors] < 0)])
 
@@ -102,7 +99,10 @@ def cut_whole(prover: Prover) -> Iterator[None]:
         values.append(program.value)
         if _has_stalled(prover, values, 0.01):
             break
-        if program.value > whole.box[1, COST] or not len(cuts := add_cuts(prover)):
+        if program.value > whole.box[1, COST]:
+            break
+        cuts = add_perspective_cuts(prover)
+        if len(cuts) < _MANY_CUTS and not len(cuts := np.append(cuts, add_cuts(prover))):
             break
         prover.purge(everything=True)
         program.add(prover.root.model, pool.recipes, cuts)

@@ -12,6 +12,8 @@ from popsparse.runtime.arrays import Floats
 from popsparse.search.tree.inspection import Inspection
 
 _FEASIBLE, _NEARLY_FEASIBLE = 1e-9, 1e-5
+_FAILING = 3
+"""A descent that ends at no feasible point takes about so many times as long."""
 _MOST_PATIENCE = 12
 """After many failures, the tree works this many times as long as the descents."""
 
@@ -24,7 +26,8 @@ class Incumbent(Protocol):
 
     def allowed_gap(self, cost: float) -> float: ...
 
-    def offer(self, point: Floats, *, descend: bool) -> None: ...
+    def offer(self, point: Floats, *, descend: bool) -> bool:
+        """Whether the point, or the end of a local descent from it, is feasible."""
 
 
 def term_count(problem: Problem) -> int:
@@ -33,13 +36,13 @@ def term_count(problem: Problem) -> int:
 
 
 def descent_work(problem: Problem) -> float:
-    return 4e4 + 60 * term_count(problem)
+    return 3e4 + 40 * term_count(problem)
 
 
 class Heuristics:
     def __init__(self, prover: Prover, incumbent: Incumbent) -> None:
         self._prover, self._incumbent = prover, incumbent
-        self._price = descent_work(prover.problem)
+        self._price = self._last_price = descent_work(prover.problem)
         self._last, self._failures = -math.inf, 0
 
     def consider(self, found: Inspection) -> None:
@@ -47,14 +50,15 @@ class Heuristics:
         if point is None:
             return
         is_better = found.cost < prover.cutoff
-        if is_better and found.miss < _FEASIBLE and self._improves(point, descend=False):
-            self._failures //= 2
-        patience = min(0.3 * self._failures, _MOST_PATIENCE)
+        if is_better and found.miss < _FEASIBLE:
+            self._incumbent.offer(point, descend=False)
+            is_better = found.cost < self._incumbent.cost()
+        patience = min(0.5 * self._failures, _MOST_PATIENCE)
         if found.is_fractional and found.miss > _FEASIBLE:
             patience = 3 * patience + 3
         elif is_better and found.miss < _NEARLY_FEASIBLE:
             patience /= 10
-        if prover.program.work - self._last >= patience * self._price:
+        if prover.program.work - self._last >= patience * self._last_price:
             self._descend(point)
 
     def scatter(self, point: Floats, count: int) -> None:
@@ -68,12 +72,13 @@ class Heuristics:
             self._descend(np.where(is_held, point, random.uniform(low, high)))
 
     def _descend(self, point: Floats) -> None:
-        self._failures = self._failures // 2 if self._improves(point, True) else self._failures + 1
-        self._prover.program.work += self._price
-        self._last = self._prover.program.work
+        before, program = self._incumbent.cost(), self._prover.program
+        is_feasible = self._incumbent.offer(point, descend=True)
+        price = self._price * (1 if is_feasible else _FAILING)
+        self._failures = self._failures // 2 if self._is_under(before) else self._failures + 1
+        self._last_price, program.work = price, program.work + price
+        self._last = program.work
 
-    def _improves(self, point: Floats, descend: bool) -> bool:
-        incumbent, before = self._incumbent, self._incumbent.cost()
-        incumbent.offer(point, descend=descend)
-        after = incumbent.cost()
-        return after < before - incumbent.allowed_gap(after)
+    def _is_under(self, before: float) -> bool:
+        after = self._incumbent.cost()
+        return after < before - self._incumbent.allowed_gap(after)

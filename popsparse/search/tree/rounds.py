@@ -62,6 +62,7 @@ class TreeRounds:
             return
         context.give_way = self._take_turn
         with suppress(_OvertakenError, TooLargeError):
+            self._take_turn(0.0)
             yield from moment_bounds
         if not self._search.is_settled():
             self._advance(lambda: math.inf, lambda: 0.0)
@@ -82,14 +83,14 @@ class TreeRounds:
     def allowed_gap(self, cost: float) -> float:
         return self._search.allowed_gap(cost)
 
-    def offer(self, point: Floats, *, descend: bool) -> None:
+    def offer(self, point: Floats, *, descend: bool) -> bool:
         primal, values = self._context.primal, self._root.to_user(point.astype(np.complex128))
-        if descend:
-            before = len(primal.ends)
-            primal.descend(values, warm=True)
-            self._own_descents += len(primal.ends) - before
-        else:
-            primal.offer(values)
+        if not descend:
+            return primal.offer(values)
+        ends, points = len(primal.ends), len(self._search.points())
+        primal.descend(values, warm=True)
+        self._own_descents += len(primal.ends) - ends
+        return len(self._search.points()) > points
 
     def _take_turn(self, seconds: float) -> None:
         """Before a moment relaxation that is predicted to take so long."""

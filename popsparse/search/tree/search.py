@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
+
+import numpy as np
 
 from popsparse.certificate.linear.tree import RootProof
 from popsparse.certificate.proof import Proof
 from popsparse.certificate.steps import Step
 from popsparse.model.problem import Problem
+from popsparse.presolve.narrowing import boxed_below
+from popsparse.presolve.transformed import EmptyError, Transformed
 from popsparse.relaxation.linear import whole_box
 from popsparse.relaxation.linear.prover import Prover
 from popsparse.runtime.clock import now
@@ -131,16 +136,19 @@ class TreeSearch:
             if len(whole_box.open_variables(prover)) == self._open_at_first:
                 yield from whole_box.bound_whole(prover)
                 yield from whole_box.find_box(prover)
-            if (
-                prover.whole.is_empty
-                or len(whole_box.open_variables(prover)) == self._open_at_first
-            ):
+            if prover.whole.is_empty or not self._open_at_first:
+                return
+            step, problem = prover.tightening()
+            boxed = Transformed(problem, (*self._steps, step))
+            if len(whole_box.open_variables(prover)) == self._open_at_first:
+                boxed = _by_highest_powers(boxed, prover.cutoff)
+            own = boxed.problem.variables
+            if np.isinf(own.upper - own.lower).sum() == self._open_at_first:
                 return
             self._abandon()
-            step, problem = prover.tightening()
-            steps, self._earlier_work = (*self._steps, step), self.work
-            self._begin(problem)
-            self._steps, self._prover.cutoff = steps, prover.cutoff
+            self._earlier_work = self.work
+            self._begin(boxed.problem)
+            self._steps, self._prover.cutoff = boxed.steps, prover.cutoff
 
     def _look_for_points(self) -> Iterator[None]:
         whole = self._prover.whole
@@ -221,3 +229,11 @@ class TreeSearch:
 
 def _proof(steps: tuple[Step, ...], root: RootProof, nodes: Nodes) -> Proof:
     return Proof(steps, nodes.certificate(root))
+
+
+def _by_highest_powers(start: Transformed, cutoff: float) -> Transformed:
+    """A box where the objective outgrows the cutoff, which no linear program may see."""
+    if cutoff < math.inf and start.problem.objective.degrees()[0] > 1:
+        with suppress(EmptyError):
+            return boxed_below(start, cutoff)
+    return start
