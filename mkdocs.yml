@@ -40,7 +40,7 @@ nav:
   - Reference:
       - reference/glossary.md
       - reference/polynomial-optimization.md
-      - problem-files.md
+      - reference/problem-files.md
       - reference/relaxations.md
       - reference/acopf.md
       - reference/case-files.md
@@ -55,6 +55,7 @@ nav:
       - explanation/answers.md
       - explanation/certificates.md
       - explanation/sparsity.md
+      - explanation/presolve.md
       - explanation/method.md
       - explanation/auto.md
       - explanation/upper-bound.md

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -98,17 +99,29 @@ class PolynomialFrontEnd:
             self.ray = falling_ray(problem, ends)
 
     def finish(self, search: Search) -> None:
-        if self.ray is None and search.is_closed() and self.context.options.order is None:
-            for bound in self._hierarchy.for_more_minimizers():
-                search.bounds.append(bound)
-                self.local_search(search, bound)
-
-    def add_rough_bound(self) -> None:
-        """It takes no time, so no run on a box ends with no bound, however it was stopped."""
         context = self.context
-        context.search.bounds += self._tree.salvaged()
-        search, best = context.search, context.search.best_bound()
+        if self.ray is not None or not search.is_closed() or context.options.order is not None:
+            return
+        for conclusion in (AsWritten(), CompletedSquares()):
+            if search.best_bound().certificate is None:
+                search.bounds.append(context.proved(Proof((), conclusion)))
+        for bound in self._hierarchy.for_more_minimizers():
+            search.bounds.append(bound)
+            self.local_search(search, bound)
+
+    def salvage(self) -> None:
+        """However the search was stopped, it ends with a proof and a point if they come cheap."""
+        context, search = self.context, self.context.search
+        search.bounds += self._tree.salvaged()
+        if search.stopped == INTERRUPTED and context.primal.best is None:
+            with suppress(KeyboardInterrupt):
+                context.primal.descend_briefly()
         is_as_asked = context.options.order is not None and context.attempts
-        if not is_as_asked and not (best.certificate and search.is_settled()):
-            rough = TermByTerm().proved_bound(context.root.problem)
-            search.bounds.append(context.proved(Proof(context.root.steps, TermByTerm()), rough))
+        if is_as_asked or (search.best_bound().certificate and search.is_settled()):
+            return
+        rough = TermByTerm().proved_bound(context.root.problem)
+        search.bounds.append(context.proved(Proof(context.root.steps, TermByTerm()), rough))
+        # A guess that leaves the gap open anyway is worth less than a proof.
+        proved = [bound for bound in search.bounds if bound.certificate]
+        if proved and not search.is_settled() and all(own.is_own for own in context.attempts):
+            search.bounds = proved

@@ -128,6 +128,13 @@ class Primal:
             if self._search.seconds_left():
                 self.descend(np.asarray(self._descent.origin + middle + steps, complex), warm=False)
 
+    def descend_briefly(self) -> None:
+        """Once, from the middle of the box, whatever time is left."""
+        middle = self._descent.origin + self._descent.problem.variables.box()[0]
+        end = self._descent(self._inside(middle.astype(complex)), _LAST_POLISH, warm=False)
+        if np.isfinite(end).all():
+            self.offer(end)
+
     def polish(self, points: Complexes, *, every: bool) -> None:
         """Descend from all of these, or from the most promising while that brings something."""
         starts = {p.tobytes(): p for p in map(self._inside, points)}.values()

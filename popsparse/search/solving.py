@@ -49,7 +49,7 @@ def solve(user: UserProblem, options: Options, search: Search, began: float) -> 
         search.absolute_gap = _ABSOLUTE_GAP * min(1.0, context.primal.size_on_box)
     front_end = PolynomialFrontEnd(context)
     search.run(front_end)
-    front_end.add_rough_bound()
+    front_end.salvage()
 
     best, cost = search.best_bound(), search.best_cost()
     known: dict[str, Any] = {"_attempt": _bounding(context), "seconds": time.monotonic() - began}

@@ -10,6 +10,7 @@ import popsparse
 from popsparse.certificate.steps import Scaling
 
 x, y = sp.symbols("x y")
+ROSENBROCK = 100 * (y - x**2) ** 2 + (1 - x) ** 2
 STRETCHED = (x / 512) ** 4 + (32 * y) ** 4 - x * y / 4
 
 
@@ -25,8 +26,17 @@ def test_a_problem_with_room_is_proved(objective, constraints, minimum, tmp_path
     assert minimum - 1e-7 * abs(minimum) <= verdict.lower_bound <= minimum
 
 
+@pytest.mark.parametrize("objective", [ROSENBROCK + 3, sp.expand((x + y - 1) ** 2 + 3)])
+def test_written_squares_and_quadratics_need_no_room(objective):
+    certificate = popsparse.minimize(objective).certificate
+    assert popsparse.verify(certificate, objective).lower_bound == 3
+    assert not certificate.check(
+        popsparse.minimize(x - x**3, bounds=(0, 2)).relaxation.problem
+    ).valid
+
+
 def test_a_problem_without_room_is_called_numerical():
-    result = popsparse.minimize((x + y) ** 2)
+    result = popsparse.minimize(sp.expand(ROSENBROCK))
     assert (result.status, result.certified) == ("optimal", False)
     assert "numerical" in repr(result)
 

@@ -68,3 +68,14 @@ def test_minimize_ends_with_a_bound_when_memory_runs_out(monkeypatch):
     assert (result.status, result.certified) == ("bound", True)
     assert result.lower_bound <= -2
     assert "memory" in result.reason
+
+
+def test_ctrl_c_in_the_first_relaxation_leaves_a_point_and_a_proof(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(popsparse.Relaxation, "solve", interrupted)
+    x, y = sp.symbols("x y")
+    result = popsparse.minimize(x * y + x**3, bounds=(-1, 2))
+    assert result.certified
+    assert result.lower_bound <= -3 <= result.upper_bound
