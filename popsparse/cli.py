@@ -80,6 +80,8 @@ def main() -> None:
 @click.option("--absolute-gap", type=float, help="A gap this small is optimal too. [default: 1e-6]")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after so many seconds.")
 @click.option("--threads", type=int, help="By default every core.")
+@click.option("--checkpoint", metavar="FILE", help="Save the tree here, and resume from it.")
+@click.option("--scheduler", metavar="ADDRESS", help="Give subtrees to this Dask cluster.")
 @click.option("--certificate", metavar="FILE", help="Write the proof of the bound here.")
 @click.option("--plot", metavar="FILE", help="Draw the bounds over time, as .png, .svg or .pdf.")
 @_json_option
@@ -88,6 +90,7 @@ def solve(
 ) -> None:
     """Bound the optimum of the problem in a file, and find its optimizers."""
     _require_target(certificate, file, "certificate")
+    _require_target(options["checkpoint"], file, "checkpoint")
     if plot is not None:
         _require_plot(plot, file, certificate)
     result = popsparse.solve_file(

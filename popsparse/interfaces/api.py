@@ -34,6 +34,8 @@ def minimize(
     solver: str = "native",
     time_limit: float | None = None,
     threads: int | None = None,
+    checkpoint: Path | None = None,
+    scheduler: str | None = None,
     on_progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Bound the global minimum of a polynomial, and find the points that reach it.
@@ -75,6 +77,10 @@ def minimize(
         Seconds. With none, the first relaxation takes what it needs and the others end by 60 s.
     threads : int, optional
         By default every core.
+    checkpoint : str or path-like, optional
+        The tree and the best point are saved here as they grow, and resumed if it exists.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then take subtrees.
     on_progress : callable, optional
         Called with a line of text after each round.
 
@@ -111,6 +117,8 @@ def maximize(
     solver: str = "native",
     time_limit: float | None = None,
     threads: int | None = None,
+    checkpoint: Path | None = None,
+    scheduler: str | None = None,
     on_progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Bound the global maximum of a polynomial, and find the points that reach it.
@@ -121,7 +129,7 @@ def maximize(
         The problem, as in `minimize`.
     order, cuts, sparsity, term_sparsity, term_steps
         The relaxation, as in `minimize`.
-    branching, gap, absolute_gap, solver, time_limit, threads, on_progress
+    branching, gap, absolute_gap, solver, time_limit, threads, checkpoint, scheduler, on_progress
         The search, as in `minimize`.
 
     Returns

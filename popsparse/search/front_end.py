@@ -112,7 +112,7 @@ class PolynomialFrontEnd:
     def salvage(self) -> None:
         """However the search was stopped, it ends with a proof and a point if they come cheap."""
         context, search = self.context, self.context.search
-        search.bounds += self._tree.salvaged()
+        search.bounds += self._tree.finish()
         if search.stopped == INTERRUPTED and context.primal.best is None:
             with suppress(KeyboardInterrupt):
                 context.primal.descend_briefly()

@@ -1,6 +1,7 @@
 """Everything that steers `minimize`."""
 
 import math
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -30,6 +31,8 @@ class Keywords(TypedDict, total=False):
     absolute_gap: float | None
     time_limit: float | None
     threads: int | None
+    checkpoint: str | os.PathLike[str] | None
+    scheduler: str | None
     on_progress: Callable[[str], None] | None
 
 
@@ -46,6 +49,8 @@ class Options:
     absolute_gap: float | None = None
     time_limit: float | None = None
     threads: int | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    scheduler: str | None = None
     on_progress: Callable[[str], None] | None = None
 
     def __post_init__(self) -> None:
@@ -61,6 +66,13 @@ class Options:
             raise InputError(f"cuts must be True, False or None, not {self.cuts!r}.")
         if not isinstance(self.branching, bool):
             raise InputError(f"branching must be True or False, not {self.branching!r}.")
+        if not isinstance(self.checkpoint, str | os.PathLike | None):
+            raise InputError(f"checkpoint must be a path, not {self.checkpoint!r}.")
+        if not isinstance(self.scheduler, str | None):
+            raise InputError(f"scheduler must be an address, not {self.scheduler!r}.")
+        for name in ("checkpoint", "scheduler"):
+            if getattr(self, name) is not None and (self.order is not None or not self.branching):
+                raise InputError(f"{name} is for a tree, so it needs branching and no order.")
         Settings(threads=self.threads)
         Reductions(term_sparsity=self.term_sparsity, term_steps=self.term_steps)
         find_backend(self.solver)

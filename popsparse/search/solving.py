@@ -57,7 +57,8 @@ def solve(user: UserProblem, options: Options, search: Search, began: float) -> 
     shown = known["_attempt"]
     is_replaced = shown and any(isinstance(step, Elimination) for step in shown.steps)
     if is_replaced or (not shown and isinstance(best.source, str)):
-        known["_stated"] = partial(_stated_attempt, user, replace(options, on_progress=None), shown)
+        quiet = replace(options, on_progress=None, checkpoint=None, scheduler=None)
+        known["_stated"] = partial(_stated_attempt, user, quiet, shown)
     if best.value == math.inf and best.certificate and cost == math.inf:
         return infeasible(certificate=best.certificate, **known)
     if front_end.ray is not None:

@@ -6,6 +6,7 @@ from itertools import combinations, islice
 import numpy as np
 from numpy.typing import ArrayLike
 
+from popsparse.certificate.coordinates import require
 from popsparse.certificate.linear.model import (
     CORNER,
     GIVEN,
@@ -63,6 +64,14 @@ class Pool:
             products[is_square & down],
             _triangles(model, products[~is_square]),
         )
+
+    def resume(self, recipes: Recipes, used: SmallInts) -> None:
+        """Take over recipes that begin with these. Of their cuts, those in `used` are tried."""
+        is_ours = np.array_equal(recipes.codes[: self.count], self.recipes.codes[: self.count])
+        require(is_ours, "its rows are other ones")
+        self.recipes, self.count = recipes, len(recipes.points)
+        self._held = np.zeros(self.count, bool)
+        self.standing = np.union1d(self.standing, used[recipes.codes[used, 0] == GIVEN])
 
     def add(self, kind: int, first: Ints, second: ArrayLike = 0, point: ArrayLike = 0) -> SmallInts:
         self._reserve(len(first))

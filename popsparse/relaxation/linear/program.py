@@ -1,6 +1,8 @@
 """The linear program of a box, on HiGHS, in columns that are scaled to that box."""
 
 import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -71,6 +73,7 @@ class Program:
             np.zeros(0),
         )
         self.is_optimal = False
+        self.while_solving: Callable[[], AbstractContextManager[None]] = nullcontext
         self.point, self.value, self.work = np.zeros(width), -math.inf, 0.0
         """`work` counts about one unit a microsecond, and is the same on every run."""
 
@@ -126,7 +129,8 @@ class Program:
         self._option("simplex_iteration_limit", 1000 + 20 * len(self.cost))
         if seconds < math.inf:
             self._option("time_limit", highs.getRunTime() + max(seconds, 1e-3))
-        highs.run()
+        with self.while_solving():
+            highs.run()
         known, pivots = highs.getInfoValue("simplex_iteration_count")
         pivots = pivots if known == highspy.HighsStatus.kOk else 0
         self.work += 100 + len(self.rows) + pivots * (5 + len(self.rows) / 15)

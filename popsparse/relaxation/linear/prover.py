@@ -1,5 +1,6 @@
 """Bound and tighten boxes by linear programs, and record each deduction for the checker."""
 
+import copy
 import math
 import time
 from collections.abc import Iterator
@@ -40,6 +41,7 @@ class Region:
     point: Floats | None = None
     """The solution of its linear program, with a value for each column."""
     multipliers: tuple[SmallInts, Floats] = _NO_ROWS
+    is_solved: bool = False
 
     @property
     def value(self) -> float:
@@ -79,6 +81,20 @@ class Prover:
         self.root_scale = self.deducing_seconds = 0.0
         """The size of the objective's terms on the whole box, and the time spent deducing."""
         self._events: list[Event] = []
+
+    def twin(self) -> "Prover":
+        """For another thread: the same model and rows, and a program of its own."""
+        twin = copy.copy(self)
+        twin.program, twin.deducing_seconds = Program(self.root.width), 0.0
+        return twin
+
+    def resume(self, stored: RootProof, used: SmallInts) -> None:
+        """Become the prover that made this root, for a tree that uses these recipes."""
+        self.root, recipes = stored.replayed(self.problem)
+        self.pool.resume(recipes, used)
+        self._events, self.cutoff = list(stored.events), min(self.cutoff, self.root.cutoff)
+        self.whole = Region(self.root.box, self.whole.start, is_empty=self.root.is_empty)
+        self.is_open = bool(np.isinf(self.root.box[:, COST + 1 :]).any())
 
     def deduce(self, region: Region, multipliers: tuple[SmallInts, Floats] = _NO_ROWS) -> int:
         """By a weighted sum of rows or, with none, by propagation."""
@@ -134,7 +150,7 @@ class Prover:
 
         The rounds end when one closes less than the share `stall` of the gap.
         """
-        region.point = None
+        region.point, region.is_solved = None, True
         if self.deduce(region) == EMPTY:
             return
         self.load(region)

@@ -1,5 +1,6 @@
 """Where to split a region: by pseudo-costs, with trials of an integer until those are reliable."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -60,6 +61,12 @@ class Brancher:
         self._prover = prover
         self._of_integers = _PseudoCosts(prover.root.width, 1e-3)
         self._of_products = _PseudoCosts(prover.root.width, 0.1)
+
+    def twin(self, prover: Prover) -> "Brancher":
+        """For another thread, with the same pseudo-costs."""
+        twin = copy.copy(self)
+        twin._prover = prover
+        return twin
 
     def split(self, region: Region, found: Inspection) -> Split | None:
         """With both children bounded. None if no variable has room."""

@@ -1,7 +1,6 @@
 """Which relaxed solutions are handed out as points, and which are worth a local descent."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from popsparse.algebra.polynomials import terms_of
 from popsparse.model.problem import Problem
 from popsparse.relaxation.linear.prover import Prover
 from popsparse.runtime.arrays import Floats
+from popsparse.search.tree.incumbent import Incumbent
 from popsparse.search.tree.inspection import Inspection
 
 _FEASIBLE, _NEARLY_FEASIBLE = 1e-9, 1e-5
@@ -16,18 +16,6 @@ _FAILING = 3
 """A descent that ends at no feasible point takes about so many times as long."""
 _MOST_PATIENCE = 12
 """After many failures, the tree works this many times as long as the descents."""
-
-
-class Incumbent(Protocol):
-    """It alone decides what is feasible."""
-
-    def cost(self) -> float:
-        """That of the best point, or inf."""
-
-    def allowed_gap(self, cost: float) -> float: ...
-
-    def offer(self, point: Floats, *, descend: bool) -> bool:
-        """Whether the point, or the end of a local descent from it, is feasible."""
 
 
 def term_count(problem: Problem) -> int:

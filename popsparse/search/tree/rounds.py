@@ -4,17 +4,18 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-import numpy as np
-
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.proof import Proof
 from popsparse.model.problem import Kind, Problem
-from popsparse.runtime.arrays import Floats
 from popsparse.runtime.clock import now
-from popsparse.runtime.errors import TooLargeError
+from popsparse.runtime.errors import InputError, TooLargeError
+from popsparse.runtime.machine import available_cores
 from popsparse.search.context import Context
 from popsparse.search.loop import TIME_LIMIT, Bound
+from popsparse.search.tree.checkpoint import Checkpoint
+from popsparse.search.tree.cluster import Cluster
 from popsparse.search.tree.heuristics import descent_work, term_count
+from popsparse.search.tree.incumbent import JudgedIncumbent
 from popsparse.search.tree.search import TreeSearch
 
 _MOST_TERMS = 100_000
@@ -51,16 +52,33 @@ class TreeRounds:
     def __init__(self, context: Context) -> None:
         self._context, self._search, self._root = context, context.search, context.root
         self._tree: TreeSearch | None = None
-        self._own_descents = 0
+        self._incumbent = JudgedIncumbent(context.primal, context.search, context.root)
+        path = context.options.checkpoint
+        self._checkpoint = None if path is None else Checkpoint(path, context)
+        self._cluster: Cluster | None = None
         self._moment_seconds, self._handed_out, self._reported = 0.0, -math.inf, now()
 
     def beside(self, moment_bounds: Iterator[Bound]) -> Iterator[Bound]:
         """Those bounds, with a turn for the tree before each, and then the tree to its end."""
         context = self._context
         if context.options.order is not None or not is_for_a_tree(self._root.problem):
+            if self._checkpoint or context.options.scheduler is not None:
+                raise InputError(
+                    "checkpoint and scheduler are for a tree, which takes real variables, "
+                    f"no matrix inequality and at most {_MOST_TERMS:,} terms."
+                )
             yield from moment_bounds
             return
         context.give_way = self._take_turn
+        if self._checkpoint and (stored := self._checkpoint.load()):
+            try:
+                self._planted().resume(stored)
+            except MismatchError as error:
+                raise InputError(
+                    f"{self._checkpoint.path}: it cannot be resumed: {error}."
+                ) from None
+        if context.options.scheduler is not None:
+            self._cluster = Cluster(context.options.scheduler, self._search, self._incumbent)
         with suppress(_OvertakenError, TooLargeError):
             self._take_turn(0.0)
             yield from moment_bounds
@@ -71,32 +89,22 @@ class TreeRounds:
             self._search.stopped = (self._tree and self._tree.stopped) or late
         yield from self._latest()
 
-    def salvaged(self) -> list[Bound]:
+    def finish(self) -> list[Bound]:
         """The bound of a tree that Ctrl-C may have stopped between two of its records."""
+        if self._cluster:
+            self._cluster.close()
         with suppress(MismatchError):
-            return self._latest()
+            latest = self._latest()
+            if self._checkpoint and self._tree:
+                self._checkpoint.save(self._tree)
+            return latest
         return []
-
-    def cost(self) -> float:
-        return self._search.best_cost()
-
-    def allowed_gap(self, cost: float) -> float:
-        return self._search.allowed_gap(cost)
-
-    def offer(self, point: Floats, *, descend: bool) -> bool:
-        primal, values = self._context.primal, self._root.to_user(point.astype(np.complex128))
-        if not descend:
-            return primal.offer(values)
-        ends, points = len(primal.ends), len(self._search.points())
-        primal.descend(values, warm=True)
-        self._own_descents += len(primal.ends) - ends
-        return len(self._search.points()) > points
 
     def _take_turn(self, seconds: float) -> None:
         """Before a moment relaxation that is predicted to take so long."""
         problem, descents = self._root.problem, len(self._context.primal.ends)
         self._moment_seconds += seconds
-        spent = (descents - self._own_descents) * descent_work(problem) / _WORK_OF_A_SECOND
+        spent = (descents - self._incumbent.descents) * descent_work(problem) / _WORK_OF_A_SECOND
         spent += self._moment_seconds
         if self._waits(seconds) or self._search.is_settled():
             return
@@ -105,27 +113,49 @@ class TreeRounds:
             lambda: _FIRST_TURN + self._share() * spent, lambda: kept * (self._share() <= 1)
         )
         assert self._tree
-        cost = self.cost()
-        if self._tree.bound() >= cost - self.allowed_gap(cost) or self._search.is_settled():
+        cost = self._search.best_cost()
+        if self._tree.bound() >= cost - self._search.allowed_gap(cost) or self._search.is_settled():
             raise _OvertakenError
-        left = self._context.seconds_left() - self._tree.checking_seconds()
-        if left < kept / 2 and self._share() > 1:
+        if self._seconds_left() < kept / 2 and self._share() > 1:
             raise _OvertakenError
 
     def _advance(self, seconds: Callable[[], float], kept: Callable[[], float]) -> None:
         """Until the tree has worked so many seconds in all, or only the kept ones are left."""
-        tree = self._tree = self._tree or TreeSearch(
-            self._root.problem, self, branch=self._context.options.branching
-        )
+        tree = self._planted()
         while not tree.stopped and tree.work < (work := seconds() * _WORK_OF_A_SECOND):
-            left = self._context.seconds_left() - tree.checking_seconds()
+            left = self._seconds_left()
             if left <= kept() or self._search.is_settled():
                 return
             tree.advance(min(work, tree.work + _WORK_OF_A_SECOND / 10), now() + left)
-            self._context.history.note_tree(tree.bound(), tree.node_count + 1)
+            if self._cluster and (growing := tree.growing()):
+                self._cluster.exchange(*growing, left)
+            if self._checkpoint:
+                self._checkpoint.save_if_due(tree)
+            self._context.history.note_tree(tree.bound(), self._node_count())
             if now() > self._reported + 1:
                 self._reported = now()
-                self._context.report(_name(tree), tree.bound())
+                self._context.report(self._name(), tree.bound())
+
+    def _planted(self) -> TreeSearch:
+        options = self._context.options
+        self._tree = self._tree or TreeSearch(
+            self._root.problem,
+            self._incumbent,
+            branch=options.branching,
+            threads=options.threads or available_cores(),
+        )
+        return self._tree
+
+    def _seconds_left(self) -> float:
+        """Less those for the check of the tree's proof."""
+        remote = self._cluster.checking_seconds if self._cluster else 0.0
+        return self._context.seconds_left() - self._planted().checking_seconds() - remote
+
+    def _node_count(self) -> int:
+        return 1 + self._planted().node_count + (self._cluster.node_count if self._cluster else 0)
+
+    def _name(self) -> str:
+        return f"tree of {self._node_count()} nodes, {self._planted().open_count()} open"
 
     def _waits(self, seconds: float) -> bool:
         """Whether the problem is of a kind that the first moment relaxations tend to close."""
@@ -142,7 +172,7 @@ class TreeRounds:
 
     def _share(self) -> float:
         """The method with the smaller gap gets more of the time, by the ratio of the gaps."""
-        tree, cost = self._tree, self.cost()
+        tree, cost = self._tree, self._search.best_cost()
         moments = max((attempt.bound for attempt in self._context.attempts), default=None)
         if self._root.problem.variables.integer.any():
             return _SHARES[1]
@@ -161,8 +191,4 @@ class TreeRounds:
             return []
         self._handed_out, own = tree.bound(), tree.proof()
         proof = Proof(self._root.steps + own.steps, own.conclusion)
-        return [self._context.proved(proof, source=_name(tree))]
-
-
-def _name(tree: TreeSearch) -> str:
-    return f"tree of {tree.node_count + 1} nodes, {tree.open_count()} open"
+        return [self._context.proved(proof, source=self._name())]

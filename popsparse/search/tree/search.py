@@ -1,15 +1,17 @@
 """The search of a tree, which can be paused at any node and has a proof at any time."""
 
 import math
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from popsparse.certificate.linear.tree import RootProof
-from popsparse.certificate.proof import Proof
-from popsparse.certificate.steps import Step
+from popsparse.certificate.coordinates import require
+from popsparse.certificate.linear.tree import RootProof, Tree
+from popsparse.certificate.proof import Proof, limited
+from popsparse.certificate.steps import Step, apply_all
 from popsparse.model.problem import Problem
 from popsparse.presolve.narrowing import boxed_below
 from popsparse.presolve.transformed import EmptyError, Transformed
@@ -17,9 +19,12 @@ from popsparse.relaxation.linear import whole_box
 from popsparse.relaxation.linear.prover import Prover
 from popsparse.runtime.clock import now
 from popsparse.search.tree.branching import Brancher
-from popsparse.search.tree.heuristics import Heuristics, Incumbent
+from popsparse.search.tree.growth import MOST_THREADS, Crew, Grower
+from popsparse.search.tree.heuristics import Heuristics
+from popsparse.search.tree.incumbent import Incumbent
 from popsparse.search.tree.inspection import Inspection, Inspector
 from popsparse.search.tree.nodes import Nodes
+from popsparse.search.tree.resuming import resumed
 
 MAX_BYTES = 2**30
 """Of a tree in memory. Then it stops growing, and its open leaves keep the bounds they have."""
@@ -32,28 +37,62 @@ _CLOSED = "the tree can resolve no finer gap"
 """This is shown only if the gap that was asked for is still open."""
 _RANDOM_STARTS = 3
 _YOUNG = 5e5
+_ALONE, _TOGETHER = 5e5, 5e4
+"""The work before other threads join in, and between two meetings of all."""
 _BLIND = 5e5
 """The work after which a tree with no finite bound gives up."""
 
 
 class TreeSearch:
-    """Work is counted, at about one unit a microsecond, and not timed. So a run is repeatable."""
+    """Work is counted and not timed, at about one unit a microsecond. So one thread repeats."""
 
-    def __init__(self, problem: Problem, incumbent: Incumbent, *, branch: bool = True) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        incumbent: Incumbent,
+        *,
+        branch: bool = True,
+        threads: int = 1,
+        is_subtree: bool = False,
+    ) -> None:
         self._incumbent, self._may_branch = incumbent, branch
+        self._threads, self._random_starts = (
+            min(threads, MOST_THREADS),
+            _RANDOM_STARTS * (not is_subtree),
+        )
         self._steps: tuple[Step, ...] = ()
         self._earlier_work, self._deadline = 0.0, math.inf
+        self._nodes: Nodes | None = None
         self._begin(problem)
         self._abandoned = -math.inf, self._proof_maker()
         """The best tree that a restart has left behind."""
         self._running = self._run()
-        self.node_count = 0
+        self._earlier_nodes = 0
         self.stopped: str | None = None
         """Why it can do no more, as a clause."""
 
     @property
     def work(self) -> float:
         return self._earlier_work + self._prover.program.work
+
+    @property
+    def node_count(self) -> int:
+        """Those that splits have made, in all restarts."""
+        return self._earlier_nodes + (len(self._nodes) - 1 if self._nodes else 0)
+
+    def resume(self, proof: Proof) -> None:
+        """Go on from one of its own proofs, before any other work. Raises `MismatchError`."""
+        problem = apply_all(proof.steps, self._prover.problem)
+        require(problem is not None, "its steps leave no point")
+        assert problem
+        assert isinstance(proof.conclusion, Tree)
+        self._begin(problem)
+        self._steps, self._prover.cutoff = proof.steps, limited(math.inf, proof.steps)
+        self._nodes = resumed(self._prover, proof.conclusion)
+
+    def growing(self) -> tuple[Problem, Nodes] | None:
+        """The nodes and their problem, once the root is done."""
+        return (self._prover.problem, self._nodes) if self._nodes else None
 
     def advance(self, work: float, deadline: float = math.inf) -> None:
         """Until it has done so much work in all, or `now()` passes the deadline."""
@@ -86,7 +125,7 @@ class TreeSearch:
     def _begin(self, problem: Problem) -> None:
         prover = self._prover = Prover(problem)
         prover.deadline = self._deadline
-        self._nodes: Nodes | None = None
+        self._nodes = None
         self._inspect, self._brancher = Inspector(prover), Brancher(prover)
         self._heuristics = Heuristics(prover, self._incumbent)
         self._open_at_first = len(whole_box.open_variables(prover))
@@ -102,6 +141,8 @@ class TreeSearch:
         return prover.cutoff
 
     def _run(self) -> Iterator[None]:
+        if self._nodes:
+            yield from self._branch(self._nodes, 0.0)
         while not self.stopped:
             began = self.work
             yield from self._at_the_root()
@@ -110,7 +151,8 @@ class TreeSearch:
             elif not self._may_branch:
                 self.stopped = "no branching was asked for"
             else:
-                yield from self._branch(self.work + _YOUNG + 5 * (self.work - began))
+                grown_up = self.work + _YOUNG + 5 * (self.work - began)
+                yield from self._branch(Nodes(self._prover.whole), grown_up)
 
     def _at_the_root(self) -> Iterator[None]:
         yield from self._boxed()
@@ -157,7 +199,7 @@ class TreeSearch:
             self._heuristics.consider(found)
             yield
             if found.point is not None and not found.is_fractional:
-                for _ in range(_RANDOM_STARTS):
+                for _ in range(self._random_starts):
                     if whole.bound < self._read_cutoff():
                         self._heuristics.scatter(found.point, 1)
                         yield
@@ -165,66 +207,40 @@ class TreeSearch:
     def _abandon(self) -> None:
         if self._own_bound() > self._abandoned[0]:
             self._abandoned = self._own_bound(), self._proof_maker()
-        self._nodes = None
+        self._earlier_nodes, self._nodes = self.node_count, None
 
-    def _branch(self, grown_up: float) -> Iterator[None]:
+    def _branch(self, nodes: Nodes, grown_up: float) -> Iterator[None]:
         """Returns with `stopped` set, or else for a restart."""
-        prover, began, diving_work = self._prover, self.work, 0.0
-        nodes = self._nodes = Nodes(prover.whole)
+        prover, began, self._nodes = self._prover, self.work, nodes
         first_cutoff, first_bound = prover.cutoff, prover.whole.bound
-        while node := nodes.current or nodes.take_best():
-            cutoff, before, least = self._read_cutoff(), self.work, nodes.bound()
-            if least >= cutoff or nodes.is_held_back():
-                break
+        grower, crew = Grower(prover, self._brancher, nodes, self._consider), None
+        while (least := nodes.bound()) < (cutoff := self._read_cutoff()):
             gain = first_cutoff - cutoff if cutoff < math.inf else 0
             is_young = self.work < grown_up or (first_cutoff == math.inf and prover.is_open)
             if is_young and gain > 0 and gain >= _RESTART_GAIN * (cutoff - first_bound):
                 return self._abandon()
-            if nodes.bytes() > MAX_BYTES:
+            if nodes.is_held_back():
+                self.stopped = "some boxes are too small to split"
+            elif nodes.bytes() > MAX_BYTES:
                 self.stopped = f"the tree reached its limit of {MAX_BYTES >> 20} MB"
-                return None
-            if least == -math.inf and self.work - began > _BLIND:
+            elif least == -math.inf and self.work - began > _BLIND:
                 self.stopped = "the tree found no finite bound"
-                return None
-            self._expand(nodes)
-            # Half of the work goes to dives, which find points; the rest raises the bound.
-            diving_work += (self.work - before) * (node.bound > least)
-            if node.bound <= least and diving_work > (self.work - began) * (
-                0.5 + 0.4 * (cutoff == math.inf)
-            ):
-                nodes.take_best()
+            elif self._threads > 1 and self.work - began > _ALONE and nodes.queued_count() > 4:
+                crew = crew or Crew(grower, self._threads)
+                crew.run(_TOGETHER)
+            elif not grower.step():
+                # All open nodes are on a cluster.
+                time.sleep(_TOGETHER / 1e6)
+                prover.program.work += _TOGETHER
             yield
-        is_closed = nodes.bound() >= self._read_cutoff()
-        self.stopped = _CLOSED if is_closed else "some boxes are too small to split"
+            if self.stopped:
+                return None
+        self.stopped = _CLOSED
         return None
 
-    def _expand(self, nodes: Nodes) -> None:
-        assert nodes.current
-        region, split = nodes.current.region, None
-        if found := self._inspected(nodes):
-            self._heuristics.consider(found)
-            if region.bound < self._read_cutoff():
-                split = self._brancher.split(region, found)
-        if split:
-            nodes.branch(split)
-            self.node_count += 2
-        else:
-            nodes.settle()
-
-    def _inspected(self, nodes: Nodes) -> Inspection | None:
-        """After more tangents, if those are what the node lacks. None if it is closed."""
-        assert nodes.current
-        prover, region = self._prover, nodes.current.region
-        for _ in range(3):
-            if region.bound >= prover.cutoff:
-                return None
-            found, before = self._inspect(region), region.value
-            if found.mendable < 0.5:
-                return found
-            prover.bound(region, 10, 0.01)
-            if region.value <= before:
-                break
-        return None if region.is_empty else self._inspect(region)
+    def _consider(self, found: Inspection) -> None:
+        self._heuristics.consider(found)
+        self._read_cutoff()
 
 
 def _proof(steps: tuple[Step, ...], root: RootProof, nodes: Nodes) -> Proof:

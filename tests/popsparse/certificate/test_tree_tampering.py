@@ -92,6 +92,8 @@ def test_a_tightening_that_does_not_follow_is_rejected():
 def mutated(part, random):
     """With one number of one array changed."""
     if isinstance(part, tuple):
+        if not part:
+            return part
         k = random.integers(len(part))
         return (*part[:k], mutated(part[k], random), *part[k + 1 :])
     if is_dataclass(part):

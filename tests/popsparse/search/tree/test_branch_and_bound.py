@@ -7,6 +7,7 @@ import popsparse
 from popsparse.model.relations import from_sympy
 from popsparse.model.user_problem import user_problem
 from popsparse.search.tree import search
+from popsparse.search.tree.growth import Grower
 from popsparse.search.tree.search import TreeSearch
 
 x, y, z = sp.symbols("x y z")
@@ -136,14 +137,14 @@ def test_a_tree_at_its_size_limit_keeps_its_bound(monkeypatch):
 
 
 def test_ctrl_c_keeps_the_trees_bound(monkeypatch):
-    expand, least = TreeSearch._expand, popsparse.minimize(knapsack()).upper_bound
+    step, least = Grower.step, popsparse.minimize(knapsack()).upper_bound
 
-    def interrupted(self, nodes):
-        if len(nodes) > 4:
+    def interrupted(self):
+        if len(self.nodes) > 4:
             raise KeyboardInterrupt
-        expand(self, nodes)
+        return step(self)
 
-    monkeypatch.setattr(TreeSearch, "_expand", interrupted)
+    monkeypatch.setattr(Grower, "step", interrupted)
     result = popsparse.minimize(knapsack())
     assert "interrupted" in result.reason
     assert 1.5 * least < result.lower_bound < least
