@@ -56,6 +56,7 @@ nav:
       - explanation/certificates.md
       - explanation/sparsity.md
       - explanation/presolve.md
+      - explanation/branching.md
       - explanation/method.md
       - explanation/auto.md
       - explanation/upper-bound.md
