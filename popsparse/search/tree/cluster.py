@@ -124,8 +124,9 @@ class Cluster:
 def _subtree(task: _Task) -> _Outcome:
     search, root = Search(gap=task.gap, absolute_gap=task.absolute_gap), Transformed(task.problem)
     with blas_threads(1):
-        primal = Primal(user_problem(task.problem), root, search)
-        incumbent = JudgedIncumbent(primal, search, root)
+        user = user_problem(task.problem)
+        primal = Primal(user, root, search)
+        incumbent = JudgedIncumbent(user, root, primal, search)
         tree, deadline = TreeSearch(task.problem, incumbent, is_subtree=True), now() + task.seconds
         while not tree.stopped and now() < deadline:
             incumbent.known_elsewhere = task.cost.get(timeout=_CONNECT_SECONDS)

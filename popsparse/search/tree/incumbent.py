@@ -5,8 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
+from popsparse.local.descent import Descent
+from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.transformed import Transformed
-from popsparse.runtime.arrays import Floats
+from popsparse.runtime.arrays import Complexes, Floats
 from popsparse.search.loop import Search
 from popsparse.search.primal import Primal
 
@@ -26,9 +28,11 @@ class Incumbent(Protocol):
 class JudgedIncumbent:
     """Points come in the variables of `root`, and are judged on the user's problem."""
 
-    def __init__(self, primal: Primal, search: Search, root: Transformed) -> None:
-        self._primal, self._search, self._root = primal, search, root
-        self.descents = 0
+    def __init__(
+        self, user: UserProblem, root: Transformed, primal: Primal, search: Search
+    ) -> None:
+        self._user, self._root, self._primal, self._search = user, root, primal, search
+        self.descents, self._is_failing = 0, False
         self.known_elsewhere = math.inf
         """The cost of a point that another process holds."""
 
@@ -43,6 +47,21 @@ class JudgedIncumbent:
         if not descend:
             return primal.offer(values)
         ends, points = len(primal.ends), len(self._search.points())
-        primal.descend(values, warm=True)
+        if self._is_failing and self.cost() == math.inf:
+            self._descend_plainly(values)
+        else:
+            primal.descend(values, warm=True)
         self.descents += len(primal.ends) - ends
-        return len(self._search.points()) > points
+        is_feasible = len(self._search.points()) > points
+        self._is_failing = not (is_feasible or self._is_failing)
+        return is_feasible
+
+    def _descend_plainly(self, start: Complexes) -> None:
+        """In units of the start's own size, since those from the coefficients can be far off."""
+        primal, start = self._primal, self._primal.judge.nearest_allowed(start)
+        if np.all(np.abs(start) < 1e100):
+            units = 2.0 ** np.round(np.log2(np.abs(start).clip(min=1)))
+            descent = Descent(self._user.problem, np.zeros(len(start)), units)
+            end = descent(start, max(self._search.seconds_left(), 0.1), warm=False)
+            if np.all(np.abs(end) < 1e100):
+                primal.offer(end, descent)

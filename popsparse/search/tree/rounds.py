@@ -14,20 +14,12 @@ from popsparse.search.context import Context
 from popsparse.search.loop import TIME_LIMIT, Bound
 from popsparse.search.tree.checkpoint import Checkpoint
 from popsparse.search.tree.cluster import Cluster
-from popsparse.search.tree.heuristics import descent_work, term_count
+from popsparse.search.tree.heuristics import term_count
 from popsparse.search.tree.incumbent import JudgedIncumbent
 from popsparse.search.tree.search import TreeSearch
+from popsparse.search.tree.turns import WORK_OF_A_SECOND, Turns
 
 _MOST_TERMS = 100_000
-_WORK_OF_A_SECOND = 1e6
-_FEW_VARIABLES, _AT_ONCE = 8, 0.5
-"""With so few, moment relaxations go first for so many seconds: they also find every minimizer."""
-_MANY_VARIABLES = 1000
-_FIRST_TURN = 0.5
-_LONG = 0.2
-"""Of the time. The tree gives a cheap bound before any relaxation that would take more."""
-_SHARES = 1 / 8, 6.0
-"""The least and the most seconds of the tree for each second of the moment relaxations."""
 _LEAST_SHARE = 0.15
 """Of the time that is left: what the tree may take even if a relaxation needs all of it."""
 
@@ -52,11 +44,13 @@ class TreeRounds:
     def __init__(self, context: Context) -> None:
         self._context, self._search, self._root = context, context.search, context.root
         self._tree: TreeSearch | None = None
-        self._incumbent = JudgedIncumbent(context.primal, context.search, context.root)
+        self._incumbent = JudgedIncumbent(
+            context.user, context.root, context.primal, context.search
+        )
         path = context.options.checkpoint
         self._checkpoint = None if path is None else Checkpoint(path, context)
         self._cluster: Cluster | None = None
-        self._moment_seconds, self._handed_out, self._reported = 0.0, -math.inf, now()
+        self._turns, self._handed_out, self._reported = Turns(context), -math.inf, now()
 
     def beside(self, moment_bounds: Iterator[Bound]) -> Iterator[Bound]:
         """Those bounds, with a turn for the tree before each, and then the tree to its end."""
@@ -102,35 +96,32 @@ class TreeRounds:
 
     def _take_turn(self, seconds: float) -> None:
         """Before a moment relaxation that is predicted to take so long."""
-        problem, descents = self._root.problem, len(self._context.primal.ends)
-        self._moment_seconds += seconds
-        spent = (descents - self._incumbent.descents) * descent_work(problem) / _WORK_OF_A_SECOND
-        spent += self._moment_seconds
-        if self._waits(seconds) or self._search.is_settled():
+        turns = self._turns
+        if not turns.is_the_trees(seconds, self._incumbent.descents) or self._search.is_settled():
             return
         kept = min(1.5 * seconds, (1 - _LEAST_SHARE) * self._context.seconds_left())
-        self._advance(
-            lambda: _FIRST_TURN + self._share() * spent, lambda: kept * (self._share() <= 1)
-        )
+        self._advance(turns.work_due, lambda: kept * (turns.share() <= 1))
         assert self._tree
         cost = self._search.best_cost()
         if self._tree.bound() >= cost - self._search.allowed_gap(cost) or self._search.is_settled():
             raise _OvertakenError
-        if self._seconds_left() < kept / 2 and self._share() > 1:
+        if self._seconds_left() < kept / 2 and turns.share() > 1:
             raise _OvertakenError
 
-    def _advance(self, seconds: Callable[[], float], kept: Callable[[], float]) -> None:
-        """Until the tree has worked so many seconds in all, or only the kept ones are left."""
+    def _advance(self, due: Callable[[], float], kept: Callable[[], float]) -> None:
+        """Until the tree has done the work that is due, or only the kept seconds are left."""
         tree = self._planted()
-        while not tree.stopped and tree.work < (work := seconds() * _WORK_OF_A_SECOND):
+        while not tree.stopped and tree.work < (work := due()):
             left = self._seconds_left()
             if left <= kept() or self._search.is_settled():
                 return
-            tree.advance(min(work, tree.work + _WORK_OF_A_SECOND / 10), now() + left)
+            began = now()
+            tree.advance(min(work, tree.work + WORK_OF_A_SECOND / 10), began + left)
             if self._cluster and (growing := tree.growing()):
                 self._cluster.exchange(*growing, left)
             if self._checkpoint:
                 self._checkpoint.save_if_due(tree)
+            self._turns.note(tree.work, tree.bound(), now() - began)
             self._context.history.note_tree(tree.bound(), self._node_count())
             if now() > self._reported + 1:
                 self._reported = now()
@@ -156,32 +147,6 @@ class TreeRounds:
 
     def _name(self) -> str:
         return f"tree of {self._node_count()} nodes, {self._planted().open_count()} open"
-
-    def _waits(self, seconds: float) -> bool:
-        """Whether the problem is of a kind that the first moment relaxations tend to close."""
-        problem, context = self._root.problem, self._context
-        own = problem.variables
-        if self._tree or own.integer.any() or seconds > _LONG * context.budget:
-            return False
-        if len(own) <= _FEW_VARIABLES:
-            return self._moment_seconds <= _AT_ONCE
-        is_mixed = own.discrete.any() and not own.discrete.all()
-        parts = [problem.objective, *(family.polynomials for family in problem.constraints)]
-        is_quadratic = all(part.degrees().max(initial=0) <= 2 for part in parts)
-        return not (context.attempts or is_mixed or (is_quadratic and len(own) <= _MANY_VARIABLES))
-
-    def _share(self) -> float:
-        """The method with the smaller gap gets more of the time, by the ratio of the gaps."""
-        tree, cost = self._tree, self._search.best_cost()
-        moments = max((attempt.bound for attempt in self._context.attempts), default=None)
-        if self._root.problem.variables.integer.any():
-            return _SHARES[1]
-        if tree is None or moments is None:
-            return 1.0
-        ours, theirs = cost - tree.bound(), cost - moments
-        if theirs == math.inf:
-            return _SHARES[1] if tree.bound() >= moments else 1.0
-        return min(max(theirs / max(ours, 1e-300), _SHARES[0]), _SHARES[1])
 
     def _latest(self) -> list[Bound]:
         """The tree's bound, if that is news."""

@@ -1,0 +1,77 @@
+"""How much work the tree is due, beside the moment relaxations."""
+
+import math
+from bisect import bisect_right
+
+from popsparse.search.context import Context
+from popsparse.search.tree.heuristics import descent_work
+
+WORK_OF_A_SECOND = 1e6
+_FEW_VARIABLES, _AT_ONCE = 8, 0.5
+"""With so few, moment relaxations go first for so many seconds: they also find every minimizer."""
+_MANY_VARIABLES = 1000
+_FIRST_TURN, _FIRST_TURN_WITH_INTEGERS = 0.5, 6.0
+_LONG = 0.2
+"""Of the time. The tree gives a cheap bound before any relaxation that would take more."""
+_AT_EQUAL_GAPS, _LEAST, _MOST = 3.0, 1 / 8, 6.0
+"""The tree's seconds for each second of the moment relaxations."""
+_ON_COURSE = 0.6
+"""A tree keeps its turn while each doubling of its work leaves at most this share of the gap."""
+_OVERRUN = 3.0
+"""Seconds. Past this error, the clock replaces the predictions, which are repeatable."""
+
+
+class Turns:
+    def __init__(self, context: Context) -> None:
+        self._context, problem = context, context.root.problem
+        own, parts = problem.variables, [family.polynomials for family in problem.constraints]
+        self._has_integers = own.integer.any() or (own.discrete.any() and not own.discrete.all())
+        degree = max(part.degrees().max(initial=0) for part in (problem.objective, *parts))
+        self._suits_a_tree = degree <= 2 and len(own) <= _MANY_VARIABLES
+        self._descent_seconds = descent_work(problem) / WORK_OF_A_SECOND
+        self._predicted = self._spent = self._tree_seconds = 0.0
+        self._began = context.search.seconds()
+        self._works, self._bounds = [0.0], [-math.inf]
+
+    def is_the_trees(self, seconds: float, own_descents: int) -> bool:
+        """Whether it has a turn before a moment relaxation that is predicted to take so long."""
+        context, own = self._context, self._context.root.problem.variables
+        past = self._predicted + (len(context.primal.ends) - own_descents) * self._descent_seconds
+        clocked = context.search.seconds() - self._began - self._tree_seconds
+        self._predicted += seconds
+        self._spent = seconds + (clocked if clocked > past + _OVERRUN else past)
+        if len(self._works) > 1 or own.integer.any() or seconds > _LONG * context.budget:
+            return True
+        if len(own) <= _FEW_VARIABLES:
+            return self._predicted > _AT_ONCE
+        return bool(context.attempts or self._has_integers or self._suits_a_tree)
+
+    def note(self, work: float, bound: float, seconds: float) -> None:
+        """The tree's state after a stretch of so many seconds."""
+        self._works.append(work)
+        self._bounds.append(bound)
+        self._tree_seconds += seconds
+
+    def work_due(self) -> float:
+        """In all."""
+        first = _FIRST_TURN_WITH_INTEGERS if self._has_integers else _FIRST_TURN
+        first = max(_FIRST_TURN, min(first, _LONG * self._context.budget))
+        due = (first + self.share() * self._spent) * WORK_OF_A_SECOND
+        cost, work = self._context.search.best_cost(), self._works[-1]
+        earlier = cost - self._bounds[bisect_right(self._works, work / 2) - 1]
+        is_on_course = cost - self._bounds[-1] <= _ON_COURSE * earlier < math.inf
+        return max(due, 1.1 * work) if is_on_course and self.share() >= 1 else due
+
+    def share(self) -> float:
+        """The method with the smaller gap gets more of the time."""
+        context = self._context
+        if context.root.problem.variables.integer.any():
+            return _MOST
+        if not context.attempts:
+            return _AT_EQUAL_GAPS if self._has_integers else 1.0
+        cost, moments = context.search.best_cost(), max(own.bound for own in context.attempts)
+        ours, theirs = cost - self._bounds[-1], cost - moments
+        if theirs == math.inf:
+            return _MOST if self._bounds[-1] >= moments else _AT_EQUAL_GAPS
+        ratio = min(max(theirs, 0) / max(ours, 1e-300), _MOST)
+        return min(max(_AT_EQUAL_GAPS * ratio**2, _LEAST), _MOST)
