@@ -15,7 +15,7 @@ Monomial = tuple[int, ...]
 Form = dict[int, float]
 """A coefficient for each of some columns."""
 
-_SEARCHED_DEGREE = 8
+_SEARCHED_DEGREE = 6
 
 
 class Columns:

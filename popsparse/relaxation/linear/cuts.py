@@ -16,7 +16,7 @@ _TRIED = 100
 _FRACTIONAL = 0.02
 _LEAST_DEPTH = 1e-3
 _PARALLEL = 0.9
-_MOST_ENTRIES = 2 * 10**4
+_MOST_ENTRIES = 10**4
 """Rows and columns together, past which the dense arrays here cost too much."""
 
 

@@ -8,12 +8,14 @@ from itertools import combinations_with_replacement, pairwise
 import numpy as np
 
 from popsparse.algebra.polynomials import Polynomials, terms_of
-from popsparse.certificate.linear.lifting import Lifting, sources
+from popsparse.certificate.linear.lifting import MAX_TERMS, Lifting, sources
 from popsparse.certificate.linear.model import COST, FIRST_VARIABLE, NONE, ONE
 from popsparse.model.problem import Problem
 from popsparse.relaxation.linear.columns import Columns, Form
-from popsparse.relaxation.linear.squares import Polynomial, as_squares, semidefinite_blocks
+from popsparse.relaxation.linear.squares import Polynomial, semidefinite_blocks, take_squares
+from popsparse.runtime.clock import check_deadline, in_time
 
+_TIED_ENTRIES = 20_000
 _SPARE_COLUMNS = 300
 """What products of rows may add, beyond as many columns as the problem needs."""
 
@@ -36,9 +38,12 @@ class _Formulation:
         cost, *constraints = _as_dictionaries(Polynomials.concatenate([-problem.objective, stated]))
         self._uses = Counter(monomial for p in (cost, *constraints) for monomial in p)
         self._squared: dict[int, Form] = {}
+        self._terms_left = MAX_TERMS // 4
+        """For the expansions of squared forms."""
 
         parts = [self._split(cost, False), *map(self._split, constraints, is_equality)]
-        for monomial in sorted({m for _, rest in parts for m in rest}, key=lambda m: (len(m), m)):
+        monomials = sorted({m for _, rest in parts for m in rest}, key=lambda m: (len(m), m))
+        for monomial in in_time(monomials):
             columns.monomial(monomial)
         rows = [{columns.monomial(m): c for m, c in rest.items()} | own for own, rest in parts]
         on_grid = not parts[0][0] and all(self._whole[list(m)].all() for m in cost)
@@ -52,7 +57,8 @@ class _Formulation:
 
     def _split(self, polynomial: Polynomial, is_equality: bool) -> tuple[Form, Polynomial]:
         """Of a polynomial that must be ≥ 0: the terms that become squares, and the rest."""
-        row: Form = defaultdict(float)
+        check_deadline()
+        row, polynomial = defaultdict[int, float](float), dict(polynomial)
         for block in list(semidefinite_blocks(polynomial)):
             variables, is_convex = block.variables, block.sign < 0 or is_equality
             is_open = self._is_open[variables]
@@ -65,16 +71,17 @@ class _Formulation:
                     continue
             elif not is_convex and (block.rank > 1 or is_open.any()):
                 continue
-            squares, rest = as_squares(block, polynomial, is_open, complete)
-            for weight, form in squares:
+            if (terms := block.rank * len(variables) ** 2 // 3) > self._terms_left:
+                continue
+            self._terms_left -= terms
+            for weight, form in take_squares(block, polynomial, is_open, complete):
                 base = self.columns.form(form)
                 square = self.columns.product(base, base)
                 if base in variables:
-                    rest[base, base] = rest.get((base, base), 0.0) + weight
+                    polynomial[base, base] = polynomial.get((base, base), 0.0) + weight
                     continue
                 self._squared[square] = {v: c for v, c in form.items() if c}
                 row[square] += weight
-            polynomial = rest
         return dict(row), polynomial
 
     def _on_grid(self, row: Form) -> Form:
@@ -120,7 +127,7 @@ class _Formulation:
 
     def _tie_squares(self) -> None:
         """A squared form is a sum of monomials, if those have columns."""
-        known = self.columns.of_monomial
+        known, entries = self.columns.of_monomial, 0
         for square, form in self._squared.items():
             row = {square: -1.0}
             for v, w in combinations_with_replacement(sorted(form), 2):
@@ -129,12 +136,14 @@ class _Formulation:
                     break
                 row[known[monomial]] = form[v] * form[w] * (1 + (v != w))
             else:
+                if (entries := entries + len(row)) > _TIED_ENTRIES:
+                    return
                 self.columns.add_row(row)
 
     def _tie_factorings(self) -> None:
         """A monomial is bounded by each pair of its factors that have columns."""
         columns, known = self.columns, self.columns.of_monomial
-        for monomial, column in list(known.items()):
+        for monomial, column in in_time(list(known.items())):
             for left, right in columns.factorings(monomial) if len(monomial) > 2 else ():
                 if left in known and right in known and len(columns) < self._room:
                     count = len(columns)

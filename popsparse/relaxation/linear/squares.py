@@ -1,8 +1,8 @@
 """Semidefinite quadratic parts as weighted squares of linear forms, which tangents then bound."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import networkx as nx
 import numpy as np
@@ -13,7 +13,8 @@ from popsparse.runtime.arrays import Bools, Floats
 
 Polynomial = dict[Monomial, float]
 
-_LARGEST_BLOCK = 400
+_LARGEST_BLOCK = 300
+_SMALLEST = 1e-30
 _NOISE = 1e-10
 """Of the diagonal. What is left under this is charged on the box."""
 
@@ -34,7 +35,7 @@ def semidefinite_blocks(polynomial: Polynomial) -> Iterator[Block]:
         variables = sorted(component)
         diagonal = np.array([polynomial.get((v, v), 0.0) for v in variables])
         sign = float(np.sign(diagonal[0]))
-        if len(variables) > _LARGEST_BLOCK or not np.all(sign * diagonal > 0):
+        if len(variables) > _LARGEST_BLOCK or not np.all(sign * diagonal > _SMALLEST):
             continue
         upper = np.array([[polynomial.get((v, w), 0.0) for w in variables] for v in variables])
         matrix = sign * (upper + upper.T) / 2
@@ -43,34 +44,33 @@ def semidefinite_blocks(polynomial: Polynomial) -> Iterator[Block]:
             yield Block(variables, sign, matrix, len(factors))
 
 
-def as_squares(
+def take_squares(
     block: Block, polynomial: Polynomial, is_open: Bools, complete: bool
-) -> tuple[list[tuple[float, Form]], Polynomial]:
-    """Weighted forms to square, and the rest of the polynomial.
+) -> list[tuple[float, Form]]:
+    """Take the block out of the polynomial, as weighted forms to square.
 
     To complete the squares is to take in the linear terms. A variable with no box keeps a little
     of its own square, which absorbs the rounding and lets propagation bound it.
     """
-    variables, own = block.variables, set(block.variables)
-    rest = defaultdict(
-        float, {m: c for m, c in polynomial.items() if len(m) != 2 or m[0] not in own}
-    )
+    variables, sign = block.variables, block.sign
     for share in (1e-3, 1e-6, 0.0) if is_open.any() else (0.0,):
         kept = share * np.diag(block.matrix) * is_open
         factors = _factored(block.matrix - np.diag(kept))
         if factors is not None:
             break
-    rest |= {(v, v): block.sign * kept[k] for k, v in enumerate(variables) if is_open[k]}
-    slopes = block.sign * np.array([rest.pop((v,), 0.0) if complete else 0.0 for v in variables])
+    for pair in combinations_with_replacement(variables, 2):
+        polynomial.pop(pair, None)
+    polynomial |= {(v, v): sign * kept[k] for k, v in enumerate(variables) if is_open[k]}
+    slopes = sign * np.array([polynomial.pop((v,), 0.0) if complete else 0.0 for v in variables])
     noise, squares = _NOISE * np.abs(slopes).max(), []
     for pivot, weight, direction in factors or ():
         shift = slopes[pivot] / (2 * weight)
         slopes = slopes - slopes[pivot] * direction
-        rest[()] -= block.sign * weight * shift**2
+        polynomial[()] = polynomial.get((), 0.0) - sign * weight * shift**2
         form = {ONE: shift, **dict(zip(variables, direction.tolist(), strict=True))}
-        squares.append((block.sign * weight, form))
-    rest |= {(v,): block.sign * b for v, b in zip(variables, slopes, strict=True) if abs(b) > noise}
-    return squares, dict(rest)
+        squares.append((sign * weight, form))
+    polynomial |= {(v,): sign * b for v, b in zip(variables, slopes, strict=True) if abs(b) > noise}
+    return squares
 
 
 def _factored(matrix: Floats) -> list[tuple[int, float, Floats]] | None:

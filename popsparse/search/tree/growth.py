@@ -47,6 +47,9 @@ class Grower:
             self.consider(found)
             if region.bound < self.prover.cutoff:
                 split = self.brancher.split(region, found)
+            if split is None:
+                # The last propagation may have fixed what the program had still left open.
+                self.prover.bound(region, 10, 0.01)
         if split is None:
             nodes.settle(node)
             return True
