@@ -16,7 +16,7 @@ from popsparse.relaxation.size import BASE_BYTES
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.machine import memory_bytes, require_memory
 from popsparse.sdp.settings import Settings
-from popsparse.sdp.size import STEPS_IN_AN_ITERATION, Cost, Method, Size
+from popsparse.sdp.size import MOST_FACTORED_EQUALITIES, STEPS_IN_AN_ITERATION, Cost, Method, Size
 
 _LARGE_BLOCK = 12
 """Under this, a Schur row for each moment is always the best."""
@@ -90,6 +90,7 @@ def _large_block_costs(size: Size, structure: BlockStructure) -> dict[Method, Co
     nonzeros += sum(terms[e.constraint] * len(e.members) for p in plans for e in p.equalities)
     # The fill of the equalities' factor is a guess: a tenth of each group's square.
     factor = 0.1 * equations @ equations + 10 * size.link_rows
+    factor *= equations.max() <= MOST_FACTORED_EQUALITIES
 
     shared = BASE_BYTES + 500 * entries + 200 * nonzeros
     build = 3e-3 + 3e-4 * len(plans) + 1e-5 * len(n) + 5e-7 * (nonzeros + size.link_rows)

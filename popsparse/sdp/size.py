@@ -9,6 +9,8 @@ Method = Literal["moments", "rows", "admm"]
 and a first-order method."""
 STEPS_IN_AN_ITERATION = 50
 """Of "admm", so that an iteration does about as much as one of an interior-point method."""
+MOST_FACTORED_EQUALITIES = 4000
+"""Of a group, in "admm". The factor of more could be dense, and take minutes."""
 _USUAL_ITERATIONS = 20
 
 

@@ -40,6 +40,7 @@ _CHEAP_SHARE = 0.3
 _SURELY_SPLIT = 200
 """Variables. Even planning one group of more takes longer than solving the split problem."""
 _FIRST_STRETCH = 0.5
+_OVERTIME = 0.5
 _ADMM_TOLERANCE = 1e-7
 _CLOSER = 16.0
 """In units so much finer, a numerical bound is more accurate near the best point."""
@@ -69,7 +70,10 @@ class Hierarchy:
                     return
         if not fits(relaxation, options.solver):
             relaxation.check(options.solver, planner.advice(relaxation))
-        if options.order is not None and self._strengthening.may_cut(source):
+        cost = relaxation.size.costs[self._method(relaxation)]
+        if cost.build + cost.proof > self._search.seconds_left() + _OVERTIME:
+            self._search.stopped = "even building the first relaxation would pass the time limit"
+        elif options.order is not None and self._strengthening.may_cut(source):
             yield from self._with_cuts(source, planner.for_cuts(relaxation)[-1])
         else:
             yield from self._bounds(source, relaxation)
@@ -87,9 +91,9 @@ class Hierarchy:
 
     def sharpened(self) -> Iterator[Bound]:
         """Where rounding and not the order keeps the gap open: other units, then smaller boxes."""
-        order = self._attempts[-1].relaxation.order
-        if not self._is_rounding_to_blame():
+        if not self._attempts or not self._is_rounding_to_blame():
             return
+        order = self._attempts[-1].relaxation.order
         for source in map(self._split, self._other_coordinates()):
             if not self._is_rounding_to_blame():
                 return
@@ -102,6 +106,8 @@ class Hierarchy:
             yield from self._zoomed(order)
 
     def climb(self) -> Iterator[Bound]:
+        if not self._attempts:
+            return
         idle = 0
         while idle < _PATIENCE:
             before, source = self._search.best_bound().value, self._best().source

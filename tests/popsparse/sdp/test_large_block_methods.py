@@ -107,3 +107,11 @@ def test_a_long_way_back_from_a_poor_start_is_no_stall():
     problem.set_objective(-x[i] * x[j])
     problem.require_zero(x.sum() - 1)
     assert Relaxation(problem, order=2).solve().bound == pytest.approx(-0.375, abs=1e-4)
+
+
+def test_admm_meets_equalities_that_are_too_many_to_factor(monkeypatch):
+    monkeypatch.setattr("popsparse.sdp.solvers.native.fitting.MOST_FACTORED_EQUALITIES", 0)
+    relaxation = Relaxation(constrained(1, linear_equality=True), "dense")
+    reference = relaxation.solve(settings=Settings(method="moments")).bound
+    solution = relaxation.solve(settings=Settings(method="admm", tolerance=1e-4))
+    assert solution.certificate().bound == pytest.approx(reference, rel=1e-3)

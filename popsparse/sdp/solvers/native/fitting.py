@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 from popsparse.runtime.arrays import Floats, owners
 from popsparse.runtime.kernels import fast_kernel
 from popsparse.sdp.program import Rows
+from popsparse.sdp.size import MOST_FACTORED_EQUALITIES
 from popsparse.sdp.solvers.native.stacked import Stacked
 
 _SWEEPS = 2
@@ -49,8 +50,7 @@ class Fit:
         self._singles_t = sparse.csr_array((sparse.diags_array(~is_sum * 1.0) @ self.blocks).T)
 
         rows = sparse.vstack([program.entries[:scalars], self.blocks[self._sums]], format="csr")
-        rows.sort_indices()
-        self._rows = Rows(rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data)
+        self._rows = _as_rows(rows)
         self._rows_t = rows.T
         curvature = rows.power(2) @ self._inverse + (np.arange(rows.shape[0]) >= scalars)
         self._steps = 1 / curvature.clip(1e-12)
@@ -59,8 +59,11 @@ class Fit:
 
         equalities = self._equalities = program.equalities
         self.equality_multipliers = np.zeros(equalities.shape[0])
-        if equalities.shape[0]:
-            self._equalities_t = equalities.T
+        self._equality_rows, self._equalities_t = _as_rows(equalities), equalities.T
+        self._equality_steps = 1 / (equalities.power(2) @ self._inverse).clip(1e-12)
+        self._normal = None
+        most = max(group.equalities.height for group in program.sdp.groups)
+        if equalities.shape[0] and most <= MOST_FACTORED_EQUALITIES:
             normal = equalities @ sparse.diags_array(self._inverse) @ equalities.T
             shift = sparse.diags_array(_REGULARIZATION * normal.diagonal().clip(1e-3))
             self._normal = splu(
@@ -80,22 +83,40 @@ class Fit:
         y[self._constants] = 1
         of_sums = targets[self._sums]
         for sweep in range(_SWEEPS + (len(of_sums) > 0)):
-            if has_equalities and (sweep == 0 or self._normal.nnz < _CHEAP * self.blocks.nnz):
-                self._meet_equalities(y)
-            _sweep(self._rows, self._steps, self._inverse, of_sums, self.row_multipliers, y)
+            self._meet_equalities(y, is_first=sweep == 0)
+            _sweep(self._rows, self._steps, self._inverse, of_sums, 0.0, self.row_multipliers, y)
         return y
 
-    def _meet_equalities(self, y: Floats) -> None:
-        change = self._normal.solve(self._equalities @ y)
-        self.equality_multipliers -= change
-        y -= self._inverse * (self._equalities_t @ change)
+    def _meet_equalities(self, y: Floats, *, is_first: bool) -> None:
+        if self._normal is None:
+            rows, steps, none = self._equality_rows, self._equality_steps, np.zeros(0)
+            _sweep(rows, steps, self._inverse, none, -np.inf, self.equality_multipliers, y)
+        elif is_first or self._normal.nnz < _CHEAP * self.blocks.nnz:
+            change = self._normal.solve(self._equalities @ y)
+            self.equality_multipliers -= change
+            y -= self._inverse * (self._equalities_t @ change)
+
+
+def _as_rows(matrix: sparse.csr_array) -> Rows:
+    # SciPy sorts the entries in place when it likes, which would part them from copied columns.
+    matrix.sort_indices()
+    return Rows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
 
 
 @fast_kernel
 def _sweep(
-    rows: Rows, steps: Floats, inverse: Floats, targets: Floats, multipliers: Floats, y: Floats
+    rows: Rows,
+    steps: Floats,
+    inverse: Floats,
+    targets: Floats,
+    floor: float,
+    multipliers: Floats,
+    y: Floats,
 ) -> None:
-    """Make each multiplier in turn the best for the others, forwards and then backwards."""
+    """Make each multiplier in turn the best for the others, forwards and then backwards.
+
+    The last rows are drawn to the targets. The multipliers of the others stay above the floor.
+    """
     count = len(steps)
     inequalities = count - len(targets)
     for turn in range(2 * count):
@@ -104,7 +125,7 @@ def _sweep(
         for e in range(rows.starts[i], rows.starts[i + 1]):
             value += rows.values[e] * y[rows.columns[e]]
         if i < inequalities:
-            change = max(-multipliers[i], -value * steps[i])
+            change = max(floor - multipliers[i], -value * steps[i])
         else:
             change = (targets[i - inequalities] - value - multipliers[i]) * steps[i]
         if change != 0:
