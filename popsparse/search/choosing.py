@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from popsparse.algebra.polynomials import terms_of
 from popsparse.model.problem import Problem, joined_variables
 from popsparse.relaxation.placement import least_order
 from popsparse.relaxation.reductions import TermSparsity
@@ -30,6 +31,7 @@ _ADMM_HANDICAP = 2
 _PATIENCE_SECONDS = 3.0
 """An interior-point method that ends by then is worth its accuracy."""
 _LEAST_ADMM_ITERATIONS = 5
+_WIDE_BLOCK = 250
 _HOPELESS_SECONDS = 300.0
 _LARGEST_SPLIT_BLOCK = 2000
 """Past this, term sparsity itself takes long to find."""
@@ -132,6 +134,10 @@ class Planner:
         """The same groups with term sparsity, where that can be had."""
         is_barred = len(whole.problem.ranges) or self._options.term_sparsity or whole.order == 1
         if is_barred or whole.size.largest_block > _LARGEST_SPLIT_BLOCK:
+            return None
+        # Each term joins members of a block, and the cliques of a large, full graph take long.
+        terms = len(terms_of(whole._structure.local.polynomials).radii) / len(whole.groups)
+        if whole.size.largest_block > _WIDE_BLOCK and terms > 2 * whole.size.largest_block:
             return None
         return self.relax(self._sparsity, whole.order, "chordal")
 
