@@ -135,7 +135,7 @@ class Polynomials:
             raise InputError("A quotient of polynomials is not a polynomial.")
         divisors = Polynomials.constants(divisor)
         _, _, values, radii = divisors._terms
-        if np.any(np.abs(values) <= 2.0**48 * radii):
+        if np.any(np.abs(values) <= 4 * radii):
             raise InputError("A polynomial cannot be divided by 0.")
         inverse = 1 / (values if np.any(values.imag) else values.real)
         # The inverse of a power of two is exact; a complex one is within 8 ulps.

@@ -14,7 +14,7 @@ from popsparse.algebra import exact
 from popsparse.algebra.evaluation import ExactPoint
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
-from popsparse.algebra.numbers import inverse, rational, real_range, rounded
+from popsparse.algebra.numbers import above, below, inverse, rational, real_range, rounded
 from popsparse.algebra.polynomials import Polynomials
 from popsparse.certificate.coordinates import require, require_below
 from popsparse.certificate.propagation import row_ranges
@@ -45,7 +45,8 @@ class Rows:
                 self.add(row, family.kind, family.name)
         self._others = tuple(f for f in problem.constraints if f.kind not in _SCALAR)
         self._pinned = {v for family in self._others for own in family.variables() for v in own}
-        self.definitions: dict[int, Exact] = {}
+        self.definitions: dict[int, tuple[Exact, int]] = {}
+        """Of each eliminated variable: its image, and the side of that on which it may also lie."""
 
     def is_equality(self, row: int) -> bool:
         return self._labels[row][1] == Kind.ZERO
@@ -96,8 +97,8 @@ class Rows:
         image, letter = self.definition(variable, row), 4 * variable + REAL
         require(image is not None, "a row does not define its variable")
         assert image is not None
+        pressed = 0 if row == FIXED or self.is_equality(row) else self.linear_sign(letter, row)
         if row != FIXED:
-            pressed = 0 if self.is_equality(row) else self.linear_sign(letter, row)
             self.put(row, None)
             for side, sign in ((self.variables.lower, 1), (self.variables.upper, -1)):
                 if math.isfinite(side[variable]) and sign != pressed:
@@ -107,7 +108,7 @@ class Rows:
                     )
         for other in sorted(self.holders[letter]):
             self.put(other, exact.substitute(self.polynomials[other], {letter: image}))
-        self.definitions[variable] = image
+        self.definitions[variable] = image, pressed
 
     def problem(self) -> Problem:
         """An eliminated variable keeps its number, and is fixed at 0."""
@@ -143,7 +144,7 @@ class Elimination(Step):
     variables: Ints
     rows: Ints
     dropped: Ints
-    _definitions: dict[int, Exact] = field(default_factory=dict)
+    _definitions: dict[int, tuple[Exact, int]] = field(default_factory=dict)
     """Only for the way back. They are not stored."""
 
     def apply(self, problem: Problem) -> Problem:
@@ -163,10 +164,13 @@ class Elimination(Step):
         if points.ndim > 1 or not np.all(np.abs(points) < 1e100):
             return points
         at, values = ExactPoint(points), points.copy()
-        for variable, image in reversed(self._definitions.items()):
+        for variable, (image, side) in reversed(self._definitions.items()):
             if any(letter >> 2 in self._definitions for letter in chain.from_iterable(image)):
                 at = ExactPoint(values)
-            values[variable] = np.clip(rounded(at.value_of(image))[0].real, -1e300, 1e300)
+            value = at.value_of(image)
+            low, high = real_range(value)
+            near = above(high) if side > 0 else below(low) if side else rounded(value)[0].real
+            values[variable] = np.clip(near, -1e300, 1e300)
         return values
 
 

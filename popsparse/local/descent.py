@@ -4,13 +4,15 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from popsparse.algebra.polynomials import Polynomials, term_sizes, terms_of, without_constant
 from popsparse.certificate.steps import Scaling
 from popsparse.local.polish import Polisher
+from popsparse.local.smooth import PolynomialProgram
 from popsparse.model.problem import Constraints, Kind, Problem, Variables
 from popsparse.presolve.scaling import movable, natural_units
-from popsparse.runtime.arrays import Complexes, Floats, owners
+from popsparse.runtime.arrays import Bools, Complexes, Floats, Numbers, joined, owners
 
 FEASIBLE = 1e-9
 """The violation allowed, as a share of the sizes of a constraint's terms. A tolerance in the
@@ -37,9 +39,11 @@ class Descent:
         # The origin's share allows for the spacing of doubles at the user's own variable.
         self._least_reach = np.maximum(cautious, 1e-6 * np.abs(self.origin))
 
-    def __call__(self, start: Complexes, seconds: float, *, warm: bool) -> Complexes:
-        """Where Ipopt ends, feasible or not."""
-        return self.origin + self._polisher(start - self.origin, seconds, warm=warm)
+    def __call__(
+        self, start: Complexes, seconds: float, *, warm: bool, held: int | None = None
+    ) -> Complexes:
+        """Where Ipopt ends, feasible or not. A held variable keeps its value."""
+        return self.origin + self._polisher(start - self.origin, seconds, warm=warm, held=held)
 
     def reach(self, point: Complexes) -> Floats:
         """The size of each variable there."""
@@ -71,6 +75,39 @@ class Descent:
             ]
         return max(worst, default=0.0) if np.isfinite(worst).all() else math.inf
 
+    def cost_of_repair(self, point: Complexes) -> float:
+        """To first order, the most that the way back onto one violated row can cost.
+
+        What the spacing of doubles and the coefficients' radii explain needs no way back.
+        """
+        rows, is_equality, slopes = self._rows
+        if slopes is None:
+            return 0.0
+        with np.errstate(all="ignore"):
+            local = point.real - self.origin
+            values, entries = rows.evaluate(local).real, slopes.jacobian(local)
+            row, column = slopes.jacobian_pattern
+            matrix = sparse.csr_array((entries, (row, column)), (len(rows), len(local)))
+            misses = np.where(is_equality, np.abs(values), -values)
+            misses -= abs(matrix) @ (2 * np.spacing(np.abs(point.real))) + _radii(rows, local)
+            reach = self.reach(point) * ~(
+                self.problem.variables.discrete | self.problem.variables.integer
+            )
+            steepness = np.sqrt(np.asarray(matrix.power(2) @ reach**2))
+            is_repaired = (misses > 0) & (steepness > 0)
+            distance = (misses[is_repaired] / steepness[is_repaired]).max(initial=0)
+            return float(distance * np.linalg.norm(slopes.gradient(local) * reach))
+
+    @cached_property
+    def _rows(self) -> tuple[Polynomials, Bools, PolynomialProgram | None]:
+        problem = self.problem
+        scalar = [f for f in problem.constraints if f.kind in (Kind.NONNEGATIVE, Kind.ZERO)]
+        rows = Polynomials.concatenate([family.polynomials for family in scalar])
+        is_equality = joined([np.full(len(f), f.kind == Kind.ZERO) for f in scalar], bool)
+        if not len(rows) or problem.variables.is_complex.any():
+            return rows, is_equality, None
+        return rows, is_equality, PolynomialProgram(problem.objective, rows, len(problem.variables))
+
     def has_lost_constraints(self, point: Complexes) -> bool:
         """Whether some constraint's terms there are far larger than at the origin."""
         parts = Polynomials.concatenate([f.polynomials for f in self.problem.constraints])
@@ -88,6 +125,12 @@ def _row_sizes(polynomials: Polynomials, reach: Floats) -> Floats:
     return np.bincount(row, term_sizes(polynomials, reach), len(polynomials)).astype(float)
 
 
+def _radii(polynomials: Polynomials, point: Numbers) -> Floats:
+    terms = terms_of(polynomials)
+    radii = Polynomials(terms._replace(coefficients=terms.radii.astype(complex)))
+    return _row_sizes(radii, np.abs(point))
+
+
 def _violation(family: Constraints, point: Complexes, reach: Floats, units: Floats) -> float:
     values = family.polynomials.evaluate(point)
     here, natural = (_row_sizes(family.polynomials, sizes) for sizes in (reach, units))
@@ -95,10 +138,7 @@ def _violation(family: Constraints, point: Complexes, reach: Floats, units: Floa
     # Where the terms are far larger than that, rounding could hide a violation.
     unseen = 2.0**-52 * (here - sizes).clip(min=0)
     # A float32 and its decimal lie far apart, and a point need suit only one of them.
-    terms = terms_of(family.polynomials)
-    unseen -= _row_sizes(
-        Polynomials(terms._replace(coefficients=terms.radii.astype(complex))), np.abs(point)
-    )
+    unseen -= _radii(family.polynomials, point)
     if not np.isfinite(values).all():
         return math.inf
     if family.kind == Kind.SEMIDEFINITE:

@@ -116,6 +116,13 @@ def _most_negative(entries: list[Number], size: int) -> float:
     matrix = np.array([rounded(entry)[0] for entry in entries]).reshape(size, size)
     if not np.abs(matrix).max() < 1e150:
         return math.inf
+    # With a unit diagonal, the rounding of a large entry does not hide a small one.
+    for shift in (0.0, TOLERANCE / 2):
+        shifted = matrix + shift * np.eye(size)
+        if np.all(shifted.diagonal().real > 1e-100):
+            scale = shifted.diagonal().real ** -0.5
+            if np.linalg.eigvalsh(shifted * scale * scale[:, None])[0] > size * 2.0**-48:
+                return shift
     values = np.linalg.eigvalsh(matrix)
     return float(2.0**-52 * np.abs(values).max() - values[0])
 

@@ -13,12 +13,14 @@ from popsparse.algebra.polynomials import (
     terms_of,
 )
 from popsparse.local.nlp import solve_nonlinear
+from popsparse.local.nlp_types import IpoptOptions
 from popsparse.local.smooth import PolynomialProgram
 from popsparse.model.problem import Kind, Problem
 from popsparse.runtime.arrays import Complexes, Floats, joined
 
 _TOLERANCE = 1e-13
 _OPTIONS = {"acceptable_tol": 1e-9, "max_iter": 200, "diverging_iterates_tol": 1e12}
+_ROUGH = {"tol": 1e-8, "max_iter": 25, "diverging_iterates_tol": 1e40}
 _STEP_TOO_SMALL = "Search_Direction_Becomes_Too_Small"
 _LOOSE = 1e-10
 """Half the width of an equality, where Ipopt cannot take it as one: it may be redundant."""
@@ -58,28 +60,32 @@ class Polisher:
         self._lower, self._upper = np.full(self._width, -np.inf), np.full(self._width, np.inf)
         self._lower[:count], self._upper[:count] = variables.lower / units, variables.upper / units
 
-    def __call__(self, start: Complexes, time_limit: float, *, warm: bool = True) -> Complexes:
+    def __call__(
+        self, start: Complexes, time_limit: float, *, warm: bool = True, held: int | None = None
+    ) -> Complexes:
         """The result need not be feasible. Whole and two-valued variables must start as such."""
         with np.errstate(all="ignore"):
             x = self._flipped(self._coordinates(start))
             lower, upper = self._lower.copy(), self._upper.copy()
-            held = np.flatnonzero(self._held)
-            lower[held] = upper[held] = x[held]
+            fixed = np.flatnonzero(self._held | (np.arange(len(start)) == held))
+            lower[fixed] = upper[fixed] = x[fixed]
             self._program.bounds = lower, upper
             if np.any(lower < upper) and np.isfinite(x).all():
-                x = self._projected(self._descended(x, time_limit, warm))
+                x = self._projected(
+                    self._descended(x, time_limit, warm, {} if held is None else _ROUGH)
+                )
         point = x[: len(start)].astype(np.complex128)
         point[self._complex] += 1j * x[len(start) : len(start) + len(self._complex)]
         return point * self._units
 
-    def _descended(self, x: Floats, time_limit: float, warm: bool) -> Floats:
+    def _descended(self, x: Floats, time_limit: float, warm: bool, more: IpoptOptions) -> Floats:
         program, equal = self._program, self._is_equality
         free = np.sum(program.bounds[0] < program.bounds[1])
         # With as many equalities as variables, Ipopt would ignore the objective.
         for slack in [0.0] * int(equal.sum() < free) + [_LOOSE] * int(equal.any()):
             program.constraint_bounds = np.where(equal, -slack, 0), np.where(equal, slack, np.inf)
             found = solve_nonlinear(
-                program, x, warm=warm, time_limit=time_limit, options=self._options
+                program, x, warm=warm, time_limit=time_limit, options={**self._options, **more}
             )
             if found.converged or found.status == _STEP_TOO_SMALL:
                 break

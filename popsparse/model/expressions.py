@@ -4,6 +4,7 @@ import numbers
 from functools import reduce
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
 
@@ -33,6 +34,8 @@ class Converter:
         self.letters: dict[Any, int] = {}
 
     def __call__(self, expression: Any, source: str) -> Exact:
+        if isinstance(expression, np.ndarray) and expression.ndim == 0:
+            expression = expression[()]
         if isinstance(expression, sp.Poly):
             expression = expression.as_expr()
         if isinstance(expression, sp.MatrixBase) and expression.shape == (1, 1):

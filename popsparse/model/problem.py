@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import combinations
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from popsparse.algebra.doubles import outer_doubles
+from popsparse.algebra.doubles import as_given, outer_doubles
 from popsparse.algebra.monomials import COMPLEX, CONJUGATE, NONE, REAL
 from popsparse.algebra.polynomials import Polynomials, largest, terms_of, variables_of
 from popsparse.runtime.arrays import Bools, Floats, Ints, owners
@@ -156,7 +156,18 @@ class Problem:
         """
         if weight < 1:
             raise InputError(f"weight must be at least 1, not {weight}.")
-        return self._add_variables(names, False, lower, upper, weight, discrete)
+        sides = [_exact_sides(side, len(names)) for side in (lower, upper)]
+        is_listed = discrete and not any(sides)
+        added = self._add_variables(names, False, lower, upper, weight, is_listed)
+        # A bound that is no double is rounded outward, so a constraint says it exactly.
+        if discrete and not is_listed:
+            self.require_zero((added - lower) * (added - upper), "two values")
+        for own, sign in zip(sides, (1, -1), strict=True):
+            if own and not discrete:
+                self.require_nonnegative(
+                    (added[list(own)] - list(own.values())) * sign, "exact bound"
+                )
+        return added
 
     def add_integer(
         self, names: Sequence[str], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
@@ -255,15 +266,17 @@ class Problem:
         active = (limits > 0) & (limits < np.inf)
         self.constraints += (Constraints(name, Kind.MODULUS, polynomials[active], limits[active]),)
 
-    def require_semidefinite(self, rows: Sequence[Polynomials], name: str = "matrix") -> None:
+    def require_semidefinite(self, rows: Sequence[Any], name: str = "matrix") -> None:
         """Require that the Hermitian matrix with these rows is positive semidefinite.
 
         Parameters
         ----------
-        rows : list of Polynomials
+        rows : list
+            Each is a vector of polynomials, or a list of single polynomials and numbers.
         name : str
             Of this family of constraints.
         """
+        rows = [row if isinstance(row, Polynomials) else _joined(row) for row in rows]
         size = len(rows)
         if size == 0 or any(len(row) != size for row in rows):
             raise InputError(f"{name} is not a square matrix.")
@@ -415,11 +428,27 @@ def _is_nonzero(polynomials: Polynomials) -> Bools:
     return largest(polynomials, np.maximum(np.abs(terms.coefficients) - terms.radii, 0)) > 0
 
 
+def _joined(entries: Sequence[Any]) -> Polynomials:
+    parts = [e if isinstance(e, Polynomials) else Polynomials.constants(e) for e in entries]
+    return Polynomials.concatenate(parts)
+
+
 def _one_each(values: ArrayLike, side: int, count: int, name: str) -> Floats:
     try:
         return np.broadcast_to(outer_doubles(values, side, name), count).copy()
     except (TypeError, ValueError):
         raise InputError(f"{name} must be one real number, or {count} of them.") from None
+
+
+def _exact_sides(values: ArrayLike, count: int) -> dict[int, Any]:
+    """The bounds that are neither floats nor equal to one, by their place."""
+    given = as_given(values)
+    if given.dtype.char in "efd" or given.shape not in ((1,), (count,)):
+        return {}
+    rounded = outer_doubles(given, -1, "A bound") < outer_doubles(given, 1, "A bound")
+    places = np.flatnonzero(np.broadcast_to(rounded, count)).tolist()
+    own = {k: given[k % len(given)] for k in places}
+    return {k: value for k, value in own.items() if not isinstance(value, np.float16 | np.float32)}
 
 
 def _limits(values: ArrayLike, count: int, name: str) -> Floats:

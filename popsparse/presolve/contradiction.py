@@ -3,6 +3,7 @@
 A linear program in the monomials suggests the weights, and intervals check the sum.
 """
 
+from collections.abc import Iterator
 from fractions import Fraction
 from math import lcm
 from typing import Any
@@ -17,13 +18,20 @@ from popsparse.model.problem import Problem
 from popsparse.runtime.arrays import Floats, owners
 
 
-def find_contradiction(problem: Problem) -> WeightedSum | None:
-    """A sum of the constraints that interval propagation may then refute."""
+def find_contradictions(problem: Problem) -> Iterator[WeightedSum]:
+    """Sums of the constraints that interval propagation may then refute."""
     rows, x = nonnegative_rows(problem), problem.identity()[~problem.variables.is_complex]
     # With these squares the sum may keep a linear term, as the check completes squares itself.
     squares = [(x - sign * 2.0**digits) ** 2 for sign in (1, -1) for digits in range(-3, 7)]
-    found = _farkas_weights(Polynomials.concatenate([rows, *squares]), len(rows))
-    return None if found is None else WeightedSum(found)
+    own = problem.variables
+    bounds = int((np.isfinite([own.lower, own.upper]) & ~own.is_complex).sum())
+    # A huge bound is a contradiction to the linear program's tolerance, so try without them too.
+    for first in dict.fromkeys((0, bounds)):
+        found = _farkas_weights(
+            Polynomials.concatenate([rows[first:], *squares]), len(rows) - first
+        )
+        if found is not None:
+            yield WeightedSum(np.append(np.zeros(first), found))
 
 
 def _farkas_weights(rows: Polynomials, count: int) -> Floats | None:

@@ -46,8 +46,10 @@ def box_centred(start: Transformed) -> Transformed:
     """With 0 near the middle of each box that does not hold it already."""
     variables = start.problem.variables
     centre, half = variables.box()
-    is_moved = movable(start.problem) & (np.abs(centre) > half) & (half > 0)
-    origin = _short(centre, np.where(is_moved, half / 16, 1), variables)
+    is_moved = movable(start.problem) & (np.abs(centre) > half)
+    is_moved &= ~variables.integer | (half > 0) | (centre == np.round(centre))
+    short = _short(centre, np.where(is_moved & (half > 0), half / 16, 1), variables)
+    origin = np.where(half > 0, short, centre)
     return _scaled(start, np.where(is_moved, origin, 0), np.ones(len(variables)))
 
 

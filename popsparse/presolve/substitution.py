@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from popsparse.algebra import exact
+from popsparse.algebra import enclosures, exact
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
+from popsparse.algebra.numbers import rational
 from popsparse.certificate.elimination import FIXED, OBJECTIVE, Elimination, Rows
 from popsparse.certificate.propagation import row_ranges
-from popsparse.model.problem import Problem
+from popsparse.model.problem import Problem, Variables
 from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.errors import InputError
 
@@ -102,13 +103,29 @@ def _pays(rows: Rows, variable: int, row: int) -> bool:
     return bool(others) or not (is_linear and is_boxed)
 
 
+def _least_if_linear(row: Exact, variables: Variables) -> float:
+    if not exact.is_real(row) or any(len(monomial) > 1 for monomial in row):
+        return -np.inf
+    terms = []
+    for monomial, value in row.items():
+        ends = (
+            [side[monomial[0] >> 2] for side in (variables.lower, variables.upper)]
+            if monomial
+            else [1.0] * 2
+        )
+        low, high = (rational(float(end)) if np.isfinite(end) else float(end) for end in ends)
+        terms.append(enclosures.product(enclosures.of_number(value), (low, high)))
+    return enclosures.floor_of(enclosures.total(terms))
+
+
 def _redundant(rows: Rows) -> list[int]:
     """Rows that hold on the whole box, or that repeat an earlier one."""
     numbers, seen, dropped = rows.numbers(), set(), []
     parts = [rows.polynomials[row] for row in numbers]
     lows, highs = row_ranges(exact.to_polynomials(parts), rows.variables)
-    # The intervals round outward. Dropping a row is valid whatever it says.
-    lows = lows + 1e-11 * np.nan_to_num(highs, posinf=0).clip(min=0)
+    # The intervals round outward, so a row that just touches 0 is worked out exactly.
+    for k in np.flatnonzero((lows < 0) & (lows > -1e-11 * np.nan_to_num(highs, posinf=0))):
+        lows[k] = _least_if_linear(parts[k], rows.variables)
     for row, polynomial, low in zip(numbers, parts, lows, strict=True):
         key = rows.is_equality(row), frozenset(polynomial.items())
         if key in seen or not polynomial or (low >= 0 and not rows.is_equality(row)):

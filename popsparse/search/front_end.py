@@ -8,10 +8,10 @@ import numpy as np
 
 from popsparse.algebra.numbers import rounded
 from popsparse.certificate.proof import AsWritten, Proof, TermByTerm
-from popsparse.certificate.quadratic import CompletedSquares, free_minimum, is_small_quadratic
+from popsparse.certificate.quadratic import CompletedSquares, free_minimum
 from popsparse.certificate.steps import ImpliedBounds
 from popsparse.local.rays import falling_ray
-from popsparse.presolve.contradiction import find_contradiction
+from popsparse.presolve.contradiction import find_contradictions
 from popsparse.presolve.transformed import EmptyError
 from popsparse.runtime.arrays import Complexes
 from popsparse.search.attempt import Attempt
@@ -19,8 +19,10 @@ from popsparse.search.context import Context
 from popsparse.search.hierarchy import Hierarchy
 from popsparse.search.loop import INTERRUPTED, TIME_LIMIT, Bound, Search
 from popsparse.search.tree.rounds import TreeRounds
+from popsparse.search.valleys import trace_valleys
 
 _STOPS = {"interrupted": INTERRUPTED, "time_limit": TIME_LIMIT}
+_TIME_FOR_A_POINT = 0.1
 
 
 class PolynomialFrontEnd:
@@ -30,7 +32,7 @@ class PolynomialFrontEnd:
         """A direction in which the cost falls without limit."""
         self._tree = TreeRounds(context)
         self._rounds = self._tree.beside(self._plan())
-        self._has_explored = False
+        self._has_explored = self._is_guess_tested = False
 
     def _plan(self) -> Iterator[Bound]:
         """The search takes bounds from here for as long as its gap is open."""
@@ -40,10 +42,13 @@ class PolynomialFrontEnd:
             return
         try:
             yield from hierarchy.first()
-            if context.options.order is None and context.user.problem._floor > -math.inf:
-                yield context.proved(Proof((), AsWritten()), source="even powers")
+            if context.options.order is None:
+                for conclusion in (AsWritten(), CompletedSquares()):
+                    bound = context.proved(Proof((), conclusion), source="squares")
+                    if bound.value > context.search.best_bound().value:
+                        yield bound
             if not context.root.problem.variables.are_bounded():
-                yield from self._without_a_box()
+                yield from self._contradiction()
             yield from hierarchy.sharpened()
             if context.options.order is None:
                 yield from hierarchy.climb()
@@ -53,13 +58,16 @@ class PolynomialFrontEnd:
             yield context.proved(Proof(empty.steps, TermByTerm()))
             context.search.stopped = "no point is as good as the best one that was found"
 
-    def _without_a_box(self) -> Iterator[Bound]:
+    def _contradiction(self) -> list[Bound]:
+        """A proof of infeasibility by a sum of the constraints, if there is one."""
         context = self.context
-        is_feasible = any(point.is_exact for _, point in context.search.points())
-        if not is_feasible and (weights := find_contradiction(context.root.problem)):
-            context.root.then(weights, ImpliedBounds())
-        if context.options.order is None and is_small_quadratic(context.user.problem):
-            yield context.proved(Proof((), CompletedSquares()), source="completed squares")
+        if any(point.is_exact for _, point in context.search.points()):
+            return []
+        for weights in find_contradictions(context.user.problem):
+            bound = context.proved(Proof((weights, ImpliedBounds()), TermByTerm()))
+            if bound.value == math.inf:
+                return [bound]
+        return []
 
     def next_bound(self, search: Search) -> Bound | None:
         return next(self._rounds, None) if self.ray is None else None
@@ -76,6 +84,7 @@ class PolynomialFrontEnd:
                 context.primal.extract(attempt)
         if not context.root.problem.variables.are_bounded() and not self._has_explored:
             self._look_far_away(search)
+        self._test_the_guess(search)
         best = search.best_bound()
         if best.certificate and best.value < math.inf and not search.is_closed():
             context.primal.repair(best.value)
@@ -98,14 +107,29 @@ class PolynomialFrontEnd:
             ends = sorted(primal.ends, key=lambda end: -np.abs(end).max(initial=0))
             self.ray = falling_ray(problem, ends)
 
+    def _test_the_guess(self, search: Search) -> None:
+        """Replace a numerical bound by a proof that costs nothing, or else try to beat it."""
+        context, is_open = self.context, not self.context.root.problem.variables.are_bounded()
+        if self._is_guess_tested or not is_open or search.stopped == INTERRUPTED:
+            return
+        for conclusion in (AsWritten(), CompletedSquares()):
+            if search.best_bound().certificate is None and context.options.order is None:
+                search.bounds.append(context.proved(Proof((), conclusion)))
+        best = search.best_bound()
+        is_guess = best.certificate is None and math.isfinite(best.value)
+        if is_guess or (not search.is_settled() and not context.root.problem.constraints):
+            if context.primal.is_cheap and self.ray is None:
+                trace_valleys(context.primal)
+            self._is_guess_tested = True
+
     def finish(self, search: Search) -> None:
         context = self.context
         if self.ray is not None or not search.is_closed() or context.options.order is not None:
             return
-        for conclusion in (AsWritten(), CompletedSquares()):
-            if search.best_bound().certificate is None:
-                search.bounds.append(context.proved(Proof((), conclusion)))
-        for bound in self._hierarchy.for_more_minimizers():
+        assert context.primal.best
+        if context.primal.best.needs_last_places:
+            search.bounds += self._contradiction()
+        for bound in self._hierarchy.for_more_minimizers() if search.is_closed() else ():
             search.bounds.append(bound)
             self.local_search(search, bound)
 
@@ -116,6 +140,12 @@ class PolynomialFrontEnd:
         if search.stopped == INTERRUPTED and context.primal.best is None:
             with suppress(KeyboardInterrupt):
                 context.primal.descend_briefly()
+        elif context.primal.best is None and search.time_limit >= _TIME_FOR_A_POINT:
+            context.primal.offer(context.primal.middle())
+        if not self._is_guess_tested and not context.root.problem.variables.are_bounded():
+            search.bounds = [
+                bound for bound in search.bounds if bound.certificate or bound.value == math.inf
+            ]
         is_as_asked = context.options.order is not None and context.attempts
         if is_as_asked or (search.best_bound().certificate and search.is_settled()):
             return

@@ -103,11 +103,15 @@ def test_a_knapsack_that_is_over_by_one_in_a_billion():
         ((y - x**2) ** 2 + (x - 10**6) ** 2 / 10**12, 0),
         ((y - x**2) ** 2 + x**2 * (x - 10**4) ** 2 / 10**8 - x / 10**4, -1),
         ((10**4 * x - 10001 * y) ** 2 + (10001 * x - 10002 * y - 1) ** 2, 0),
+        ((y - x**2) ** 2 + (x - 1) ** 2 * (x / 30 - 1) ** 2 - x / 300, -0.1),
+        ((y - x**3) ** 2 + (x - 1) ** 2 * (x / 300 - 1) ** 2 - x / 3, -100),
+        ((y - x**2) ** 2 + (z - y**2) ** 2 + (x - 1) ** 2 * (x / 20 - 1) ** 2 - x / 200, -0.1),
+        ((y - x**2) ** 2 + (x - 1) ** 2 * (1 - x / 300), -np.inf),
         ((x * y - 1) ** 2 + (x - 10**7) ** 2 / 10**14, 0),
     ],
 )
 def test_a_far_point_never_beats_the_bound(objective, feasible_cost):
-    result = minimize(sp.expand(objective), time_limit=3)
+    result = minimize(sp.expand(objective), time_limit=2)
     assert result.lower_bound is None or result.lower_bound <= feasible_cost
     assert result.status == "optimal" or result.reason
 
@@ -116,6 +120,55 @@ def test_a_degenerate_sum_of_squares_closes_as_written_and_expanded():
     f = (x + 10 * y) ** 2 + (y - 2 * z) ** 4 + 10 * (x - z) ** 4
     assert_closed_around(minimize(f), 0)
     assert_closed_around(minimize(sp.expand(f)), 0)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+def test_bounds_that_are_no_doubles_are_kept(discrete):
+    problem = Problem()
+    problem.set_objective(problem.add_real(["x"], 2**53 + 1, 2**53 + 9, discrete=discrete) - 2**53)
+    result = minimize(problem, time_limit=2)
+    assert result.lower_bound <= 1
+    assert result.upper_bound is None or result.upper_bound >= 1
+
+
+def test_the_last_places_do_not_excuse_a_contradiction():
+    rows = [x - y >= sp.Rational(1, 1000), y >= x, x >= 10**13]
+    assert minimize(x, rows).status == "infeasible"
+
+
+@pytest.mark.parametrize("power", [3, 5])
+def test_a_point_just_outside_a_cusp_is_not_the_optimum(power):
+    # The tolerance of 1e-6 alone would allow x = -0.01 or less.
+    result = minimize(x, [x**power >= y**2], bounds=(-1, 1))
+    assert result.lower_bound <= 0
+    assert result.upper_bound == approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "domains", "value"),
+    [
+        (-x - y, [10**12 * (x + y) <= 2 * 10**12 - 1], {"binary": [x, y]}, -1),
+        (1000 * y - x, [x <= 10**12 * y], {"binary": [y], "bounds": {x: (0, 10)}}, 0),
+        (10**18 * (x + y - 1) ** 2 + x + 2 * y, [], {"binary": [x, y]}, 1),
+        (x, [sp.Matrix([[10**12, 0], [0, x - 1]])], {"bounds": (-5, 5)}, 1),
+        (x, [], {"bounds": (np.array(3), None)}, 3),
+    ],
+)
+def test_numbers_of_very_different_sizes(objective, constraints, domains, value):
+    assert_closed_around(minimize(objective, constraints, **domains, time_limit=20), value)
+
+
+def test_a_point_is_found_beside_a_bound_that_is_no_double():
+    result = minimize(10**20 * (3 * x - 1), bounds=(Fraction(1, 3), 1), time_limit=1)
+    assert result.lower_bound <= 0 <= result.upper_bound
+
+
+def test_a_matrix_as_lists_and_a_divisor_of_few_digits():
+    problem = Problem()
+    own = problem.add_real(["x"])
+    problem.require_semidefinite([[1, own], [own, 1]])
+    problem.set_objective(own / sp.Float("0.5", 3))
+    assert_closed_around(minimize(problem), -2)
 
 
 def test_printed_bounds_are_still_bounds():
