@@ -58,7 +58,7 @@ nav:
       - explanation/presolve.md
       - explanation/branching.md
       - explanation/method.md
-      - strong-relaxations.md
+      - explanation/strong-relaxations.md
       - explanation/auto.md
       - explanation/upper-bound.md
       - explanation/architecture.md

@@ -52,9 +52,8 @@ def test_the_steps_and_conclusions_have_the_fields_that_the_manual_gives():
     section = page.split("## Steps and conclusions\n")[1].split("\n## ")[0]
     rows = re.findall(r"^\| `(.*?)` \|(.*?)\|", section, re.M)
     listed = {name: re.findall("`(.*?)`", cell) for name, cell in rows}
-    kinds = {name: [field.name for field in fields(kind)] for name, kind in KINDS.items()}
-    assert listed
-    assert listed == {name: kinds[name] for name in listed}
+    kinds = {name: [f.name for f in fields(kind) if f.name[0] != "_"] for name, kind in KINDS.items()}
+    assert listed == {name: own for name, own in kinds.items() if name != "proof"}
 
 
 def test_the_tutorials_pictures_can_be_drawn_again(monkeypatch, tmp_path):

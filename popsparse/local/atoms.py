@@ -63,7 +63,7 @@ def _complete(covariance: Floats, known: Bools) -> None:
     covariance[~known] = np.eye(len(known))[~known]
     for i in range(1, len(known)):
         near, far = np.flatnonzero(known[i, :i]), np.flatnonzero(~known[i, :i])
-        if len(near) and len(far):
+        if covariance[np.ix_(near, far)].any():
             square = covariance[np.ix_(near, near)]
             weights = np.linalg.lstsq(square, covariance[near, i], rcond=1e-8)[0]
             covariance[i, far] = covariance[far, i] = weights @ covariance[np.ix_(near, far)]

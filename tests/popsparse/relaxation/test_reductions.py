@@ -77,7 +77,8 @@ def test_only_the_loose_groups_get_a_higher_order():
     chain = ((x[1:] - x[:-1]) ** 2).sum() + ((x - 0.5) ** 2).sum()
     problem.set_objective((s * s[[1, 2, 0]]).sum() + chain)
     lines = []
-    result = popsparse.minimize(problem, on_progress=lines.append)
+    result = popsparse.minimize(problem, branching=False, cuts=False, on_progress=lines.append)
+    lines = [line for line in lines if line.startswith("order")]
     assert (result.status, result.certified) == ("optimal", True)
     assert [line.split(":")[0] for line in lines[:2]] == ["order 1", "order 1 and 2"]
     bounds = [float(line.split("bound ")[1].split(",")[0]) for line in lines[:2]]
