@@ -29,13 +29,16 @@ class _Formulation:
     def __init__(self, problem: Problem) -> None:
         variables, padding = problem.variables, np.zeros(FIRST_VARIABLE, bool)
         self._is_open = np.append(padding, np.isinf(variables.upper - variables.lower))
-        self._two_valued = np.append(padding, variables.discrete)
         ends = np.array([variables.lower, variables.upper])
         whole = variables.discrete & np.all(ends == np.floor(ends), axis=0)
         self._whole = np.append(padding, variables.integer | whole)
         self.columns = columns = Columns(len(variables))
         stated, is_equality = sources(problem)
         cost, *constraints = _as_dictionaries(Polynomials.concatenate([-problem.objective, stated]))
+        self._is_stepped = self._whole.copy()
+        """Whole, or in a row of two terms with a binary that may switch it off."""
+        for pair in ([m[0] for m in p] for p in constraints if [*map(len, p)] == [1, 1]):
+            self._is_stepped[pair] |= self._whole[pair].any()
         self._uses = Counter(monomial for p in (cost, *constraints) for monomial in p)
         self._squared: dict[int, Form] = {}
         self._terms_left = MAX_TERMS // 4
@@ -74,7 +77,8 @@ class _Formulation:
             if (terms := block.rank * len(variables) ** 2 // 3) > self._terms_left:
                 continue
             self._terms_left -= terms
-            for weight, form in take_squares(block, polynomial, is_open, complete):
+            is_stepped = self._is_stepped[variables] & is_convex
+            for weight, form in take_squares(block, polynomial, is_open, is_stepped, complete):
                 base = self.columns.form(form)
                 square = self.columns.product(base, base)
                 if base in variables:

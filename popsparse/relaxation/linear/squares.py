@@ -14,6 +14,7 @@ from popsparse.runtime.arrays import Bools, Floats
 Polynomial = dict[Monomial, float]
 
 _LARGEST_BLOCK = 300
+_WORTH_A_COLUMN = 0.01
 _SMALLEST = 1e-30
 _NOISE = 1e-10
 """Of the diagonal. What is left under this is charged on the box."""
@@ -45,22 +46,25 @@ def semidefinite_blocks(polynomial: Polynomial) -> Iterator[Block]:
 
 
 def take_squares(
-    block: Block, polynomial: Polynomial, is_open: Bools, complete: bool
+    block: Block, polynomial: Polynomial, is_open: Bools, is_stepped: Bools, complete: bool
 ) -> list[tuple[float, Form]]:
     """Take the block out of the polynomial, as weighted forms to square.
 
     To complete the squares is to take in the linear terms. A variable with no box keeps a little
-    of its own square, which absorbs the rounding and lets propagation bound it.
+    of its own square, which absorbs the rounding and lets propagation bound it. One that moves in
+    steps keeps as much as it can, since secants and perspective cuts bound a plain square better.
     """
     variables, sign = block.variables, block.sign
-    for share in (1e-3, 1e-6, 0.0) if is_open.any() else (0.0,):
-        kept = share * np.diag(block.matrix) * is_open
+    shares = [share * np.diag(block.matrix) * is_open for share in (1e-3, 1e-6) if is_open.any()]
+    if not shares and is_stepped.any() and block.rank == len(variables) > 1:
+        shares = [_largest_diagonal(block.matrix, is_stepped)]
+    for kept in (*shares, np.zeros(len(variables))):
         factors = _factored(block.matrix - np.diag(kept))
         if factors is not None:
             break
     for pair in combinations_with_replacement(variables, 2):
         polynomial.pop(pair, None)
-    polynomial |= {(v, v): sign * kept[k] for k, v in enumerate(variables) if is_open[k]}
+    polynomial |= {(v, v): sign * kept[k] for k, v in enumerate(variables) if kept[k] or is_open[k]}
     slopes = sign * np.array([polynomial.pop((v,), 0.0) if complete else 0.0 for v in variables])
     noise, squares = _NOISE * np.abs(slopes).max(), []
     for pivot, weight, direction in factors or ():
@@ -71,6 +75,15 @@ def take_squares(
         squares.append((sign * weight, form))
     polynomial |= {(v,): sign * b for v, b in zip(variables, slopes, strict=True) if abs(b) > noise}
     return squares
+
+
+def _largest_diagonal(matrix: Floats, own: Bools) -> Floats:
+    """Nearly all that can be taken off these entries, in proportion to what each alone allows."""
+    size = np.sqrt(np.diag(matrix))
+    inverse = np.linalg.pinv(matrix / np.outer(size, size), hermitian=True)
+    roots = own / np.sqrt(np.diag(inverse))
+    share = 0.95 / np.linalg.eigvalsh(inverse * np.outer(roots, roots))[-1]
+    return np.asarray(share * (roots * size) ** 2 * (share * roots**2 > _WORTH_A_COLUMN))
 
 
 def _factored(matrix: Floats) -> list[tuple[int, float, Floats]] | None:

@@ -15,6 +15,8 @@ from popsparse.search.tree.inspection import FARTHEST, Inspection
 _RELIABLE = 2
 """The number of splits of a column after which its pseudo-costs stand in for a trial."""
 _MOST_TRIALS = 8
+_FREE_TRIALS, _TRYING, _TRYING_WITH_NO_POINT = 1e5, 0.5, 0.2
+"""The work for trials: so much, and then such a share of all."""
 _LOOK_AHEAD = 3
 """Trials in a row that find nothing better."""
 _PULL = 0.3
@@ -58,14 +60,14 @@ class _PseudoCosts:
 
 class Brancher:
     def __init__(self, prover: Prover) -> None:
-        self._prover = prover
+        self._prover, self._trial_work = prover, 0.0
         self._of_integers = _PseudoCosts(prover.root.width, 1e-3)
         self._of_products = _PseudoCosts(prover.root.width, 0.1)
 
     def twin(self, prover: Prover) -> "Brancher":
         """For another thread, with the same pseudo-costs."""
         twin = copy.copy(self)
-        twin._prover = prover
+        twin._prover, twin._trial_work = prover, 0.0
         return twin
 
     def split(self, region: Region, found: Inspection) -> Split | None:
@@ -86,10 +88,12 @@ class Brancher:
         costs, scores = self._of_integers, self._of_integers.scores(found)
         order = np.argsort(-scores, kind="stable")[:_MOST_TRIALS].tolist()
         trials: dict[int, Split | None] = {}
-        best, misses = order[0], 0
+        best, misses, program = order[0], 0, self._prover.program
         for k in order:
-            if costs.counts[0, found.columns[k]] < _RELIABLE:
+            if costs.counts[0, found.columns[k]] < _RELIABLE and self._may_try():
+                before = program.work
                 split = trials[k] = self._tried(region, int(found.columns[k]), is_fractional=True)
+                self._trial_work += program.work - before
                 if split:
                     scores[k] = costs.learn(region, split, found.distances[:, k], 1.0)
                     if split.children[0].is_empty or split.children[1].is_empty:
@@ -102,6 +106,11 @@ class Brancher:
         if split := self._tried(region, int(found.columns[best]), is_fractional=True):
             costs.learn(region, split, found.distances[:, best], 1.0)
         return split
+
+    def _may_try(self) -> bool:
+        """Where programs are slow, trials must not hold up the first dive."""
+        share = _TRYING if self._prover.cutoff < math.inf else _TRYING_WITH_NO_POINT
+        return self._trial_work < _FREE_TRIALS + share * self._prover.program.work
 
     def _tried(self, region: Region, column: int, *, is_fractional: bool) -> Split | None:
         prover, point = self._prover, self._point(region, column, is_fractional)
