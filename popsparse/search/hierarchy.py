@@ -1,7 +1,7 @@
 """Moment relaxations of the whole box: the first, the same in better units, and higher orders."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -22,7 +22,7 @@ from popsparse.search.cutting import method_for_rounds
 from popsparse.search.loop import Bound
 from popsparse.search.raising import partly_raised
 from popsparse.search.strengthening import Strengthening
-from popsparse.search.zoom import Zoom
+from popsparse.search.zoom import Zoom, is_on_course
 from popsparse.sparsity.long_rows import with_partial_sums
 
 _PATIENCE = 3
@@ -40,6 +40,7 @@ _CHEAP_SHARE = 0.3
 _SURELY_SPLIT = 200
 """Variables. Even planning one group of more takes longer than solving the split problem."""
 _FIRST_STRETCH = 0.5
+_DEAR_SECONDS = 3.0
 _OVERTIME = 0.5
 _ADMM_TOLERANCE = 1e-7
 _CLOSER = 16.0
@@ -52,6 +53,7 @@ class Hierarchy:
         self._options, self._attempts = context.options, context.attempts
         self._sparsity = context.options.numbered_sparsity(context.user)
         self._strengthening = Strengthening(context)
+        self._branched: Attempt | None = None
 
     def first(self) -> Iterator[Bound]:
         source, options = self._split(in_natural_units(self._context.root)), self._options
@@ -112,6 +114,7 @@ class Hierarchy:
         while idle < _PATIENCE:
             before, source = self._search.best_bound().value, self._best().source
             relaxation = self._next(source)
+            yield from self._smaller_boxes_before(relaxation)
             yield from self._cuts_before(source, relaxation)
             if relaxation is None or not self._is_affordable(relaxation):
                 break
@@ -268,13 +271,36 @@ class Hierarchy:
         most = _CUTS_FOR_A_VARIABLE * (1 + min(len(root.source.problem.variables), 8))
         reserve = context.seconds_left() / 2
 
+        if 8 * self._seconds(root.relaxation) < reserve and root is not self._branched:
+            yield self._branch(
+                root, order, lambda bounds: len(bounds) <= most and context.seconds_left() > reserve
+            )
+
+    def _smaller_boxes_before(self, higher: Relaxation | None) -> Iterator[Bound]:
+        """Branch at this order, past the first, while that beats the prospect of the next one."""
+        root, context = self._attempts[-1], self._context
+        own, dear = self._seconds(root.relaxation), self._seconds(higher) if higher else math.inf
+        is_boxed = root.proof and not root.cuts and root.source.problem.variables.are_bounded()
+        is_worth_it = root.relaxation.order > 1 and dear > max(_DEAR_SECONDS, 8 * own)
+        if not (is_boxed and is_worth_it and self._options.branching and higher):
+            return
+
+        def may_go_on(bounds: list[float]) -> bool:
+            cost, left = self._search.best_cost(), context.seconds_left()
+            return (
+                cost < math.inf and left > 3 * own and (left < dear or is_on_course(bounds, cost))
+            )
+
+        if may_go_on([root.proved]):
+            self._branched = root
+            yield self._branch(root, root.relaxation.order, may_go_on)
+
+    def _branch(self, root: Attempt, order: int, may_go_on: Callable[[list[float]], bool]) -> Bound:
         def solve(source: Transformed) -> Attempt:
             return self._solve(source, self._planner(source).cheapest(order))
 
-        if 8 * self._seconds(root.relaxation) < reserve:
-            zoom = Zoom(self._search, solve, partial(self._primal.descend, warm=True))
-            found = zoom.run(root, lambda cuts: cuts < most and context.seconds_left() > reserve)
-            yield context.proved(*found, "smaller boxes")
+        zoom = Zoom(self._search, solve, partial(self._primal.descend, warm=True))
+        return self._context.proved(*zoom.run(root, may_go_on), "smaller boxes")
 
     def _next(self, source: Transformed) -> Relaxation | None:
         """The next relaxation that can be tighter."""

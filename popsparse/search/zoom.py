@@ -1,4 +1,4 @@
-"""Cutting the box where rounding keeps the gap open.
+"""Moment relaxations on smaller boxes: where the next order is dear, or rounding keeps a gap open.
 
 A bound is accurate to a share of the objective's size on its box. So the boxes shrink around the
 minimizers, each expanded exactly about its own centre, and the large ones left over need little.
@@ -29,6 +29,13 @@ _MARGIN = 1 / 8
 _SPREAD = 1e-3
 """Moments with more variance than this stand for no single point, and the cut goes between."""
 _DEEPEST = 100
+_FIRST_CUTS, _ON_COURSE = 8, 0.85
+
+
+def is_on_course(bounds: list[float], cost: float) -> bool:
+    """Whether it is early yet, or the later half of the cuts closed a fair share of the gap."""
+    earlier = bounds[(len(bounds) - 1) // 2]
+    return len(bounds) <= _FIRST_CUTS or cost - bounds[-1] < _ON_COURSE * (cost - earlier)
 
 
 @dataclass(eq=False)
@@ -61,13 +68,14 @@ class Zoom:
     ) -> None:
         self._search, self._solve, self._descend = search, solve, descend
 
-    def run(self, root: Attempt, may_go_on: Callable[[int], bool]) -> tuple[Proof, float]:
-        """`may_go_on` gets the number of cuts so far."""
+    def run(self, root: Attempt, may_go_on: Callable[[list[float]], bool]) -> tuple[Proof, float]:
+        """`may_go_on` gets the bound before each cut so far, and before the next."""
         assert root.proof
         top, turn = _Box(root.steps, 0, root.proof, root.proved, root), count()
-        waiting = [(top.bound, next(turn), top)]
-        for cuts in count():
-            if not waiting or self._is_closed(waiting[0][0]) or not may_go_on(cuts):
+        waiting, bounds = [(top.bound, next(turn), top)], []
+        while waiting:
+            bounds.append(waiting[0][0])
+            if self._is_closed(bounds[-1]) or not may_go_on(bounds):
                 break
             inherited, _, box = heapq.heappop(waiting)
             if box.attempt is None or box.depth >= _DEEPEST or not self._cut(box, box.attempt):

@@ -35,6 +35,8 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-8,
     "small_matrix_value": 1e-12,
 }
+_MOST_WORK = 7e5
+"""Of one solve, so that the search can pause and be interrupted."""
 _DUAL, _PRIMAL = 1, 4
 _BY_ROWS, _MINIMIZE = 2, 1
 _HIGHS = highspy.HighsModelStatus
@@ -45,6 +47,8 @@ class Status(Enum):
     CUT_OFF = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
+    PAUSED = auto()
+    """It has done its share of pivots, and can go on from its basis."""
     FAILED = auto()
 
 
@@ -126,14 +130,16 @@ class Program:
         highs = self.highs
         self._option("objective_bound", (cutoff - self.shift[COST]) / self.scale[COST] + 1e-7)
         self._option("simplex_strategy", _PRIMAL if primal else _DUAL)
-        self._option("simplex_iteration_limit", 1000 + 20 * len(self.cost))
+        price, plenty = 5 + len(self.rows) / 15, 1000 + 20 * len(self.cost)
+        most = min(plenty, 100 + int(_MOST_WORK / price))
+        self._option("simplex_iteration_limit", most)
         if seconds < math.inf:
             self._option("time_limit", highs.getRunTime() + max(seconds, 1e-3))
         with self.while_solving():
             highs.run()
         known, pivots = highs.getInfoValue("simplex_iteration_count")
-        pivots = pivots if known == highspy.HighsStatus.kOk else 0
-        self.work += 100 + len(self.rows) + pivots * (5 + len(self.rows) / 15)
+        pivots = pivots if known == highspy.HighsStatus.kOk else most // 10
+        self.work += 100 + len(self.rows) + pivots * price
         status = highs.getModelStatus()
         self.is_optimal = status == _HIGHS.kOptimal
         if status == _HIGHS.kInfeasible:
@@ -145,6 +151,8 @@ class Program:
             self.point = self.shift + self.scale * np.array(self._solution.col_value)
             self.value = float(self.point[COST])
             return Status.OPTIMAL
+        if status == _HIGHS.kIterationLimit and most < plenty:
+            return Status.PAUSED
         return Status.CUT_OFF if status == _HIGHS.kObjectiveBound else Status.FAILED
 
     def multipliers(self, status: Status) -> tuple[SmallInts, Floats]:

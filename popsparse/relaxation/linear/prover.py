@@ -150,7 +150,7 @@ class Prover:
 
         The rounds end when one closes less than the share `stall` of the gap.
         """
-        region.point, region.is_solved = None, True
+        region.point = None
         if self.deduce(region) == EMPTY:
             return
         self.load(region)
@@ -158,6 +158,7 @@ class Prover:
         if status == Status.CUT_OFF:
             self.prove(region, status, self.program.cost, COST)
             status = status if region.is_empty else self.solve()
+        region.is_solved = status != Status.PAUSED
         if status == Status.OPTIMAL:
             region.point = self.program.point
         outcome = EMPTY if region.is_empty else self.prove(region, status, self.program.cost, COST)
@@ -223,6 +224,8 @@ class Prover:
             if status == Status.OPTIMAL and not self._always_held and self.add_violated(region):
                 status = self.solve()
             point = program.point if status == Status.OPTIMAL else None
+            if status == Status.PAUSED:
+                return
             if (
                 point is None
                 or abs(point[column] - box[side, column]) > 1e-3 * program.scale[column]

@@ -27,6 +27,10 @@ def bound_whole(prover: Prover) -> Iterator[None]:
     limit, values = program.work + _WORK, list[float]()
     while program.work < limit and not _has_stalled(prover, values, 1e-3):
         prover.bound(whole, 1, 0.0)
+        for _ in range(_ROUNDS):
+            if not (whole.is_solved or whole.is_empty):
+                yield
+                prover.bound(whole, 0, 0.0)
         prover.is_open = bool(np.isinf(whole.box[:, COST + 1 :]).any())
         prover.root_scale = float(program.scale[COST])
         yield

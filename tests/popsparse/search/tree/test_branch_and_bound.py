@@ -6,9 +6,11 @@ from random_integer_problems import disagreement
 import popsparse
 from popsparse.model.relations import from_sympy
 from popsparse.model.user_problem import user_problem
+from popsparse.search import hierarchy
 from popsparse.search.tree import search
 from popsparse.search.tree.growth import Grower
 from popsparse.search.tree.search import TreeSearch
+from popsparse.search.tree.turns import Turns
 
 x, y, z = sp.symbols("x y z")
 
@@ -149,3 +151,25 @@ def test_ctrl_c_keeps_the_trees_bound(monkeypatch):
     assert "interrupted" in result.reason
     assert 1.5 * least < result.lower_bound < least
     assert popsparse.verify(result.certificate, knapsack()).valid
+
+
+def test_a_moment_relaxation_is_split_before_a_dear_order(monkeypatch):
+    """Order 2 leaves a gap on these squared autocorrelations, whose least sum enumeration gives."""
+    monkeypatch.setattr(hierarchy, "_DEAR_SECONDS", 0)
+    monkeypatch.setattr(Turns, "is_the_trees", lambda *_: False)
+    count, lines = 11, []
+    s = sp.symbols(f"s:{count}")
+    energy = sum(sum(s[i] * s[i + k] for i in range(count - k)) ** 2 for k in range(1, count))
+    signs = 2 * np.indices((2,) * count).reshape(count, -1) - 1
+    least = sum((signs[k:] * signs[:-k]).sum(0) ** 2 for k in range(1, count)).min()
+    result = popsparse.minimize(energy + s[0] * s[1] / 7, spin=s, on_progress=lines.append)
+    assert result.status == "optimal"
+    assert result.upper_bound == pytest.approx(least - 1 / 7)
+    assert lines[-1].startswith("smaller boxes")
+    assert popsparse.verify(result.certificate, energy + s[0] * s[1] / 7, spin=s).valid
+
+
+def test_perspective_cuts_close_a_switched_square_with_no_branching():
+    """Either x = 0 costs 0, or x = 2 costs 4 − 8 + 5. Tangents alone would give −3.0625."""
+    rows = [x >= 0, x <= 10 * y]
+    assert bound_of(x**2 - 4 * x + 5 * y, rows, binary=[y], branch=False) > -1e-3
