@@ -9,9 +9,11 @@ from popsparse.model.problem import Problem
 from popsparse.relaxation.linear.prover import Prover
 from popsparse.runtime.arrays import Floats
 from popsparse.search.tree.incumbent import Incumbent
-from popsparse.search.tree.inspection import Inspection
+from popsparse.search.tree.inspection import Inspection, Inspector
 
 _FEASIBLE, _NEARLY_FEASIBLE = 1e-9, 1e-5
+_REPAIRING, _ONE_REPAIR = 0.04, 1e5
+"""The share of the work for repairs of rounded points, and the most for one."""
 _FAILING = 3
 """A descent that ends at no feasible point takes about so many times as long."""
 _MOST_PATIENCE = 12
@@ -32,11 +34,14 @@ class Heuristics:
         self._prover, self._incumbent = prover, incumbent
         self._price = self._last_price = descent_work(prover.problem)
         self._last, self._failures = -math.inf, 0
+        self._inspector, self._repair_work = Inspector(prover), 0.0
 
     def consider(self, found: Inspection) -> None:
         prover, point = self._prover, found.point
         if point is None:
             return
+        if found.is_fractional and self._repair_work <= _REPAIRING * prover.program.work:
+            self._repair(point)
         is_better = found.cost < prover.cutoff
         if is_better and found.miss < _FEASIBLE:
             self._incumbent.offer(point, descend=False)
@@ -58,6 +63,13 @@ class Heuristics:
         is_held = (model.integer | model.two_valued)[own]
         for _ in range(count):
             self._descend(np.where(is_held, point, random.uniform(low, high)))
+
+    def _repair(self, point: Floats) -> None:
+        found, work = self._inspector.repaired(point, _ONE_REPAIR)
+        self._repair_work += work + 100
+        self._prover.program.work += work
+        if found.point is not None and found.miss < _FEASIBLE and found.cost < self._prover.cutoff:
+            self._incumbent.offer(found.point, descend=False)
 
     def _descend(self, point: Floats) -> None:
         before, program = self._incumbent.cost(), self._prover.program

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popsparse.certificate.linear.model import COST
+from popsparse.certificate.linear.model import COST, ONE
 from popsparse.relaxation.linear.prover import Prover, Region
 from popsparse.runtime.arrays import Floats, Ints
+from popsparse.search.tree.repair import repair
 from popsparse.search.tree.violation import blame_products, evaluate, pass_to_variables
 
 FARTHEST = 1e12
@@ -70,6 +71,20 @@ class Inspector:
         pass_to_variables(model, self._forms, root, box, self._is_variable, scores)
         columns, distances = _candidates(scores if scores.max() > 0 else self._widths(box))
         return Inspection(columns, distances, False, mendable, *nearest)
+
+    def repaired(self, point: Floats, work: float) -> tuple[Inspection, float]:
+        """The point after single steps of its integers, and the work that those took."""
+        prover, model = self._prover, self._prover.root.model
+        true, price = np.zeros(prover.root.width), (prover.root.width + len(model.low)) / 300
+        true[ONE], true[prover.variables] = 1, point
+        parts = model, self._forms, prover.root.box
+        most = int(work / price) if 2 * len(self._integers) * price < work else 0
+        trials = repair(*parts, self._integers, self._steps, true, self._misses, most)
+        miss = evaluate(*parts, true, self._misses)
+        nearest = true[prover.variables], float(true[COST]), miss
+        return Inspection(
+            self._integers[:0], np.zeros((2, 0)), False, 0.0, *nearest
+        ), trials * price
 
     def _widths(self, box: Floats) -> Floats:
         """With nothing to blame: the integers that are not fixed, and the widest factors."""

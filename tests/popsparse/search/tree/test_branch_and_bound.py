@@ -6,9 +6,11 @@ from random_integer_problems import disagreement
 import popsparse
 from popsparse.model.relations import from_sympy
 from popsparse.model.user_problem import user_problem
+from popsparse.relaxation.linear.prover import Prover
 from popsparse.search import hierarchy
 from popsparse.search.tree import search
 from popsparse.search.tree.growth import Grower
+from popsparse.search.tree.inspection import Inspector
 from popsparse.search.tree.search import TreeSearch
 from popsparse.search.tree.turns import Turns
 
@@ -173,3 +175,10 @@ def test_perspective_cuts_close_a_switched_square_with_no_branching():
     """Either x = 0 costs 0, or x = 2 costs 4 − 8 + 5. Tangents alone would give −3.0625."""
     rows = [x >= 0, x <= 10 * y]
     assert bound_of(x**2 - 4 * x + 5 * y, rows, binary=[y], branch=False) > -1e-3
+
+
+def test_a_rounded_point_is_repaired_by_the_cheapest_steps():
+    """From (0, 0), x + y ≥ 5 is met most cheaply at (4, 1), which costs 20."""
+    statement = from_sympy(x**2 + 4 * y**2, [x + y >= 5], False, (0, 9), integer=[x, y])
+    found, _ = Inspector(Prover(user_problem(statement).problem)).repaired(np.zeros(2), 1e5)
+    assert (found.point.tolist(), found.cost, found.miss) == ([4, 1], 20, 0)
