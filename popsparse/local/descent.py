@@ -45,6 +45,10 @@ class Descent:
         """Where Ipopt ends, feasible or not. A held variable keeps its value."""
         return self.origin + self._polisher(start - self.origin, seconds, warm=warm, held=held)
 
+    @property
+    def iterations(self) -> int:
+        return self._polisher.iterations
+
     def reach(self, point: Complexes) -> Floats:
         """The size of each variable there."""
         return np.asarray(np.maximum(np.abs(point - self.origin), self._least_reach))

@@ -38,6 +38,8 @@ class Polisher:
         imaginary = (_letters(count, len(self._complex)) * 1j).sum_by(self._complex, count)
         images = (_letters(0, count) + imaginary) * units
         self._width = count + len(self._complex)
+        self.iterations = 0
+        """Ipopt's, in all descents: a measure of work that is the same on every run."""
         self._matrices: list[tuple[Polynomials, int]] = []
 
         limited = self._complex[variables.upper[self._complex] < np.inf]
@@ -87,6 +89,7 @@ class Polisher:
             found = solve_nonlinear(
                 program, x, warm=warm, time_limit=time_limit, options={**self._options, **more}
             )
+            self.iterations += found.iterations
             if found.converged or found.status == _STEP_TOO_SMALL:
                 break
         return found.x

@@ -39,6 +39,8 @@ class Primal(Incumbents):
         super().__init__(user, root, search)
         self.ends: list[Complexes] = []
         """Where the descents ended, feasible or not."""
+        self.iterations = 0
+        """Ipopt's, in those descents."""
         self.is_flat = False
         """Whether the last relaxation's moments were those of finitely many points."""
         families = (family.polynomials for family in user.problem.constraints)
@@ -136,7 +138,9 @@ class Primal(Incumbents):
             elif turn:
                 break
             seconds = max(self._search.seconds_left(), _LAST_POLISH)
+            self.iterations -= descent.iterations
             end = descent(point, seconds, warm=warm or turn > 0)
+            self.iterations += descent.iterations
             if not np.all(np.abs(end) < 1e100):
                 break
             self.ends.append(end)

@@ -107,10 +107,8 @@ class Cluster:
         if future.status == "finished":
             with suppress(Exception):  # Its worker may have been lost just now.
                 outcome = future.result(timeout=_CONNECT_SECONDS)
-        if outcome and outcome.point is not None:
-            incumbent.offer(
-                outcome.point, descend=not incumbent.offer(outcome.point, descend=False)
-            )
+        if outcome and outcome.point is not None and not incumbent.offer(outcome.point):
+            incumbent.descend(outcome.point)
         cost = incumbent.cost()
         if outcome and outcome.bound >= cost - incumbent.allowed_gap(cost):
             nodes.close(node, outcome.proof, outcome.bound, len(pickle.dumps(outcome.proof)))

@@ -14,8 +14,8 @@ from popsparse.search.tree.inspection import Inspection, Inspector
 _FEASIBLE, _NEARLY_FEASIBLE = 1e-9, 1e-5
 _REPAIRING, _ONE_REPAIR = 0.04, 1e5
 """The share of the work for repairs of rounded points, and the most for one."""
-_FAILING = 3
-"""A descent that ends at no feasible point takes about so many times as long."""
+_OVERHEAD = 10
+"""Of a descent, in iterations."""
 _MOST_PATIENCE = 12
 """After many failures, the tree works this many times as long as the descents."""
 
@@ -25,14 +25,15 @@ def term_count(problem: Problem) -> int:
     return sum(len(terms_of(part).radii) for part in parts)
 
 
-def descent_work(problem: Problem) -> float:
-    return 3e4 + 40 * term_count(problem)
+def iteration_work(problem: Problem) -> float:
+    """Of one iteration of Ipopt."""
+    return 1000.0 + term_count(problem)
 
 
 class Heuristics:
     def __init__(self, prover: Prover, incumbent: Incumbent) -> None:
         self._prover, self._incumbent = prover, incumbent
-        self._price = self._last_price = descent_work(prover.problem)
+        self._price = self._last_price = iteration_work(prover.problem)
         self._last, self._failures = -math.inf, 0
         self._inspector, self._repair_work = Inspector(prover), 0.0
 
@@ -44,9 +45,9 @@ class Heuristics:
             self._repair(point)
         is_better = found.cost < prover.cutoff
         if is_better and found.miss < _FEASIBLE:
-            self._incumbent.offer(point, descend=False)
+            self._incumbent.offer(point)
             is_better = found.cost < self._incumbent.cost()
-        patience = min(0.5 * self._failures, _MOST_PATIENCE)
+        patience = min(float(self._failures), _MOST_PATIENCE)
         if found.is_fractional and found.miss > _FEASIBLE:
             patience = 3 * patience + 3
         elif is_better and found.miss < _NEARLY_FEASIBLE:
@@ -69,12 +70,11 @@ class Heuristics:
         self._repair_work += work + 100
         self._prover.program.work += work
         if found.point is not None and found.miss < _FEASIBLE and found.cost < self._prover.cutoff:
-            self._incumbent.offer(found.point, descend=False)
+            self._incumbent.offer(found.point)
 
     def _descend(self, point: Floats) -> None:
         before, program = self._incumbent.cost(), self._prover.program
-        is_feasible = self._incumbent.offer(point, descend=True)
-        price = self._price * (1 if is_feasible else _FAILING)
+        price = self._price * (_OVERHEAD + self._incumbent.descend(point))
         self._failures = self._failures // 2 if self._is_under(before) else self._failures + 1
         self._last_price, program.work = price, program.work + price
         self._last = program.work

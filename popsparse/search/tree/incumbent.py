@@ -21,8 +21,11 @@ class Incumbent(Protocol):
 
     def allowed_gap(self, cost: float) -> float: ...
 
-    def offer(self, point: Floats, *, descend: bool) -> bool:
-        """Whether the point, or the end of a local descent from it, is feasible."""
+    def offer(self, point: Floats) -> bool:
+        """Whether the point is feasible."""
+
+    def descend(self, point: Floats) -> int:
+        """Offer the end of a local descent from it. Returns the number of iterations."""
 
 
 class JudgedIncumbent:
@@ -32,7 +35,7 @@ class JudgedIncumbent:
         self, user: UserProblem, root: Transformed, primal: Primal, search: Search
     ) -> None:
         self._user, self._root, self._primal, self._search = user, root, primal, search
-        self.descents, self._is_failing = 0, False
+        self.iterations, self._is_plain_next = 0, False
         self.known_elsewhere = math.inf
         """The cost of a point that another process holds."""
 
@@ -42,19 +45,20 @@ class JudgedIncumbent:
     def allowed_gap(self, cost: float) -> float:
         return self._search.allowed_gap(cost)
 
-    def offer(self, point: Floats, *, descend: bool) -> bool:
+    def offer(self, point: Floats) -> bool:
+        return self._primal.offer(self._root.to_user(point.astype(np.complex128)))
+
+    def descend(self, point: Floats) -> int:
+        """While there is no point, every other descent is in plain units."""
         primal, values = self._primal, self._root.to_user(point.astype(np.complex128))
-        if not descend:
-            return primal.offer(values)
-        ends, points = len(primal.ends), len(self._search.points())
-        if self._is_failing and self.cost() == math.inf:
+        before = primal.iterations
+        if self._is_plain_next and self.cost() == math.inf:
             self._descend_plainly(values)
         else:
             primal.descend(values, warm=True)
-        self.descents += len(primal.ends) - ends
-        is_feasible = len(self._search.points()) > points
-        self._is_failing = not (is_feasible or self._is_failing)
-        return is_feasible
+        self._is_plain_next = not self._is_plain_next
+        self.iterations += primal.iterations - before
+        return primal.iterations - before
 
     def _descend_plainly(self, start: Complexes) -> None:
         """In units of the start's own size, since those from the coefficients can be far off."""
@@ -63,5 +67,6 @@ class JudgedIncumbent:
             units = 2.0 ** np.round(np.log2(np.abs(start).clip(min=1)))
             descent = Descent(self._user.problem, np.zeros(len(start)), units)
             end = descent(start, max(self._search.seconds_left(), 0.1), warm=False)
+            primal.iterations += descent.iterations
             if np.all(np.abs(end) < 1e100):
                 primal.offer(end, descent)

@@ -97,7 +97,7 @@ class TreeRounds:
     def _take_turn(self, seconds: float) -> None:
         """Before a moment relaxation that is predicted to take so long."""
         turns = self._turns
-        if not turns.is_the_trees(seconds, self._incumbent.descents) or self._search.is_settled():
+        if not turns.is_the_trees(seconds, self._incumbent.iterations) or self._search.is_settled():
             return
         kept = min(1.5 * seconds, (1 - _LEAST_SHARE) * self._context.seconds_left())
         self._advance(turns.work_due, lambda: kept * (turns.share() <= 1))

@@ -4,13 +4,14 @@ import math
 from bisect import bisect_right
 
 from popsparse.search.context import Context
-from popsparse.search.tree.heuristics import descent_work
+from popsparse.search.tree.heuristics import iteration_work
 
 WORK_OF_A_SECOND = 1e6
 _FEW_VARIABLES, _AT_ONCE = 8, 0.5
 """With so few, moment relaxations go first for so many seconds: they also find every minimizer."""
 _MANY_VARIABLES = 1000
-_FIRST_TURN, _FIRST_TURN_WITH_INTEGERS = 0.5, 6.0
+_FIRST_TURN, _WITH_CONSTRAINTS, _WITH_INTEGERS = 0.5, 3.0, 6.0
+"""Seconds, but no more than half of the time."""
 _LONG = 0.2
 """Of the time. The tree gives a cheap bound before any relaxation that would take more."""
 _AT_EQUAL_GAPS, _LEAST, _MOST = 3.0, 1 / 8, 6.0
@@ -28,15 +29,19 @@ class Turns:
         self._has_integers = own.integer.any() or (own.discrete.any() and not own.discrete.all())
         degree = max(part.degrees().max(initial=0) for part in (problem.objective, *parts))
         self._suits_a_tree = degree <= 2 and len(own) <= _MANY_VARIABLES
-        self._descent_seconds = descent_work(problem) / WORK_OF_A_SECOND
+        self._iteration_seconds = iteration_work(problem) / WORK_OF_A_SECOND
+        first = _WITH_CONSTRAINTS if any(map(len, parts)) else _FIRST_TURN
+        self._first = min(_WITH_INTEGERS if self._has_integers else first, context.budget / 2)
         self._predicted = self._spent = self._tree_seconds = 0.0
         self._began = context.search.seconds()
         self._works, self._bounds = [0.0], [-math.inf]
 
-    def is_the_trees(self, seconds: float, own_descents: int) -> bool:
+    def is_the_trees(self, seconds: float, own_iterations: int) -> bool:
         """Whether it has a turn before a moment relaxation that is predicted to take so long."""
         context, own = self._context, self._context.root.problem.variables
-        past = self._predicted + (len(context.primal.ends) - own_descents) * self._descent_seconds
+        past = (
+            self._predicted + (context.primal.iterations - own_iterations) * self._iteration_seconds
+        )
         clocked = context.search.seconds() - self._began - self._tree_seconds
         self._predicted += seconds
         self._spent = seconds + (clocked if clocked > past + _OVERRUN else past)
@@ -54,13 +59,14 @@ class Turns:
 
     def work_due(self) -> float:
         """In all."""
-        first = _FIRST_TURN_WITH_INTEGERS if self._has_integers else _FIRST_TURN
-        first = max(_FIRST_TURN, min(first, _LONG * self._context.budget))
-        due = (first + self.share() * self._spent) * WORK_OF_A_SECOND
+        share = self.share()
+        due = (
+            max(_FIRST_TURN, self._first * min(share, 1)) + share * self._spent
+        ) * WORK_OF_A_SECOND
         cost, work = self._context.search.best_cost(), self._works[-1]
         earlier = cost - self._bounds[bisect_right(self._works, work / 2) - 1]
         is_on_course = cost - self._bounds[-1] <= _ON_COURSE * earlier < math.inf
-        return max(due, 1.1 * work) if is_on_course and self.share() >= 1 else due
+        return max(due, 1.1 * work) if is_on_course and share >= 1 else due
 
     def share(self) -> float:
         """The method with the smaller gap gets more of the time."""

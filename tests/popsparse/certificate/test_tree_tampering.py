@@ -24,8 +24,11 @@ class NoPoint:
     def allowed_gap(self, cost):
         return 0.0
 
-    def offer(self, point, *, descend):
-        pass
+    def offer(self, point):
+        return False
+
+    def descend(self, point):
+        return 0
 
 
 @pytest.fixture(scope="module")

@@ -29,8 +29,11 @@ class Known:
     def allowed_gap(self, cost):
         return 1e-6 * (1 + abs(cost))
 
-    def offer(self, point, *, descend):
-        pass
+    def offer(self, point):
+        return False
+
+    def descend(self, point):
+        return 0
 
 
 def bound_of(objective, constraints=(), cost=np.inf, work=1e6, branch=True, **domains):
