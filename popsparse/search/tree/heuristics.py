@@ -11,7 +11,7 @@ from popsparse.runtime.arrays import Floats
 from popsparse.search.tree.incumbent import Incumbent
 from popsparse.search.tree.inspection import Inspection, Inspector
 
-_FEASIBLE, _NEARLY_FEASIBLE = 1e-9, 1e-5
+_FEASIBLE, _NEARLY_FEASIBLE, _FAR = 1e-9, 1e-5, 1e-2
 _REPAIRING, _ONE_REPAIR = 0.04, 1e5
 """The share of the work for repairs of rounded points, and the most for one."""
 _OVERHEAD = 10
@@ -35,6 +35,7 @@ class Heuristics:
         self._prover, self._incumbent = prover, incumbent
         self._price = self._last_price = iteration_work(prover.problem)
         self._last, self._failures = -math.inf, 0
+        self._random = np.random.default_rng(0)
         self._inspector, self._repair_work = Inspector(prover), 0.0
 
     def consider(self, found: Inspection) -> None:
@@ -52,18 +53,22 @@ class Heuristics:
             patience = 3 * patience + 3
         elif is_better and found.miss < _NEARLY_FEASIBLE:
             patience /= 10
-        if prover.program.work - self._last >= patience * self._last_price:
+        if prover.program.work - self._last < patience * self._last_price:
+            return
+        # Relaxed solutions of neighbouring nodes often lead to the same local minimum.
+        if self._failures % 2 and not found.is_fractional and found.miss > _FAR:
+            self.scatter(point)
+        else:
             self._descend(point)
 
-    def scatter(self, point: Floats, count: int) -> None:
-        """Descents from random starts, with the point's integers."""
-        prover, random = self._prover, np.random.default_rng(self._failures)
+    def scatter(self, point: Floats) -> None:
+        """A descent from a random start, with the point's integers."""
+        prover = self._prover
         model, own = prover.root.model, prover.variables
         (low, high), reach = prover.root.box[:, own], 1 + np.abs(point)
         low, high = np.maximum(low, point - 1e3 * reach), np.minimum(high, point + 1e3 * reach)
         is_held = (model.integer | model.two_valued)[own]
-        for _ in range(count):
-            self._descend(np.where(is_held, point, random.uniform(low, high)))
+        self._descend(np.where(is_held, point, self._random.uniform(low, high)))
 
     def _repair(self, point: Floats) -> None:
         found, work = self._inspector.repaired(point, _ONE_REPAIR)

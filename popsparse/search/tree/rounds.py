@@ -105,7 +105,7 @@ class TreeRounds:
         cost = self._search.best_cost()
         if self._tree.bound() >= cost - self._search.allowed_gap(cost) or self._search.is_settled():
             raise _OvertakenError
-        if self._seconds_left() < kept / 2 and turns.share() > 1:
+        if self._seconds_left() <= kept / 2 * (turns.share() > 1):
             raise _OvertakenError
 
     def _advance(self, due: Callable[[], float], kept: Callable[[], float]) -> None:

@@ -201,7 +201,7 @@ class TreeSearch:
             if found.point is not None and not found.is_fractional:
                 for _ in range(self._random_starts):
                     if whole.bound < self._read_cutoff():
-                        self._heuristics.scatter(found.point, 1)
+                        self._heuristics.scatter(found.point)
                         yield
 
     def _abandon(self) -> None:
