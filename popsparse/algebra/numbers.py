@@ -142,10 +142,20 @@ def from_double(value: float) -> Number:
 
 
 def from_decimal(text: str | Decimal) -> Number:
-    """A decimal in a file, which also stands for the double that the file's writer held."""
+    """A decimal in a file, which also stands for the double that the file's writer held.
+
+    17 digits that spell out a double, as in 0.10000000000000001, stand for what that double does.
+    """
     decimal = _exact_decimal(Decimal(text))
     if decimal.denominator == 1 and abs(decimal) < 2**53:
         return decimal.numerator
+    value = float(text)
+    if (
+        len(Decimal(text).as_tuple().digits) == 17
+        and Decimal(f"{value:.17g}") == Decimal(text)
+        and decimal.denominator > 1
+    ):
+        return from_double(value)
     return read_as(rational(float(decimal)), decimal) if abs(decimal) < 10**308 else decimal
 
 

@@ -1,5 +1,6 @@
 """Bounds that the constraints imply, by interval propagation. Every step rounds outward."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,21 +19,28 @@ _MARGIN = 2.0**-16
 """Of a bound's size: the least width of a new box, so that rounding stays small inside it."""
 
 
-def implied_bounds(problem: Problem) -> Problem | None:
-    """The same problem with tighter boxes, or None if it provably has no feasible point."""
+def implied_bounds(problem: Problem, patience: float = math.inf) -> Problem | None:
+    """The same problem with tighter boxes, or None if it provably has no feasible point.
+
+    It stops after `patience` rounds in a row that give no open variable a bound, and in which no
+    variable shrinks for the first time: a cycle of rows can creep on for ever.
+    """
     variables = problem.variables
     # A complex variable stands for its modulus.
     lower, upper = np.where(variables.is_complex, 0, variables.lower), variables.upper
     with np.errstate(all="ignore"):
         rows = _Rows(_inequalities(problem))
+        creeping, moved = 0, np.zeros(len(lower), bool)
         for _ in range(int(np.clip(_WORK / (len(rows.row) + 3000), 3, None))):
             found = rows.propagate(lower, upper)
             if found is None or np.any(found[0] > found[1]):
                 return None
             opened = np.isinf([lower, upper]).sum() > np.isinf(found).sum()
-            narrowed = np.any(found[1] - found[0] < 0.9 * (upper - lower))
+            narrowed = found[1] - found[0] < 0.9 * (upper - lower)
+            creeping = 0 if opened or np.any(narrowed & ~moved) else creeping + 1
+            moved |= narrowed
             lower, upper = found
-            if not opened and not narrowed:
+            if (not opened and not narrowed.any()) or creeping >= patience:
                 break
         # A coarse grid keeps a symmetric box symmetric, and its centre a short number.
         margin = _MARGIN * np.maximum(np.abs(lower), np.abs(upper))
@@ -53,14 +61,14 @@ def implied_bounds(problem: Problem) -> Problem | None:
     return result
 
 
-def implied_below(problem: Problem, cutoff: float) -> Problem | None:
+def implied_below(problem: Problem, cutoff: float, patience: float = math.inf) -> Problem | None:
     """The same, for just the points that cost at most `cutoff`.
 
     A bound for those, if it is at most the cutoff, is a bound for all points.
     """
     capped = problem.copy()
     capped.require_nonnegative(cutoff - problem.objective)
-    boxed = implied_bounds(capped)
+    boxed = implied_bounds(capped, patience)
     if boxed:
         boxed.constraints = problem.constraints
     return boxed

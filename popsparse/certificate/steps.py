@@ -21,6 +21,9 @@ from popsparse.model.problem import Kind, Problem
 from popsparse.model.user_problem import substituted
 from popsparse.runtime.arrays import Complexes, Floats
 
+_PATIENCE = 30
+"""Rounds of propagation that only creep. Stored certificates depend on it."""
+
 
 class Step(ABC):
     """Each feasible point that costs at most `valid_up_to` is one of the new problem, at no
@@ -60,9 +63,9 @@ class ImpliedBounds(Step):
 
     def apply(self, problem: Problem) -> Problem | None:
         if self.cutoff == math.inf:
-            return implied_bounds(problem)
+            return implied_bounds(problem, _PATIENCE)
         require(math.isfinite(self.cutoff), "its cutoff is not finite")
-        return implied_below(problem, self.cutoff)
+        return implied_below(problem, self.cutoff, _PATIENCE)
 
     def valid_up_to(self) -> float:
         return self.cutoff

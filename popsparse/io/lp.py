@@ -1,9 +1,10 @@
 """The LP format of CPLEX, Gurobi and SCIP, and PIP, which is LP with terms of any degree."""
 
+import re
 from decimal import Decimal
 
 from popsparse.io.draft import Column, Draft
-from popsparse.io.lp_terms import TermReader, is_name, is_number
+from popsparse.io.lp_terms import TermReader, is_misspelt_heading, is_name, is_number
 from popsparse.io.lp_tokens import Tokens
 from popsparse.io.text import INFINITY, decimal, decoded, shown
 from popsparse.model.statement import Statement
@@ -133,6 +134,13 @@ class _Parser:
     def _declared(self) -> Column:
         if not is_name(self.tokens.current):
             raise self._unexpected("a variable")
+        name = self.tokens.current
+        if name not in self.draft.columns:
+            pieces = [piece for piece in re.split("[,;]", name) if piece]
+            if all(piece in self.draft.columns for piece in pieces):
+                raise InputError(f"{shown(name)} is no variable; put only spaces between names")
+            if is_misspelt_heading(name) and name.isalpha():
+                raise InputError(f"{shown(name)} is neither a heading nor a variable of any row")
         self.terms.first_uses.pop(self.tokens.current, None)
         return self.draft.column(self.tokens.take())
 

@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from difflib import get_close_matches
 from fractions import Fraction
 
 from popsparse.algebra import exact
@@ -15,6 +16,7 @@ _FUNCTION = re.compile(
     r"(a?(sin|cos|tan)h?|exp|ln|log|log2|log10|sqrt?|abs|pow|power|signpower|min|max|erf)\(",
     re.IGNORECASE,
 )
+_HEADINGS = ("bounds", "generals", "integers", "binaries", "binary")
 
 
 def is_name(word: str) -> bool:
@@ -25,11 +27,21 @@ def is_number(word: str) -> bool:
     return bool(word) and word[0] in "0123456789."
 
 
+def is_misspelt_heading(word: str) -> bool:
+    return len(word) > 4 and bool(get_close_matches(word.lower(), _HEADINGS, 1, 0.8))
+
+
+def _is_no_factor(word: str) -> bool:
+    is_sign = not any(c.isalnum() for c in word)
+    return is_sign or bool(_FUNCTION.match(f"{word}(")) or is_misspelt_heading(word)
+
+
 class TermReader:
     def __init__(self, tokens: Tokens, draft: Draft, spaces_multiply: bool) -> None:
         self.tokens, self.draft, self.spaces_multiply = tokens, draft, spaces_multiply
         self.first_uses: dict[str, int] = {}
         """Where each variable first stands, until a later section declares it."""
+        self._doubtful: set[str] = set()
 
     def polynomial(self, is_objective: bool = False, is_inner: bool = False) -> Exact:
         tokens, is_first = self.tokens, True
@@ -90,12 +102,21 @@ class TermReader:
             letters += [letter] * (self._exponent(start) if tokens.current in ("^", "**") else 1)
             if len(letters) > MAX_DEGREE:
                 raise InputError(f"{shown(tokens.since(start))} has a degree above {MAX_DEGREE}")
+        if self.spaces_multiply and len(letters) > 1:
+            self._note_factors(start)
         if tokens.current == "/":
             term = shown(f"{tokens.since(start)} {tokens.ahead(1)}")
             raise InputError(f"the term {term} divides, and only polynomials can be read")
         if tokens.position == start:
             raise InputError(f"a term is missing at {shown(tokens.since(start - 2))}")
         return tuple(sorted(letters, reverse=True)), value
+
+    def _note_factors(self, start: int) -> None:
+        """A space multiplies, so "sin x", "x # note" and "Bonds x" would all be products."""
+        for position in range(start, self.tokens.position):
+            word = self.tokens.ahead(position - self.tokens.position)
+            if self.first_uses.get(word) == position and _is_no_factor(word):
+                self._doubtful.add(word)
 
     def _exponent(self, start: int) -> int:
         tokens = self.tokens
@@ -116,6 +137,7 @@ class TermReader:
             parts = name.split("/")
             if (
                 _FUNCTION.match(name)
+                or name in self._doubtful
                 or name[0] in "(|"
                 or name[-1] in ",;/"
                 or name.count("(") != name.count(")")

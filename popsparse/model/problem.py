@@ -2,8 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from enum import IntEnum
+from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -11,91 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popsparse.algebra.doubles import as_given, outer_doubles
-from popsparse.algebra.monomials import COMPLEX, CONJUGATE, NONE, REAL
+from popsparse.algebra.monomials import COMPLEX, NONE
 from popsparse.algebra.polynomials import Polynomials, largest, terms_of, variables_of
-from popsparse.runtime.arrays import Bools, Floats, Ints, owners
+from popsparse.model.parts import Constraints as Constraints
+from popsparse.model.parts import Kind as Kind
+from popsparse.model.parts import Variables as Variables
+from popsparse.runtime.arrays import Bools, Floats, owners
 from popsparse.runtime.errors import InputError
 
 if TYPE_CHECKING:
     import networkx
-
-
-class Kind(IntEnum):
-    NONNEGATIVE = 0
-    ZERO = 1
-    MODULUS = 2
-    """|p| ≤ limit, for a complex p."""
-    SEMIDEFINITE = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Constraints:
-    """A named family of constraints of one kind."""
-
-    name: str
-    kind: Kind
-    polynomials: Polynomials
-    """One for each constraint. A matrix has its `size`² entries, row by row."""
-    limits: Floats
-    """One for each constraint; only a modulus uses it."""
-    size: int = 1
-
-    def __len__(self) -> int:
-        return len(self.limits)
-
-    def variables(self) -> list[tuple[int, ...]]:
-        """The variables of each constraint."""
-        of_entries = self.polynomials.variables()
-        if self.kind != Kind.SEMIDEFINITE:
-            return of_entries
-        return [tuple(sorted({variable for entry in of_entries for variable in entry}))]
-
-
-@dataclass(frozen=True, eq=False)
-class Variables:
-    """One entry for each variable. A complex variable has |z| ≤ upper."""
-
-    names: tuple[str, ...]
-    is_complex: Bools
-    lower: Floats
-    upper: Floats
-    weight: Ints
-    discrete: Bools
-    """Whether it takes only the two values `lower` and `upper`."""
-    integer: Bools
-    """Whether it takes only whole values."""
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def letters(self) -> Ints:
-        return 4 * np.arange(len(self)) + np.where(self.is_complex, COMPLEX, REAL)
-
-    def are_bounded(self) -> bool:
-        return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
-
-    def box(self) -> tuple[Floats, Floats]:
-        """A centre and a half-width with |x − centre| ≤ half-width exactly; inf if unbounded."""
-        bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
-        lower, upper = np.where(bounded, self.lower, 0), np.where(bounded, self.upper, 0)
-        centre = np.where(lower == upper, lower, lower / 2 + upper / 2)
-        sides = Polynomials.constants(np.append(upper, centre)) - np.append(centre, lower)
-        half = largest(sides, terms_of(sides).coefficients.real)
-        rounded = largest(sides, terms_of(sides).radii) > 0
-        half = np.where(rounded, np.nextafter(half, np.inf), half).reshape(2, -1).max(0)
-        nearest_zero = np.clip(0, self.lower, self.upper)
-        return np.where(bounded, centre, nearest_zero), np.where(bounded, half, np.inf)
-
-    def describe(self, monomial: ArrayLike) -> str:
-        """A row of letters, as in x^2*conj(z)."""
-        letters, powers = np.unique(np.asarray(monomial), return_counts=True)
-        factors = [
-            (f"conj({name})" if letter & 3 == CONJUGATE else name) + f"^{power}" * (power > 1)
-            for letter, power in zip(letters.tolist(), powers.tolist(), strict=True)
-            if letter != NONE
-            for name in [self.names[letter >> 2]]
-        ]
-        return "*".join(factors) or "1"
 
 
 def is_unconstrained(problem: "Problem") -> bool:

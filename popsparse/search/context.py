@@ -59,6 +59,11 @@ class Context:
 
     def proved(self, proof: Proof, bound: float | None = None, source: object = None) -> Bound:
         """`bound` may be given if the checker has just worked it out."""
+        steps = self.root.steps
+        if bound is None and proof.steps[: len(steps)] == steps:
+            # The checker's own code has already applied the root's steps.
+            rest = Proof(proof.steps[len(steps) :], proof.conclusion)
+            bound = limited(rest.proved_bound(self.root.problem), steps)
         bound = proof.proved_bound(self.user.problem) if bound is None else bound
         proof, bound = self._rounded_up(proof, bound)
         return Bound(bound, self._certify(proof, bound) if bound > -math.inf else None, source)

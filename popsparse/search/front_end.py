@@ -32,7 +32,9 @@ class PolynomialFrontEnd:
         """A direction in which the cost falls without limit."""
         self._tree = TreeRounds(context)
         self._rounds = self._tree.beside(self._plan())
-        self._has_explored = self._is_guess_tested = False
+        self._has_explored = False
+        self._tested_cost: float | None = None
+        """That of the best point when the valleys were last followed from it."""
 
     def _plan(self) -> Iterator[Bound]:
         """The search takes bounds from here for as long as its gap is open."""
@@ -74,6 +76,8 @@ class PolynomialFrontEnd:
 
     def local_search(self, search: Search, bound: Bound | None) -> None:
         if bound is None:
+            if search.seconds_left() and self.context.options.order is None:
+                self.context.primal.anneal()
             return
         context, attempt = self.context, bound.source
         if isinstance(attempt, Attempt):
@@ -85,6 +89,9 @@ class PolynomialFrontEnd:
         if not context.root.problem.variables.are_bounded() and not self._has_explored:
             self._look_far_away(search)
         self._test_the_guess(search)
+        if context.primal.has_run_off():
+            context.distrust = "the best point lies so far out that the problem may be unbounded"
+            self._withdraw_guesses()
         best = search.best_bound()
         if best.certificate and best.value < math.inf and not search.is_closed():
             context.primal.repair(best.value)
@@ -110,7 +117,7 @@ class PolynomialFrontEnd:
     def _test_the_guess(self, search: Search) -> None:
         """Replace a numerical bound by a proof that costs nothing, or else try to beat it."""
         context, is_open = self.context, not self.context.root.problem.variables.are_bounded()
-        if self._is_guess_tested or not is_open or search.stopped == INTERRUPTED:
+        if not is_open or search.stopped == INTERRUPTED or self._is_guess_tested():
             return
         for conclusion in (AsWritten(), CompletedSquares()):
             if search.best_bound().certificate is None and context.options.order is None:
@@ -118,9 +125,17 @@ class PolynomialFrontEnd:
         best = search.best_bound()
         is_guess = best.certificate is None and math.isfinite(best.value)
         if is_guess or (not search.is_settled() and not context.root.problem.constraints):
-            if context.primal.is_cheap and self.ray is None:
+            if context.primal.is_cheap and self.ray is None and not context.primal.has_run_off():
                 trace_valleys(context.primal)
-            self._is_guess_tested = True
+            self._tested_cost = search.best_cost()
+
+    def _is_guess_tested(self) -> bool:
+        search, tested = self.context.search, self._tested_cost
+        return tested is not None and search.best_cost() >= tested - search.allowed_gap(tested)
+
+    def _withdraw_guesses(self) -> None:
+        search = self.context.search
+        search.bounds = [b for b in search.bounds if b.certificate or not math.isfinite(b.value)]
 
     def finish(self, search: Search) -> None:
         context = self.context
@@ -142,10 +157,8 @@ class PolynomialFrontEnd:
                 context.primal.descend_briefly()
         elif context.primal.best is None and search.time_limit >= _TIME_FOR_A_POINT:
             context.primal.offer(context.primal.middle())
-        if not self._is_guess_tested and not context.root.problem.variables.are_bounded():
-            search.bounds = [
-                bound for bound in search.bounds if bound.certificate or bound.value == math.inf
-            ]
+        if not self._is_guess_tested() and not context.root.problem.variables.are_bounded():
+            self._withdraw_guesses()
         is_as_asked = context.options.order is not None and context.attempts
         if is_as_asked or (search.best_bound().certificate and search.is_settled()):
             return

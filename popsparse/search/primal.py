@@ -29,6 +29,8 @@ _LAST_POLISH = 0.3
 """Seconds that a descent may take past the time limit, so that the last moments still count."""
 _NOISE = 0.01
 """Of the allowed gap. Where the objective's terms round by more, it is expanded anew."""
+_MANY = 20
+"""Variables. With fewer, the first relaxation is as quick a source of points."""
 _EXPANSIONS = 4
 _ZOOM = 2.0**8
 """Each expansion has units so much finer than the last."""
@@ -85,6 +87,16 @@ class Primal(Incumbents):
             for side, end in ends
             for i in np.flatnonzero(np.isinf(end) & is_real).tolist()
         ]
+
+    def has_run_off(self) -> bool:
+        """Whether the best point is far beyond every size that the problem's terms suggest."""
+        best = self.best
+        return bool(best and self.open_sides() and self._is_far(best.values))
+
+    def anneal(self) -> None:
+        """A first point where flips find one in no time, so that the bounds have a target."""
+        if len(self.units) >= _MANY and self._annealer.is_useful:
+            self.offer(self._annealer(self.middle()))
 
     def descend_briefly(self) -> None:
         """Once, from the middle of the box, whatever time is left."""

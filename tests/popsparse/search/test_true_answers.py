@@ -116,6 +116,13 @@ def test_a_far_point_never_beats_the_bound(objective, feasible_cost):
     assert result.status == "optimal" or result.reason
 
 
+def test_a_point_that_runs_off_is_not_optimal():
+    n, t = sp.Symbol("n", integer=True), sp.Symbol("t")
+    rows = [2 * n >= 4, n <= 5, t <= 9, 2 * x - 3 * n * x + 3 * n**2 - 3 * x * y <= t / 2]
+    result = minimize(3 * t, rows, binary=[y], time_limit=4)
+    assert (result.status, result.lower_bound) == ("no_bound", None)
+
+
 def test_a_degenerate_sum_of_squares_closes_as_written_and_expanded():
     f = (x + 10 * y) ** 2 + (y - 2 * z) ** 4 + 10 * (x - z) ** 4
     assert_closed_around(minimize(f), 0)
