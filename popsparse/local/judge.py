@@ -1,6 +1,7 @@
 """The cost and the feasibility of a point, on the problem as its user wrote it."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from popsparse.algebra import exact
 from popsparse.algebra.evaluation import ExactPoint
 from popsparse.algebra.exact import Exact
-from popsparse.algebra.numbers import Number, above, real_range, rounded
+from popsparse.algebra.numbers import Number, Readings, above, readings_of, real_range, rounded
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.model.problem import Constraints, Kind, Problem
 from popsparse.model.user_problem import UserProblem
@@ -56,29 +57,52 @@ class Judge:
             return None
         at, is_exact = ExactPoint(point), not np.any(own.is_complex & (own.upper < np.inf))
         spacing = np.where(own.discrete | own.integer, 0, _LAST_PLACES * np.spacing(np.abs(point)))
-        worst = -math.inf
-        for family, rows in zip(self._families, self._rows, strict=True):
-            doubtful = [rows[k] for k in np.flatnonzero(~_certainly_hold(family, point)).tolist()]
-            values = [at.value_of(row) for row in doubtful]
-            if family.kind == Kind.SEMIDEFINITE:
-                misses = [(_most_negative(values, family.size), doubtful)]
-            elif family.kind == Kind.MODULUS:
-                excesses = map(_excess, values, family.limits.tolist())
-                misses = [(miss, [row]) for miss, row in zip(excesses, doubtful, strict=True)]
-            else:
-                misses = [
-                    (_miss(v, family.kind), [r]) for v, r in zip(values, doubtful, strict=True)
-                ]
-            for miss, parts in misses:
-                worst = max(worst, miss)
-                if miss > TOLERANCE and not miss <= max(_play(p, at, spacing) for p in parts):
-                    return None
+        doubtful = [
+            [
+                (rows[k], at.value_of(rows[k]))
+                for k in np.flatnonzero(~_certainly_hold(family, point)).tolist()
+            ]
+            for family, rows in zip(self._families, self._rows, strict=True)
+        ]
+        # All the constraints must hold in one reading of the floats: the binary or the decimal one.
+        has_two = any(isinstance(value, Readings) for own in doubtful for _, value in own)
+        worst = min(
+            self._worst_miss(doubtful, reading, at, spacing) for reading in (0, -1)[: 1 + has_two]
+        )
+        if worst == math.inf:
+            return None
         cost = above(real_range(at.value_of(self._objective))[1])
         return (
             Judgement(cost, is_exact and worst <= 0, worst > TOLERANCE)
             if abs(cost) < 1e300
             else None
         )
+
+    def _worst_miss(
+        self,
+        doubtful: list[list[tuple[Exact, Number]]],
+        reading: int,
+        at: ExactPoint,
+        spacing: Floats,
+    ) -> float:
+        """inf if some constraint misses by more than it may."""
+        worst = -math.inf
+        for family, own in zip(self._families, doubtful, strict=True):
+            rows, values = (
+                [row for row, _ in own],
+                [readings_of(value)[reading] for _, value in own],
+            )
+            if family.kind == Kind.SEMIDEFINITE:
+                misses, parts = [_most_negative(values, family.size)], [rows]
+            elif family.kind == Kind.MODULUS:
+                misses, parts = [*map(_excess, values, family.limits.tolist())], [[r] for r in rows]
+            else:
+                misses, parts = [_miss(value, family.kind) for value in values], [[r] for r in rows]
+            for miss, part in zip(misses, parts, strict=True):
+                if miss > TOLERANCE and not miss <= max(_play(row, at, spacing) for row in part):
+                    return math.inf
+                worst = max(worst, miss)
+        return worst
 
 
 def gradient(problem: Problem, point: Complexes) -> Complexes:
@@ -102,7 +126,6 @@ def _certainly_hold(family: Constraints, point: Complexes) -> Bools:
 
 
 def _miss(value: Number, kind: Kind) -> float:
-    """In the reading of the floats that suits it better."""
     low, high = real_range(value)
     return above(max(-high, low) if kind == Kind.ZERO else -high)
 
@@ -112,7 +135,7 @@ def _excess(value: Number, limit: float) -> float:
     return (abs(centre) + radius) * (1 + 2.0**-52) - limit
 
 
-def _most_negative(entries: list[Number], size: int) -> float:
+def _most_negative(entries: Sequence[Number], size: int) -> float:
     matrix = np.array([rounded(entry)[0] for entry in entries]).reshape(size, size)
     if not np.abs(matrix).max() < 1e150:
         return math.inf

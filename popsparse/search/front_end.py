@@ -127,7 +127,9 @@ class PolynomialFrontEnd:
         if is_guess or (not search.is_settled() and not context.root.problem.constraints):
             if context.primal.is_cheap and self.ray is None and not context.primal.has_run_off():
                 trace_valleys(context.primal)
-            self._tested_cost = search.best_cost()
+            # Descents that the time limit cut short are no evidence.
+            if search.seconds_left() or not context.primal.is_cheap:
+                self._tested_cost = search.best_cost()
 
     def _is_guess_tested(self) -> bool:
         search, tested = self.context.search, self._tested_cost
