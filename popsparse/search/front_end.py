@@ -51,7 +51,7 @@ class PolynomialFrontEnd:
                         yield bound
             if not context.root.problem.variables.are_bounded():
                 yield from self._contradiction()
-            yield from hierarchy.sharpened()
+            yield from hierarchy.sharpening.sharpened()
             if context.options.order is None:
                 yield from hierarchy.climb()
             else:

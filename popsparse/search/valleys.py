@@ -16,6 +16,7 @@ _DOUBLINGS = 14
 """Of a variable's natural size. A well further out needs a term too small to be believed."""
 _MOST_TRACED, _MOST_SCREENED = 4, 24
 _SCREENING_DISTANCE = 32
+_REFINEMENTS = 20
 
 
 def trace_valleys(primal: Primal) -> None:
@@ -33,7 +34,8 @@ def trace_valleys(primal: Primal) -> None:
             costs = [-math.inf, *(cost for cost, _ in floor), math.inf]
             for k, (cost, point) in enumerate(floor):
                 if cost < costs[k] and cost <= costs[k + 2]:
-                    primal.descend(point, warm=True)
+                    ends = [own[variable].real for _, own in floor[k - 1 : k + 2]]
+                    primal.descend(_lowest(primal, point, variable, ends), warm=True)
 
 
 def _floor(
@@ -45,6 +47,24 @@ def _floor(
         point[variable] = centre[variable] + side * primal.units[variable] * 2.0**doubling
         cost, point = primal.descend_holding(point, variable)
         yield cost, point
+
+
+def _lowest(primal: Primal, start: Complexes, variable: int, places: list[float]) -> Complexes:
+    """The floor's lowest point among these places. A free descent only crawls round a curve."""
+    from scipy.optimize import minimize_scalar  # Slow to import, and seldom needed.
+
+    found = [primal.descend_holding(start, variable)]
+
+    def cost_at(place: float) -> float:
+        point = min(found, key=lambda own: abs(own[1][variable] - place))[1].copy()
+        point[variable] = place
+        found.append(primal.descend_holding(point, variable))
+        return min(found[-1][0], 1e100)
+
+    low, high = min(places), max(places)
+    if low < high:
+        minimize_scalar(cost_at, bounds=(low, high), options={"maxiter": _REFINEMENTS})
+    return min(found, key=lambda own: own[0])[1]
 
 
 def _steepness(primal: Primal, centre: Complexes, variable: int, side: int) -> float:

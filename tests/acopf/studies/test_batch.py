@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -98,7 +99,11 @@ def test_an_interrupted_batch_resumes(snapshot, tmp_path):
         snapshot(tmp_path / "in" / f"hour{k}.m", 1 - k / 50)
     command = [sys.executable, "-m", "acopf", "batch", tmp_path / "in", "--out", out]
     command += ["--formulation", "anchored", "--workers", "1"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background job ignores SIGINT, and hands that on.
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=heeding
+    ) as process:
         assert process.stderr.readline().startswith("[1/12]")
         family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
         ports = [c for member in family for c in member.net_connections() if c.status == "LISTEN"]

@@ -73,7 +73,7 @@ def test_a_decimal_stands_for_itself_and_for_its_double(tmp_path):
         (text(rows="x + 1/y <= 2"), 'line 4: the term "1 / y" divides'),
         (text(rows="x/y <= 2"), 'line 4: "x/y" is not a polynomial term'),
         (text(rows="2 sin(x) <= 2"), 'line 4: "sin(x)" is not a polynomial term'),
-        (text(rows="2 sin (x) <= 2"), '"(x)" is not a polynomial term'),
+        (text(rows="2 sin (x) <= 2"), '"sin" is not a polynomial term'),
         (text("(x + 1)^2"), "line 2"),
         (text("x² − y"), '"x²" is not a polynomial term'),
         (text("1,5 x"), "line 2"),

@@ -68,5 +68,9 @@ def test_a_run_is_saved_verified_and_resumed(tmp_path):
     assert (tmp_path / "out" / "profile.png").stat().st_size
     (tmp_path / "problems.csv").write_text("name,best_known\na,2\n")
     second = run()
-    assert (second.returncode, second.stdout.count("FLAG"), "1/" in second.stdout) == (1, 2, False)
+    assert (second.returncode, second.stdout.count("FLAG"), "\n1/" in second.stdout) == (
+        1,
+        2,
+        False,
+    )
     assert "was run with" in run("--limit", "5").stderr

@@ -69,7 +69,7 @@ def test_term_sparsity_with_complex_variables():
     assert (result.status, result.lower_bound) == ("optimal", pytest.approx(-1 / 8))
 
 
-def test_only_the_loose_groups_get_a_higher_order():
+def test_only_the_loose_groups_get_a_higher_order(monkeypatch):
     # Three signs that cannot all differ cost -1, where order 1 gives -1.5. The chain is convex.
     problem = popsparse.Problem()
     s = problem.add_real(["a", "b", "c"], -1, 1, discrete=True)
@@ -77,8 +77,8 @@ def test_only_the_loose_groups_get_a_higher_order():
     chain = ((x[1:] - x[:-1]) ** 2).sum() + ((x - 0.5) ** 2).sum()
     problem.set_objective((s * s[[1, 2, 0]]).sum() + chain)
     lines = []
-    result = popsparse.minimize(problem, branching=False, cuts=False, on_progress=lines.append)
-    lines = [line for line in lines if line.startswith("order")]
+    monkeypatch.setattr("popsparse.search.tree.rounds.is_for_a_tree", lambda _: False)
+    result = popsparse.minimize(problem, cuts=False, on_progress=lines.append)
     assert (result.status, result.certified) == ("optimal", True)
     assert [line.split(":")[0] for line in lines[:2]] == ["order 1", "order 1 and 2"]
     bounds = [float(line.split("bound ")[1].split(",")[0]) for line in lines[:2]]
