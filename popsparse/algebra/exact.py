@@ -10,14 +10,15 @@ from operator import mul
 import numpy as np
 
 from popsparse.algebra.monomials import NONE
-from popsparse.algebra.numbers import Ball as Ball
-from popsparse.algebra.numbers import Number as Number
-from popsparse.algebra.numbers import Rational as Rational
-from popsparse.algebra.numbers import ball, readings_of, rounded
-from popsparse.algebra.numbers import from_decimal as from_decimal
-from popsparse.algebra.numbers import from_double as from_double
-from popsparse.algebra.numbers import rational as rational
-from popsparse.algebra.numbers import size_of as size_of
+from popsparse.algebra.numbers import (
+    Ball,
+    Number,
+    Rational,
+    ball,
+    rational,
+    readings_of,
+    rounded,
+)
 from popsparse.algebra.polynomials import Polynomials, Recipe, recipe_of, terms_of
 from popsparse.algebra.terms import Terms
 from popsparse.runtime.arrays import offsets

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from popsparse.algebra import exact
-from popsparse.algebra.exact import Exact, Number
+from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
+from popsparse.algebra.numbers import Number
 from popsparse.io.text import INFINITY, MAX_VARIABLES, number, shown
 from popsparse.model.statement import Statement
 from popsparse.runtime.errors import InputError

@@ -6,7 +6,8 @@ from difflib import get_close_matches
 from fractions import Fraction
 
 from popsparse.algebra import exact
-from popsparse.algebra.exact import MAX_DEGREE, Exact, Monomial, Number
+from popsparse.algebra.exact import MAX_DEGREE, Exact, Monomial
+from popsparse.algebra.numbers import Number
 from popsparse.io.draft import Draft
 from popsparse.io.lp_tokens import NOT_NAMES, Tokens
 from popsparse.io.text import coefficient, decimal, shown

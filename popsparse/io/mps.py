@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from popsparse.algebra import exact
-from popsparse.algebra.exact import Monomial, Number
+from popsparse.algebra.exact import Monomial
+from popsparse.algebra.numbers import Number
 from popsparse.io.draft import Column, Draft
 from popsparse.io.mps_quadratic import QUADRATIC_SECTIONS, QuadraticSection
 from popsparse.io.text import INFINITY, coefficient, decimal, decoded, number, shown

@@ -6,7 +6,8 @@ QMATRIX and QCMATRIX list both, and QSECTION lists either.
 
 from fractions import Fraction
 
-from popsparse.algebra.exact import Monomial, Number
+from popsparse.algebra.exact import Monomial
+from popsparse.algebra.numbers import Number
 from popsparse.io.text import coefficient
 from popsparse.runtime.errors import InputError
 

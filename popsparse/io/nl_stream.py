@@ -5,7 +5,7 @@ import struct
 from abc import ABC, abstractmethod
 from decimal import Decimal
 
-from popsparse.algebra.exact import Number
+from popsparse.algebra.numbers import Number
 from popsparse.io.text import coefficient, decimal, number, shown, whole
 from popsparse.runtime.errors import InputError
 

@@ -9,9 +9,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Context, Inexact
 from fractions import Fraction
 
-from popsparse.algebra import exact
-from popsparse.algebra.exact import Exact, Number
-from popsparse.algebra.numbers import readings_of
+from popsparse.algebra.exact import Exact
+from popsparse.algebra.numbers import Number, readings_of, size_of
 from popsparse.io.draft import SOLVER_INFINITY
 from popsparse.io.lp_tokens import KEYWORDS
 from popsparse.model.statement import Statement
@@ -97,7 +96,7 @@ def _is_binary(equality: Exact) -> bool:
 
 
 def _is_finite(side: Number) -> bool:
-    return not side.imag and exact.size_of(side) < 0.99 * float(SOLVER_INFINITY)
+    return not side.imag and size_of(side) < 0.99 * float(SOLVER_INFINITY)
 
 
 def _safe_names(given: Sequence[str]) -> list[str]:
@@ -130,7 +129,7 @@ def _terms(polynomial: Exact, names: Sequence[str]) -> list[str]:
 
 
 def _decimal(number: Number) -> str:
-    if number.imag or exact.size_of(number) > 1e150:
+    if number.imag or size_of(number) > 1e150:
         raise InputError("The PIP format needs real coefficients of at most 1e150.")
     value = Fraction(readings_of(number)[-1].real)
     text = repr(float(value)).removesuffix(".0")

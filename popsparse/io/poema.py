@@ -13,8 +13,9 @@ from fractions import Fraction
 from typing import Any
 
 from popsparse.algebra import exact
-from popsparse.algebra.exact import MAX_DEGREE, Exact, Monomial, Number
+from popsparse.algebra.exact import MAX_DEGREE, Exact, Monomial
 from popsparse.algebra.monomials import REAL
+from popsparse.algebra.numbers import Number, from_double, size_of
 from popsparse.io.text import MAX_VARIABLES
 from popsparse.model.statement import Statement
 from popsparse.runtime.errors import InputError
@@ -146,7 +147,7 @@ def _number(value: Any, is_double: bool) -> Number:
         raise InputError(f"{_shown(value)} is not between 1e-300 and 1e150 in size")
     if type(value) is int or not value:
         return int(value)
-    return exact.from_double(float(value)) if is_double else Fraction(value)
+    return from_double(float(value)) if is_double else Fraction(value)
 
 
 def _add_constraint(statement: Statement, polynomial: Exact, relation: Any, source: str) -> None:
@@ -201,9 +202,9 @@ def write_statement(path: str | os.PathLike[str], statement: Statement) -> None:
 
 
 def _written(polynomial: Exact, relation: str) -> dict[str, Any]:
-    if any(value.imag or exact.size_of(value) > 1e150 for value in polynomial.values()):
+    if any(value.imag or size_of(value) > 1e150 for value in polynomial.values()):
         raise InputError("The POEMA format needs real coefficients of at most 1e150.")
-    is_whole = all(c.real == int(c.real) and exact.size_of(c) < 2**63 for c in polynomial.values())
+    is_whole = all(c.real == int(c.real) and size_of(c) < 2**63 for c in polynomial.values())
     terms = []
     for monomial, value in polynomial.items():
         powers = Counter((letter >> 2) + 1 for letter in reversed(monomial))

@@ -11,8 +11,9 @@ from fractions import Fraction
 from typing import TypeVar
 
 from popsparse.algebra import exact
-from popsparse.algebra.exact import Monomial, Number
+from popsparse.algebra.exact import Monomial
 from popsparse.algebra.monomials import REAL
+from popsparse.algebra.numbers import Number
 from popsparse.io.draft import Column, Draft
 from popsparse.io.text import MAX_ROWS, MAX_VARIABLES, coefficient, decimal, decoded, shown, whole
 from popsparse.model.statement import Statement

@@ -59,8 +59,6 @@ class Settings:
         The native solver stops once the bound has reached this.
     method : {"moments", "rows", "admm"}, optional
         Of the native solver. By default it is chosen by predicted cost.
-    restart : Restart, optional
-        Where the method "admm" starts.
 
     Examples
     --------
@@ -81,7 +79,8 @@ class Settings:
     on_progress: Callable[[Progress], None] | None = None
     target: float = math.inf
     method: Method | None = None
-    restart: Restart | None = None
+    _restart: Restart | None = None
+    """Where the method "admm" starts."""
 
     def __post_init__(self) -> None:
         if self.method not in (None, *get_args(Method)):

@@ -142,7 +142,7 @@ class Cutting:
     def _round(self, settings: Settings) -> tuple[Solution, Strengthened]:
         rounds, best = self._rounds, self._best
         latest = self._relaxation._extended(rounds.extension.assembly)
-        solution = latest.solve(self._solver, replace(settings, restart=rounds.restart))
+        solution = latest.solve(self._solver, replace(settings, _restart=rounds.restart))
         if best is None or solution.bound > best.solution.bound:
             best = Strengthened(latest, solution, rounds.cuts.pool, 0)
         self._bounds.append(best.solution.bound)

@@ -31,7 +31,7 @@ def solve(sdp: Sdp, settings: Settings) -> SdpSolution:
     deadline = clock.now() + settings.time_limit
     with blas_threads(1):
         program = Stacked(sdp)
-        run, referee = _Run(program, settings.restart), Referee(program, settings)
+        run, referee = _Run(program, settings._restart), Referee(program, settings)
         try:
             outcome = _iterate(run, referee, settings, deadline)
         except np.linalg.LinAlgError:
