@@ -64,14 +64,16 @@ def judged(file: str, tool: str, outcome: dict[str, Any], known: Known, rules: R
         return row
     for key in ("status", "bound", "value", "seconds", "cpu_seconds", "megabytes", "note"):
         setattr(row, key, outcome.get(key))
+    if tool == "scip" and row.cpu_seconds is not None:
+        row.seconds = row.cpu_seconds  # Its limit is on CPU time.
     row.maximize, row.closed = outcome["maximize"], row.status == "infeasible"
     if row.bound is not None and row.value is not None:
         gap, size = abs(row.value - row.bound), max(abs(row.value), abs(row.bound))
         row.gap_percent = 100 * gap / size if gap else 0.0
         row.closed = gap <= rules.absolute_gap or row.gap_percent <= rules.gap
     flags = _false_bounds(outcome, known.best, rules.digits)
-    if outcome["seconds"] > 1.1 * rules.limit + 1:
-        flags.append(f"took {outcome['seconds']:.1f} s, with a limit of {rules.limit:g}")
+    if row.seconds > 1.1 * rules.limit + 1:
+        flags.append(f"took {row.seconds:.1f} s, with a limit of {rules.limit:g}")
     if verdict := outcome.get("verdict"):
         fault = _fault(verdict, outcome)
         row.verified, row.verify_seconds = not fault, verdict.get("seconds")
