@@ -72,7 +72,8 @@ def judged(file: str, tool: str, outcome: dict[str, Any], known: Known, rules: R
         row.gap_percent = 100 * gap / size if gap else 0.0
         row.closed = gap <= rules.absolute_gap or row.gap_percent <= rules.gap
     flags = _false_bounds(outcome, known.best, rules.digits)
-    if row.seconds > 1.1 * rules.limit + 1:
+    # SCIP's clock leaves out system time, and it is not held to account for that.
+    if tool != "scip" and row.seconds > 1.1 * rules.limit + 1:
         flags.append(f"took {row.seconds:.1f} s, with a limit of {rules.limit:g}")
     if verdict := outcome.get("verdict"):
         fault = _fault(verdict, outcome)

@@ -109,6 +109,10 @@ def rename(polynomial: Exact, letter_for: Callable[[int], int]) -> Exact:
 
 def substitute(polynomial: Exact, images: Mapping[int, Exact]) -> Exact:
     """Replace each of these letters by its image."""
+    used = {letter for monomial in polynomial for letter in monomial if letter in images}
+    if all(images[letter].keys() == {(letter,)} for letter in used):
+        factors = {letter: images[letter][letter,] for letter in used}
+        return {m: reduce(mul, (factors.get(x, 1) for x in m), c) for m, c in polynomial.items()}
     powers: dict[tuple[int, int], Exact] = {}
     parts = []
     for monomial, value in polynomial.items():

@@ -6,8 +6,10 @@ also holds, as |m·n| ≤ (m² + n²)/2. The square of 1 has no limit, but lower
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
-from itertools import product
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from itertools import accumulate, product
+from operator import sub
 
 import numpy as np
 
@@ -53,14 +55,24 @@ def _best_factors(
     letters: Monomial, squares: Mapping[Monomial, float]
 ) -> tuple[Monomial, Monomial] | None:
     """The split m·n whose poorer square is richest."""
-    powers = Counter(letters)
-    if math.prod(power + 1 for power in powers.values()) > _MOST_DIVISORS:
-        return None
     best, best_room = None, 0.0
-    for taken in product(*(range(power + 1) for power in powers.values())):
-        part = Counter(dict(zip(powers, taken, strict=True)))
-        first, second = (tuple(sorted(c.elements(), reverse=True)) for c in (part, powers - part))
+    for places in _splits(tuple(Counter(letters).values())):
+        first, second = (tuple(map(letters.__getitem__, own)) for own in places)
         room = min(squares.get(first, 0.0), squares.get(second, 0.0))
         if room > best_room:
             best, best_room = (first, second), room
     return best
+
+
+@lru_cache(maxsize=256)
+def _splits(powers: tuple[int, ...]) -> list[tuple[Monomial, Monomial]]:
+    """Each way to make two factors of a monomial with these powers, as places in its letters."""
+    if math.prod(power + 1 for power in powers) > _MOST_DIVISORS:
+        return []
+    starts = list(accumulate(powers, initial=0))[:-1]
+
+    def places(counts: Iterable[int]) -> Monomial:
+        return tuple(k for k, count in zip(starts, counts, strict=True) for _ in range(count))
+
+    choices = product(*(range(power + 1) for power in powers))
+    return [(places(taken), places(map(sub, powers, taken))) for taken in choices]

@@ -8,7 +8,7 @@ from popsparse.interfaces.arguments import Domains, Path, source_of
 from popsparse.io.reading import read_statement
 from popsparse.model.user_problem import UserProblem, user_problem
 from popsparse.relaxation.reductions import TermSparsity
-from popsparse.runtime.machine import blas_threads
+from popsparse.runtime.machine import blas_threads, no_cycle_collection
 from popsparse.search.options import Keywords, Options
 from popsparse.search.result import Result
 from popsparse.search.solving import solve
@@ -187,4 +187,6 @@ def _solve(read: Callable[[], UserProblem], options: Options) -> Result:
     """The clocks start before the input is read."""
     began, search = time.monotonic(), options.new_search()
     with blas_threads(1):
-        return solve(read(), options, search, began)
+        with no_cycle_collection():
+            user = read()
+        return solve(user, options, search, began)

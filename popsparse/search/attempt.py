@@ -57,8 +57,13 @@ class Attempt:
 
 
 def attempt(
-    source: Transformed, relaxation: Relaxation, solver: str, settings: Settings
+    source: Transformed,
+    relaxation: Relaxation,
+    solver: str,
+    settings: Settings,
+    floor: float = -math.inf,
 ) -> Attempt:
+    """`floor` is a bound that is proved by other means."""
     began = now()
     try:
         relaxation.check(solver)
@@ -71,7 +76,11 @@ def attempt(
     if settings.method != "admm" and cost.iteration > 2 * left:
         left = 0
     solution = relaxation.solve(solver, replace(settings, time_limit=max(left, 0)))
-    return concluded(source, relaxation, solution, is_unchanged(relaxation.problem, source.problem))
+    is_own = is_unchanged(relaxation.problem, source.problem)
+    if -math.inf < solution.bound <= floor and not relaxation.problem.variables.are_bounded():
+        # A proof without a box is slow, and could be no better.
+        return Attempt(source, relaxation, solution, guess=solution.bound, is_own=is_own)
+    return concluded(source, relaxation, solution, is_own)
 
 
 def concluded(

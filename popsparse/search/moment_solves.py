@@ -93,7 +93,8 @@ class MomentSolves:
         settings = replace(self._settings(source), method=method)
         if method == "admm":
             settings = replace(settings, tolerance=_ADMM_TOLERANCE)
-        return attempt(source, relaxation, self._options.solver, settings)
+        floor = self._context.user.problem._floor if self._options.order is None else -math.inf
+        return attempt(source, relaxation, self._options.solver, settings, floor)
 
     def _settings(self, source: Transformed) -> Settings:
         search, size = self._search, objective_size(source)

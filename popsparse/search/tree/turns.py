@@ -45,7 +45,10 @@ class Turns:
         clocked = context.search.seconds() - self._began - self._tree_seconds
         self._predicted += seconds
         self._spent = seconds + (clocked if clocked > past + _OVERRUN else past)
-        if len(self._works) > 1 or own.integer.any() or seconds > _LONG * context.budget:
+        # With no time limit the first relaxation is sure to end, so nothing need come before it.
+        may_not_end = context.options.time_limit is not None or bool(context.attempts)
+        is_long = seconds > _LONG * context.budget and (may_not_end or len(own) <= _MANY_VARIABLES)
+        if len(self._works) > 1 or own.integer.any() or is_long:
             return True
         if len(own) <= _FEW_VARIABLES:
             return self._predicted > _AT_ONCE
