@@ -31,6 +31,8 @@ def total(parts: Iterable[Range]) -> Range:
 def product(left: Range, right: Range) -> Range:
     if left is None or right is None:
         return None
+    if (right is ANY_REAL and any(left)) or (left is ANY_REAL and any(right)):
+        return ANY_REAL
     corners = [_times(a, b) for a in left for b in right]
     return min(corners), max(corners)
 

@@ -20,11 +20,19 @@ class ExactPoint:
         self._whole = [ball(a, b, 0) for a, b in zip(real, imag, strict=True)]
 
     def value_of(self, polynomial: Exact) -> Number:
-        by_degree: dict[int, Number] = {}
+        # Terms of one degree and denominator add up as whole numbers, which need no gcd.
+        sums: dict[tuple[int, int], Number] = {}
         for monomial, coefficient in polynomial.items():
             product: Number = 1
             for letter in monomial:
                 factor = self._whole[letter >> 2]
                 product *= factor.conjugate() if letter & 3 == CONJUGATE else factor
-            by_degree[len(monomial)] = coefficient * product + by_degree.get(len(monomial), 0)
-        return sum((own * Fraction(1, self._unit**d) for d, own in by_degree.items()), 0)
+            if isinstance(coefficient, Fraction):
+                key, term = (
+                    (len(monomial), coefficient.denominator),
+                    coefficient.numerator * product,
+                )
+            else:
+                key, term = (len(monomial), 1), coefficient * product
+            sums[key] = term + sums.get(key, 0)
+        return sum((own * Fraction(1, q * self._unit**d) for (d, q), own in sums.items()), 0)

@@ -100,11 +100,16 @@ def _miss(terms: _Terms, values: Floats, row: int) -> float:
 def _flip(terms: _Terms, i: int, x: Floats, values: Floats) -> float:
     """Returns the change in the total violation."""
     change, old, new = 0.0, x[i], terms.sides[i] - x[i]
-    for t in terms.members[terms.starts[i] : terms.starts[i + 1]]:
+    for k in range(terms.starts[i], terms.starts[i + 1]):
+        t = terms.members[k]
         before, after, row = terms.weights[t], terms.weights[t], terms.row[t]
-        for v in terms.variables[t]:
+        for place in range(terms.variables.shape[1]):
+            v = terms.variables[t, place]
             before *= old if v == i else x[v]
             after *= new if v == i else x[v]
+        if row == 0:
+            values[0] += after - before
+            continue
         change -= _miss(terms, values, row)
         values[row] += after - before
         change += _miss(terms, values, row)

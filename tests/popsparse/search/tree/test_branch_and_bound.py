@@ -7,7 +7,7 @@ import popsparse
 from popsparse.model.relations import from_sympy
 from popsparse.model.user_problem import user_problem
 from popsparse.relaxation.linear.prover import Prover
-from popsparse.search import hierarchy
+from popsparse.search import sharpening
 from popsparse.search.tree import search
 from popsparse.search.tree.growth import Grower
 from popsparse.search.tree.inspection import Inspector
@@ -160,7 +160,7 @@ def test_ctrl_c_keeps_the_trees_bound(monkeypatch):
 
 def test_a_moment_relaxation_is_split_before_a_dear_order(monkeypatch):
     """Order 2 leaves a gap on these squared autocorrelations, whose least sum enumeration gives."""
-    monkeypatch.setattr(hierarchy, "_DEAR_SECONDS", 0)
+    monkeypatch.setattr(sharpening, "_DEAR_SECONDS", 0)
     monkeypatch.setattr(Turns, "is_the_trees", lambda *_: False)
     count, lines = 11, []
     s = sp.symbols(f"s:{count}")
