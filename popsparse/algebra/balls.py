@@ -9,12 +9,12 @@ from popsparse.runtime.kernels import intrinsic, strict_kernel
 
 _OUTWARD = 1 + 2.0**-48
 """Covers the rounding of the few operations that form a radius."""
-_UNDERFLOW = 1e-290
+UNDERFLOW = 1e-290
 """Under this, the error of a product may itself not be representable."""
 
 
 @intrinsic
-def _fused_multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+def fused_multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, b, c), lambda _context, builder, _signature, args: builder.fma(*args)
 
 
@@ -28,7 +28,7 @@ def _sum_error(a: float, b: float) -> float:
 
 @strict_kernel
 def _product_error(a: float, b: float) -> float:
-    return float(abs(_fused_multiply_add(a, b, -(a * b))))
+    return float(abs(fused_multiply_add(a, b, -(a * b))))
 
 
 @strict_kernel
@@ -47,7 +47,7 @@ def multiply(a: complex, a_radius: float, b: complex, b_radius: float) -> tuple[
     b_size = abs(b.real) + abs(b.imag) + b_radius
     radius = (a_size * b_radius + b_size * a_radius + error) * _OUTWARD
     if a_size > 0 and b_size > 0 and (radius > 0 or a_size * b_size < 1e-100 or _tiny(a, b)):
-        radius += _UNDERFLOW
+        radius += UNDERFLOW
     return complex(rr - ii, ri + ir), radius
 
 

@@ -1,18 +1,11 @@
 """Arithmetic rounded in one direction. An exact result stays exact, and 0·∞ is 0."""
 
 import math
-from typing import Any
 
-from popsparse.runtime.kernels import intrinsic, strict_kernel
+from popsparse.algebra.balls import UNDERFLOW, fused_multiply_add
+from popsparse.runtime.kernels import strict_kernel
 
 _LARGEST = 1.7976931348623157e308
-_UNDERFLOW = 1e-290
-"""Under this, the error of a product may itself not be representable."""
-
-
-@intrinsic
-def _fused_multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    return a(a, b, c), lambda _context, builder, _signature, args: builder.fma(*args)
 
 
 @strict_kernel
@@ -32,17 +25,17 @@ def multiply_up(a: float, b: float) -> float:
     if a == 0 or b == 0:
         return 0.0
     product = a * b
-    if abs(product) < _UNDERFLOW:
-        return 2 * _UNDERFLOW if (a > 0) == (b > 0) else 0.0
-    return product if _fused_multiply_add(a, b, -product) <= 0 else _above(product)
+    if abs(product) < UNDERFLOW:
+        return 2 * UNDERFLOW if (a > 0) == (b > 0) else 0.0
+    return product if fused_multiply_add(a, b, -product) <= 0 else _above(product)
 
 
 @strict_kernel
 def divide_up(a: float, b: float) -> float:
     """For b > 0."""
     quotient = a / b
-    if abs(quotient) < _UNDERFLOW:
-        return 2 * _UNDERFLOW if a > 0 else 0.0
+    if abs(quotient) < UNDERFLOW:
+        return 2 * UNDERFLOW if a > 0 else 0.0
     return quotient if -multiply_up(-quotient, b) >= a else _above(quotient)
 
 
