@@ -34,6 +34,8 @@ _PROOF_TIME = 0.5
 """Kept back for the proof, as a multiple of the time that building the relaxation took."""
 _PROOF_SHARE = 0.02
 """The same at low rank, of all the time so far."""
+_INSIDE, _INSIDE_AT_LOW_RANK = 0.8, 0.99
+"""A round stops at this share of the gap that was asked for, as the proof costs a little."""
 _SHORT_OF_MEMORY = "A tighter relaxation does not fit in memory, so it was left out."
 _STOPS = {"time_limit": "the time limit was reached", "interrupted": "it was interrupted"}
 
@@ -136,10 +138,7 @@ class GridFrontEnd:
             self.dispatcher.finish()
 
     def _at_low_rank(self, plan: LowRankRound) -> _Outcome:
-        settings, upper = self._settings(plan, _PROOF_SHARE * self.search.seconds()), self.upper
-        if upper is not None:
-            # Just inside the gap, as the checker's rounding costs a little.
-            settings = replace(settings, target=upper - 0.99 * self.search.allowed_gap(upper))
+        settings = self._settings(plan, _PROOF_SHARE * self.search.seconds())
         solution = plan.solve(self.dispatcher.best, settings)
         return solution, self._prove(plan, solution, lambda: plan.certify(self.network, solution))
 
@@ -160,9 +159,12 @@ class GridFrontEnd:
         def on_iteration(progress: popsparse.Progress) -> None:
             self._report(plan.name, progress.iteration, progress.bound)
 
+        known = self.upper if self.schedule.is_adaptive else None
+        inside = _INSIDE_AT_LOW_RANK if isinstance(plan, LowRankRound) else _INSIDE
         return replace(
             self.settings,
-            known_cost=self.upper if self.schedule.is_adaptive else None,
+            known_cost=known,
+            target=math.inf if known is None else known - inside * self.search.allowed_gap(known),
             time_limit=max(0.0, self.search.seconds_left() - reserve),
             on_progress=on_iteration,
         )
