@@ -83,13 +83,14 @@ class _Run:
         self.dual = DualPoint(prices, 1e-3 * self.size / self.weight, -math.inf)
         self.best = self._shifted(-np.eye(1, len(program.constant))[0])
         self.damping, self.stuck, self.idle = 0.0, 0, 0
-        self.seconds = 0.0
-        """Of the last iteration."""
+        self.seconds = self.moved = 0.0
+        """The last iteration's time, and its change of the bound."""
 
     def to_the_end(self) -> Outcome:
         while True:
             began = now()
-            self.dual = self._shifted(self.iterate.row_multipliers())
+            before, self.dual = self.dual.bound, self._shifted(self.iterate.row_multipliers())
+            self.moved = abs(self.dual.bound - before)
             is_better = (
                 self.dual.bound > self.best.bound + 0.1 * self.settings.tolerance * self.size
             )
@@ -155,7 +156,9 @@ class _Run:
 
     def _lower_barrier(self, taken: Taken) -> None:
         count = max(len(self.iterate.slacks), 1)
-        if taken.decrement < 3 * self.barrier * count and taken.length > 0.3:
+        is_centred = taken.decrement < 3 * self.barrier * count and taken.length > 0.3
+        # Rows that give keep the decrement up when the multipliers have long settled.
+        if is_centred or (self.moved < 0.01 * self.barrier * count and taken.length > 0.9):
             of_shift = _BARRIER_TO_SHIFT * self.dual.shift * self.weight
             least = max(0.1 * self.settings.tolerance * self.size, of_shift) / count
             self.barrier = min(self.barrier, max(self.barrier / 5, least))

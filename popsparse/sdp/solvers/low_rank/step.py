@@ -15,6 +15,8 @@ from popsparse.sdp.solvers.low_rank.program import LowRankProgram
 _TO_BOUNDARY = 0.99
 _CENTRINGS = _CORRECTIONS = 3
 _HALVINGS = 8
+_FIRMER = 1e-3
+"""Of its give, for an equality. With all of it, the prices of stiff rows would crawl."""
 _DUAL_SPREAD = 1e6
 """No product of a slack and its multiplier is left further than this factor from the barrier."""
 
@@ -102,7 +104,7 @@ class Step:
         # Each disc's two rows are turned along its radius and across it.
         system.linearize(point.factor, np.exp(1j * np.angle(point.discs)))
         give = system.squared_gradients()[1:] / stiffest
-        self._dual_give = dual_give + give[: program.equality_count]
+        self._dual_give = dual_give + _FIRMER * give[: program.equality_count]
         self._give = give[program.equality_count :][: len(self._excess)]
         self._stiffness = 1 / (iterate.slacks / iterate.of_inequalities + self._give)
 
