@@ -85,6 +85,8 @@ class SplitProblem(NamedTuple):
     """What each minimal group is made of."""
     centres: list[int]
     """For each of those, the bus whose voltage joins it, or −1."""
+    definitions: Polynomials
+    """For each added variable, what it stands for less the variable itself."""
 
 
 def split_problem(problem: Problem, model: PowerFlowModel, modelling: Modelling) -> SplitProblem:
@@ -93,7 +95,8 @@ def split_problem(problem: Problem, model: PowerFlowModel, modelling: Modelling)
     whole = add_bundles(problem, model, [])
     if modelling.voltage_only or modelling.strategy != "minimal":
         flows = model.flow.sum_by(whole.feeds.bus, len(network.buses))
-        return SplitProblem(problem, whole.feeds, flows, list(range(len(network.buses))))
+        buses = list(range(len(network.buses)))
+        return SplitProblem(problem, whole.feeds, flows, buses, whole.definitions)
     as_paper = modelling.formulation == "real"
     splits = plan_splits(network, modelling.max_group_size, as_paper=as_paper)
     return _split_balances(problem, model, whole, splits)
@@ -139,5 +142,7 @@ def _split_balances(
     equations = addends.sum_by(splits.equation, n + count)
     equations += Polynomials.concatenate([model.demand, -sums])
     problem.require_zero(equations, BALANCE)
+    added = Polynomials.concatenate([bundled.definitions, equations[n:].real, equations[n:].imag])
     equations = Polynomials.concatenate([equations, bundled.definitions])
-    return SplitProblem(problem, feeds, equations, [*range(n), *splits.voltage_of, *bundled.buses])
+    centres = [*range(n), *splits.voltage_of, *bundled.buses]
+    return SplitProblem(problem, feeds, equations, centres, added)

@@ -1,10 +1,13 @@
-"""From a relaxation's moments to a start for the local solver."""
+"""From a relaxation's moments to a start for the local solver, and back."""
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from acopf.formulation.power_flow import PowerFlowModel, complex_outputs
 from acopf.local import Start
+from acopf.local.start import flat_point
+from acopf.network.dispatch import Dispatch
+from acopf.network.network import Complexes
 from acopf.network.topology import anchors, graph
 from popsparse import LowRankSolution, Solution
 
@@ -27,3 +30,19 @@ def start_from(model: PowerFlowModel, solution: Solution | LowRankSolution) -> S
         magnitude * np.exp(1j * angle), solution.expectation(complex_outputs(model.output))
     )
     return start if np.isfinite(start.voltage).all() and np.isfinite(start.output).all() else None
+
+
+def point_of(model: PowerFlowModel, dispatch: Dispatch | None) -> Complexes:
+    """The variables of a model in complex voltages, at this dispatch or else at a flat start."""
+    network, costs = model.network, model.network.costs
+    if dispatch is None:
+        angle, magnitude, output = flat_point(network)
+    else:
+        angle, magnitude = np.radians(dispatch.angle_deg), dispatch.voltage_pu
+        output = (dispatch.p_mw + 1j * dispatch.q_mvar).astype(complex) / network.base_mva
+    outputs = np.append(output.real, output.imag)
+    owners, owner = np.unique(costs.segment_output, return_inverse=True)
+    levels = np.full(len(owners), -np.inf)
+    segments = costs.segment_slope * outputs[costs.segment_output] + costs.segment_intercept
+    np.maximum.at(levels, owner, segments)
+    return np.concatenate([magnitude * np.exp(1j * angle), outputs, levels]).astype(complex)

@@ -11,7 +11,7 @@ from acopf.formulation.options import Modelling
 from acopf.formulation.power_flow import limited_as
 from acopf.local import Start
 from acopf.local.dispatcher import Dispatcher
-from acopf.local.rounding import start_from
+from acopf.local.rounding import point_of, start_from
 from acopf.network.network import Floats, Network
 from acopf.search.growth import RoundSummary
 from acopf.search.looseness import line_looseness, loosest
@@ -150,7 +150,9 @@ class GridFrontEnd:
         self._report(f"{plan.name}: building")
         plan.relaxation.build()
         reserve = _PROOF_TIME * (self.search.seconds() - began)
-        solution = plan.relaxation.solve(self.solver, self._settings(plan, reserve))
+        best = self.dispatcher.best if plan.anchoring else None
+        start = point_of(plan.model, best) if best else None
+        solution = plan.solve(self.solver, self._settings(plan, reserve), start)
         if solution.failure:
             self.warnings.append(f"The solver failed: {solution.failure}")
         return solution, self._prove(plan, solution, lambda: certify(self.network, plan, solution))

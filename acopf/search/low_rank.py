@@ -9,9 +9,9 @@ from acopf.formulation.currents import with_current_limits
 from acopf.formulation.options import Modelling
 from acopf.formulation.power_flow import PowerFlowModel
 from acopf.formulation.verification import tied_to
-from acopf.local.start import flat_point
+from acopf.local.rounding import point_of
 from acopf.network.dispatch import Dispatch
-from acopf.network.network import Complexes, Network
+from acopf.network.network import Network
 from acopf.sparsity.relaxation import GroupSizes, Sizes
 from popsparse import Certificate, LowRankRelaxation, LowRankSolution, Settings
 
@@ -59,7 +59,7 @@ class LowRankRound:
         settings = replace(settings, max_iterations=_ITERATIONS)
         if self.relaxation.operations <= _CHEAP:
             settings = replace(settings, target=np.inf)
-        solution = self.relaxation.solve(self._start(dispatch), settings)
+        solution = self.relaxation.solve(point_of(self.model, dispatch), settings)
         self.rank = solution.rank
         return solution
 
@@ -67,14 +67,3 @@ class LowRankRound:
         details = asdict(self.modelling) | {"net_currents": self.net_currents}
         certificate = solution.certificate(details=details)
         return certificate and tied_to(network, certificate)
-
-    def _start(self, dispatch: Dispatch | None) -> Complexes:
-        network, variables = self.model.network, self.model.problem.variables
-        if dispatch is None:
-            angle, magnitude, output = flat_point(network)
-        else:
-            angle, magnitude = np.radians(dispatch.angle_deg), dispatch.voltage_pu
-            output = (dispatch.p_mw + 1j * dispatch.q_mvar).astype(complex) / network.base_mva
-        known = np.concatenate([magnitude * np.exp(1j * angle), output.real, output.imag])
-        # The levels of piecewise-linear costs follow, and are feasible at their tops.
-        return np.append(known, variables.upper[len(known) :]).astype(complex)

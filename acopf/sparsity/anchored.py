@@ -81,6 +81,8 @@ class AnchoredSparsity:
             groups,
             matrix_moduli={RATING: self.anchoring.ratings},
             clique_count=len(cliques),
+            definitions=split.definitions,
+            anchors=self.anchors,
         )
 
 

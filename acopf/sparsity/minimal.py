@@ -1,5 +1,6 @@
 """Minimal sparsity, as a plug-in strategy that any user of popsparse could have written."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +9,34 @@ from acopf.formulation.options import Modelling
 from acopf.formulation.power_flow import PowerFlowModel
 from acopf.formulation.ranges import declare_ranges
 from acopf.formulation.splitting import SplitProblem, split_problem
-from acopf.network.network import Network
+from acopf.network.network import Complexes, Network
 from acopf.network.topology import anchors, branch_ends
-from popsparse import Chordal, Dense, Group, Pattern, Problem, chordal_cliques
+from popsparse import Chordal, Dense, Group, Pattern, Polynomials, Problem, chordal_cliques
+
+_SETTLED = 1e-9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GridPattern(Pattern):
     clique_count: int
     """The last so many groups are the order-1 blocks on cliques of the network."""
+    definitions: Polynomials
+    """For each variable of the splitting, what it stands for less the variable itself."""
+    anchors: Sequence[int] = ()
+    """The buses whose phases are the last variables."""
+
+    def extended(self, point: Complexes) -> Complexes:
+        """A point of the network's own problem, with the values of the added variables."""
+        phases = np.exp(1j * np.angle(point[list(self.anchors)]))
+        whole = np.concatenate([point, np.zeros(len(self.definitions)), phases])
+        added = whole[len(point) : len(point) + len(self.definitions)]
+        # Each pass settles one more level of sums of sums.
+        for _ in added:
+            change = self.definitions.evaluate(whole)
+            added += change
+            if np.abs(change).max() <= _SETTLED * np.abs(added).max():
+                break
+        return whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +62,9 @@ class GridSparsity:
             groups += cost_groups(self.model, self.order)
         groups += cliques
         declare_ranges(split, self.model, (group.variables for group in groups), {})
-        return GridPattern(problem, groups, not is_real, clique_count=len(cliques))
+        return GridPattern(
+            problem, groups, not is_real, clique_count=len(cliques), definitions=split.definitions
+        )
 
     def _anchored(self, groups: list[Group]) -> list[Group]:
         anchor = anchors(self.model.network).tolist()

@@ -10,10 +10,10 @@ from acopf.formulation.objectives import as_cost
 from acopf.formulation.options import Modelling, ModellingOptions
 from acopf.formulation.power_flow import PowerFlowModel, build_model
 from acopf.formulation.verification import fingerprint
-from acopf.network.network import Network, require_network
+from acopf.network.network import Complexes, Network, require_network
 from acopf.sparsity.anchored import AnchoredSparsity, Anchoring
 from acopf.sparsity.minimal import GridPattern, GridSparsity
-from popsparse import Certificate, Relaxation, Solution, Strategy
+from popsparse import Certificate, Relaxation, Settings, Solution, Strategy
 
 FORMAT_VERSION = 1
 """Of the JSON forms of `Sizes` and `Result`."""
@@ -119,6 +119,13 @@ class GridRelaxation:
             options.append("--solver native")
         advice = f"shrink it with {' or '.join(options)}" if options else "no option shrinks it"
         self.relaxation.check(solver, advice)
+
+    def solve(self, solver: str, settings: Settings, start: Complexes | None) -> Solution:
+        """`start` is a point of the model's problem."""
+        pattern = self.relaxation.pattern
+        assert isinstance(pattern, GridPattern)
+        whole = None if start is None else pattern.extended(start)
+        return self.relaxation.solve(solver, settings, start=whole)
 
     @cached_property
     def sizes(self) -> Sizes:

@@ -7,6 +7,8 @@ from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
 from popsparse.model.problem import Problem
 from popsparse.relaxation.build import Assembly, BlockStructure, build, plan_blocks
 from popsparse.relaxation.contents import Block, describe_blocks
@@ -14,6 +16,7 @@ from popsparse.relaxation.costs import choose_method, has_other_methods, with_co
 from popsparse.relaxation.cover import Cover
 from popsparse.relaxation.overlaps import plan_overlaps
 from popsparse.relaxation.placement import has_phase_symmetry, least_order
+from popsparse.relaxation.point_moments import checked_start, moments_at
 from popsparse.relaxation.reductions import Reductions, TermSparsity
 from popsparse.relaxation.size import measure
 from popsparse.relaxation.solution import Solution
@@ -211,7 +214,13 @@ class Relaxation:
         """
         return describe_blocks(self._assembly, group)
 
-    def solve(self, solver: str = "native", settings: Settings | None = None) -> Solution:
+    def solve(
+        self,
+        solver: str = "native",
+        settings: Settings | None = None,
+        *,
+        start: ArrayLike | None = None,
+    ) -> Solution:
         """Solve it. A time limit, or Ctrl-C in an iteration, gives a weaker bound, not an error.
 
         Parameters
@@ -220,6 +229,9 @@ class Relaxation:
             "native", "clarabel", "scs", "sdpa", "mosek", or another SDP solver that CVXPY has.
         settings : Settings, optional
             The tolerance, the limits and the threads.
+        start : array_like, optional
+            A good feasible point: a value for each variable of `Relaxation.problem`. The native
+            solver's method "moments" starts beside it, if every variable has bounds.
 
         Returns
         -------
@@ -237,12 +249,15 @@ class Relaxation:
         -2.0
         """
         settings, began = settings or Settings(), clock.now()
+        point = None if start is None else checked_start(self.problem, start)
         self.check(solver)
         if solver.lower() == "native":
             settings = replace(settings, method=choose_method(self.size, settings))
         assembly = self._assembly
         with blas_threads(1):
             split = self._symmetry and SymmetricProgram(self._symmetry.action, assembly.groups[0])
+            if point is not None and not split and self.problem.variables.are_bounded():
+                settings = replace(settings, _moments=moments_at(assembly, point))
         left = max(0.0, settings.time_limit - (clock.now() - began))
         solved = solve_sdp((split or assembly).sdp, solver, replace(settings, time_limit=left))
         with blas_threads(1):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import NamedTuple, get_args
 
+from popsparse.runtime.arrays import Floats
 from popsparse.runtime.errors import InputError
 from popsparse.sdp.program import Restart
 from popsparse.sdp.size import Method
@@ -81,6 +82,8 @@ class Settings:
     method: Method | None = None
     _restart: Restart | None = None
     """Where the method "admm" starts."""
+    _moments: list[Floats] | None = None
+    """Of each group at a feasible point, beside which the method "moments" starts."""
 
     def __post_init__(self) -> None:
         if self.method not in (None, *get_args(Method)):

@@ -14,6 +14,7 @@ from popsparse.certificate.lagrangian import Lagrangian, hermitian_factors
 from popsparse.certificate.proof import Proof
 from popsparse.model.problem import Problem
 from popsparse.relaxation.low_rank.build import LowRankBuilder
+from popsparse.relaxation.point_moments import checked_start
 from popsparse.runtime.arrays import Complexes, owners
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.machine import available_cores, blas_threads
@@ -80,12 +81,7 @@ class LowRankRelaxation:
         variables, settings = self.problem.variables, settings or Settings()
         if start is None:
             start = variables.upper - 0.1 * (variables.upper - variables.lower)
-        try:
-            point = np.asarray(start, complex)
-        except (TypeError, ValueError):
-            point = np.zeros(0, complex)
-        if point.shape != (len(variables),) or not np.isfinite(point).all():
-            raise InputError(f"start must be {len(variables)} finite numbers, one for a variable.")
+        point = checked_start(self.problem, start)
         threads = settings.threads or available_cores()
         with blas_threads(threads if self.operations > _WORTH_THREADS else 1):
             solved = solve(self._structure, *self._builder.start(point), settings)

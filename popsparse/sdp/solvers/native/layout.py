@@ -39,6 +39,12 @@ class Layout:
         first = self.cones.offset[:-1].repeat(size)
         return np.asarray(first + stride * ranges(size * 0, size), np.int64)
 
+    def free_part(self, moments: list[Floats]) -> Floats:
+        """The free moments among those of each group."""
+        placed, groups = np.empty(len(self.cost)), self.groups
+        placed[self.place_of_moment] = np.concatenate(moments)
+        return placed[ranges(groups.moments[:-1], np.diff(groups.free))]
+
     def column_of_float(self) -> Ints:
         """For each float of a buffer, the number of its column among those of all blocks."""
         size, block = self.cones.size, owners(self.cones.offset)

@@ -17,7 +17,7 @@ from popsparse.sdp.solvers.native.operators import (
     peak_bytes,
     scratch_size,
 )
-from popsparse.sdp.solvers.native.step import advance, residuals, starting_point
+from popsparse.sdp.solvers.native.step import advance, residuals, start_beside, starting_point
 from popsparse.sdp.solvers.native.workers import start_workers
 
 
@@ -43,6 +43,8 @@ class _Run:
         self.unit = float(np.abs(operators.restrict(layout.cost)).max(initial=0)) or 1.0
         self.cost = layout.cost / self.unit
         self.start = starting_point(layout)
+        if settings._moments is not None:
+            self.start = start_beside(operators, self.start, layout.free_part(settings._moments))
         kind = Monitor if np.isfinite(layout.free_limits).all() else NumericalMonitor
         self.monitor = kind(operators, self.cost, settings.tolerance, self.start)
         if settings.known_cost is not None:

@@ -12,6 +12,7 @@ from popsparse.sdp.solvers.native.operators import Operators
 _FIRST_GRAM = 0.03
 """Of the largest cost coefficient. Most Gram matrices end far smaller than that."""
 _FIRST_UNBOUNDED = 10.0
+_WARM_SHARE = 0.99
 _TO_BOUNDARY = 0.9
 _REFINEMENTS = 3
 _CORRECTORS = 4
@@ -66,6 +67,22 @@ def starting_point(layout: Layout) -> Iterate:
         # With no limits on the moments, a Gram matrix that starts too small lets them run off.
         return Iterate(free, multipliers, identity, _FIRST_UNBOUNDED * identity)
     return Iterate(free, multipliers, identity * _FIRST_GRAM**0.25, identity * _FIRST_GRAM**0.5)
+
+
+def start_beside(operators: Operators, cold: Iterate, free: Floats) -> Iterate:
+    """S is mostly that of these moments, and X·S a multiple of the identity.
+
+    After Skajaa, Andersen and Ye (2013). Moments that are too far from feasible count for less.
+    """
+    layout, scaling, point = operators.layout, cold.scaling, cold.point
+    move = operators.to_scaled(scaling, layout.origin + layout.null_space @ free, -1.0, point)
+    share = _WARM_SHARE * operators.longest_step(point, move, 1.0 + 0.1 * (1 - _WARM_SHARE))
+    share = min(share, _WARM_SHARE)
+    still = operators.combine(0.0, point, 0.0, point)
+    scaling, point = operators.rescale(scaling, point, (still, move), (0.0, share))
+    level = (_FIRST_GRAM * (1 - share)) ** 0.5
+    scaling = scaling * np.sqrt(level / point[layout.diagonal()])[layout.column_of_float()]
+    return Iterate(share * free, cold.multipliers, scaling, cold.point * (level / _FIRST_GRAM**0.5))
 
 
 def residuals(operators: Operators, cost: Floats, iterate: Iterate) -> Residuals:
