@@ -16,8 +16,8 @@ from acopf.sparsity.anchored import NARROW, WIDE, Anchoring, Region
 from acopf.sparsity.relaxation import GridRelaxation
 from popsparse import LowRankSolution, Solution
 
-_SMALL = 150
-"""A network that needs no more groups than this is anchored whole at once."""
+_SMALL, _SMALLEST_LAYER = 400, 50
+"""Groups. With fewer in its regions, a round seldom makes up for what low rank saw and it does not."""
 _FIRST_SHARE = 0.1
 _GROWTH = 3.0
 _NEARLY_ALL = 0.5
@@ -129,10 +129,13 @@ class RegionGrowth:
         return connected_regions(self._network, chosen, self._history)
 
     def _layer(self, looseness: Floats, regions: list[Region], affordable: float) -> list[Region]:
-        wanted = max(_SMALL / 3, _LAYER_SHARE * self._groups.sum())
-        chosen = self._loosest(looseness, min(wanted, affordable))
-        new = connected_regions(self._network, chosen, looseness, {r.anchor for r in regions})
-        return [region for region in new if looseness[region.buses].sum() > _PROGRESS]
+        total, used = self._groups.sum(), {region.anchor for region in regions}
+        for share in (_LAYER_SHARE, 2 * _LAYER_SHARE, 1):
+            chosen = self._loosest(looseness, min(max(_SMALLEST_LAYER, share * total), affordable))
+            new = connected_regions(self._network, chosen, looseness, used)
+            if new := [region for region in new if looseness[region.buses].sum() > _PROGRESS]:
+                break
+        return new
 
     def _loosest(self, looseness: Floats, groups: float) -> Bools:
         """As many of the loosest buses, with their detours, as need no more groups than this."""

@@ -18,6 +18,8 @@ _END_PATIENCE = 3
 """The same, once ⟨X, S⟩ is under _END of the value and no longer what keeps the gap open."""
 _END = 1e-3
 _SHARE_OF_GAP = 0.01
+_SHARE_OF_TARGET = 0.5
+"""Of the gap that the target allows, once the value shows that it is out of reach."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Monitor:
         empty = Iterate(start.free, 0 * start.multipliers, start.scaling, 0 * start.point)
         bound = self.constant_cost - self.charge(self.free_cost, start)
         self.best = self.last = Record(empty, bound, self.constant_cost)
-        self.known_cost = -math.inf
+        self.known_cost, self.target = -math.inf, math.inf
         self._highest, self._idle = -math.inf, 0
         self._complementarity = math.inf
 
@@ -77,13 +79,20 @@ class Monitor:
         self._complementarity = now.complementarity
         self._highest = max(self._highest, bound)
         gap = record.value - self.best.bound
-        of_gap = _SHARE_OF_GAP * (self.known_cost - record.value)
+        of_gap = self._negligible(record.value)
         if max(now.complementarity, gap) < allowed or max(now.complementarity, abs(gap)) < of_gap:
             return "converged"
         is_end = now.complementarity < min(gap / 2, _END * size)
         if self._idle >= (_END_PATIENCE if is_end else _PATIENCE):
             return self.after_breakdown()
         return None
+
+    def _negligible(self, value: float) -> float:
+        """What is not worth closing of the gap to the known cost."""
+        of_gap = _SHARE_OF_GAP * (self.known_cost - value)
+        if not value < self.target < self.known_cost:
+            return of_gap
+        return max(of_gap, _SHARE_OF_TARGET * min(self.known_cost - self.target, self.target - value))
 
     def after_breakdown(self) -> Outcome:
         """The outcome when no more progress can be made."""

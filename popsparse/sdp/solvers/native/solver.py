@@ -49,6 +49,7 @@ class _Run:
         self.monitor = kind(operators, self.cost, settings.tolerance, self.start)
         if settings.known_cost is not None:
             self.monitor.known_cost = settings.known_cost / self.unit
+            self.monitor.target = settings.target / self.unit
         self.iterations = 0
 
     def iterate_until(self, deadline: float) -> Outcome:
