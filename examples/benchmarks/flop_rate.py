@@ -59,17 +59,21 @@ def timed_round(network, threads):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="?", default="case793_goc")
-    network = acopf.read(parser.parse_args().case)
-    timed_round(acopf.read("case5_pjm"), 1)  # The solver is compiled before any timing.
-    seconds = {}
-    for threads in (2, 1):
-        seconds[threads], relaxation, solution = timed_round(network, threads)
-        build, solve, proof = seconds[threads]
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    network = acopf.read(arguments.case)
+    timed_round(acopf.read("case30_ieee"), 1)  # The solver is compiled before any timing.
+    seconds = {1: np.inf, 2: np.inf}
+    # Other tenants of a machine only ever add time, so the least of each step counts.
+    for threads in (2, 1) * arguments.repeats:
+        own, relaxation, solution = timed_round(network, threads)
+        seconds[threads] = np.minimum(seconds[threads], own)
         print(
-            f"{threads} thread(s): build {build:.1f} s, solve {solve:.1f} s, proof {proof:.1f} s; "
+            "{} thread(s): build {:.1f} s, solve {:.1f} s, proof {:.1f} s;".format(threads, *own),
             f"{solution.iterations} iterations, bound {solution.bound:.8g}",
             flush=True,
         )
+    solve = seconds[1][1]
     rate, peak = solution.iterations * flops_of_an_iteration(relaxation) / solve, dgemm_rate()
     print(f"one thread: {rate / 1e9:.1f} Gflop/s, {rate / peak:.0%} of dgemm's {peak / 1e9:.1f}")
     whole = seconds[1].sum() / seconds[2].sum()

@@ -7,10 +7,22 @@ import math
 
 from popsparse.runtime.arrays import Floats
 from popsparse.runtime.kernels import fast_kernel
-from popsparse.sdp.solvers.native.lanes import lanes_of, read, spread, store, write
+from popsparse.sdp.solvers.native.lanes import (
+    LANES,
+    lanes_of,
+    load,
+    on_stack,
+    read,
+    spread,
+    store,
+    swapped,
+    write,
+)
 from popsparse.sdp.solvers.native.lapack import ADJOINT, UPPER, VECTORS, fortran
 
-_LOOP_PRODUCT = 4
+_OWN_PRODUCT = 40
+"""Each call of OpenBLAS takes a lock, over which threads would fight on smaller matrices."""
+_OWN_FLOATS = 2 * _OWN_PRODUCT**2
 _LOOP_CHOLESKY = 16
 
 
@@ -44,7 +56,7 @@ def copy(source: Floats, target: Floats) -> None:
 @fast_kernel
 def product(n: int, parts: int, a: Floats, op_a: int, b: Floats, op_b: int, out: Floats) -> None:
     """out = op(a)·op(b), where op is PLAIN or ADJOINT."""
-    if n > _LOOP_PRODUCT:
+    if n > _OWN_PRODUCT:
         arguments = (op_b, op_a, n, n, n, 1.0, b, n, a, n, 0.0, out, n)
         if parts == 1:
             fortran("dgemm", arguments)
@@ -54,31 +66,18 @@ def product(n: int, parts: int, a: Floats, op_a: int, b: Floats, op_b: int, out:
     # The steps to the next row and column, and the sign of imaginary parts.
     a_i, a_k, a_sign = (parts, parts * n, -1.0) if op_a == ADJOINT else (parts * n, parts, 1.0)
     b_k, b_j, b_sign = (parts, parts * n, -1.0) if op_b == ADJOINT else (parts * n, parts, 1.0)
-    if n == 4 and parts == 2:
-        for j in range(0, 4, 2):
-            row0 = row1 = row2 = row3 = spread(0.0)
-            for k in range(4):
-                at = k * b_k + j * b_j
-                p, q = read(b, at), b_sign * read(b, at + 1)
-                r, s = read(b, at + b_j), b_sign * read(b, at + b_j + 1)
-                two, turned = lanes_of(p, q, r, s), lanes_of(-q, p, -s, r) * spread(a_sign)
-                at = k * a_k
-                row0 = row0 + spread(read(a, at)) * two + spread(read(a, at + 1)) * turned
-                at += a_i
-                row1 = row1 + spread(read(a, at)) * two + spread(read(a, at + 1)) * turned
-                at += a_i
-                row2 = row2 + spread(read(a, at)) * two + spread(read(a, at + 1)) * turned
-                at += a_i
-                row3 = row3 + spread(read(a, at)) * two + spread(read(a, at + 1)) * turned
-            store(out, 2 * j, row0)
-            store(out, 2 * j + 8, row1)
-            store(out, 2 * j + 16, row2)
-            store(out, 2 * j + 24, row3)
+    if parts * n >= LANES:
+        if op_b == ADJOINT:
+            turned = on_stack(_OWN_FLOATS)
+            _adjoint(n, parts, b, turned)
+            _tiled_product(n, parts, a, (a_i, a_k, a_sign), turned, out)
+        else:
+            _tiled_product(n, parts, a, (a_i, a_k, a_sign), b, out)
         return
     for i in range(n):
         for j in range(n):
             real = imaginary = 0.0
-            for k in range(min(n, _LOOP_PRODUCT)):
+            for k in range(min(n, LANES)):
                 left, right = i * a_i + k * a_k, k * b_k + j * b_j
                 real += read(a, left) * read(b, right)
                 if parts == 2:
@@ -87,6 +86,50 @@ def product(n: int, parts: int, a: Floats, op_a: int, b: Floats, op_b: int, out:
                     imaginary += read(a, left) * q + p * read(b, right)
             write(out, parts * (i * n + j + 1) - 1, imaginary)
             write(out, parts * (i * n + j), real)
+
+
+@fast_kernel
+def _adjoint(n: int, parts: int, a: Floats, out: Floats) -> None:
+    for i in range(n):
+        for j in range(n):
+            source, target = parts * (j * n + i), parts * (i * n + j)
+            write(out, target + parts - 1, -read(a, source + parts - 1))
+            write(out, target, read(a, source))
+
+
+@fast_kernel
+def _tiled_product(
+    n: int, parts: int, a: Floats, steps: tuple[int, int, float], b: Floats, out: Floats
+) -> None:
+    """A tile is two lanes of four real rows, or of two complex ones. The last tiles overlap."""
+    (a_i, a_k, sign), width, height = steps, parts * n, LANES // parts
+    second, third, fourth = (a_i, 2 * a_i, 3 * a_i) if parts == 1 else (1, a_i, a_i + 1)
+    turn = lanes_of(-sign, sign, -sign, sign)
+    for top in range(0, n, height):
+        i = min(top, n - height)
+        for column in range(0, width, 2 * LANES):
+            left, right = min(column, width - LANES), min(column + LANES, width - LANES)
+            p0 = p1 = q0 = q1 = r0 = r1 = s0 = s1 = spread(0.0)
+            for k in range(n):
+                at = i * a_i + k * a_k
+                low, high = load(b, k * width + left), load(b, k * width + right)
+                p, q = spread(read(a, at)), spread(read(a, at + second))
+                r, s = spread(read(a, at + third)), spread(read(a, at + fourth))
+                p0, q0, r0, s0 = p0 + p * low, q0 + q * low, r0 + r * low, s0 + s * low
+                p1, q1, r1, s1 = p1 + p * high, q1 + q * high, r1 + r * high, s1 + s * high
+            left, right = i * width + left, i * width + right
+            if parts == 2:
+                p0, p1 = p0 + swapped(q0) * turn, p1 + swapped(q1) * turn
+                q0, q1 = r0 + swapped(s0) * turn, r1 + swapped(s1) * turn
+            else:
+                store(out, left + 2 * width, r0)
+                store(out, right + 2 * width, r1)
+                store(out, left + 3 * width, s0)
+                store(out, right + 3 * width, s1)
+            store(out, left, p0)
+            store(out, right, p1)
+            store(out, left + width, q0)
+            store(out, right + width, q1)
 
 
 @fast_kernel

@@ -10,7 +10,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
-from numba.np.arrayobj import make_array
+from numba.np.arrayobj import make_array, populate_array
 
 from popsparse.runtime.kernels import intrinsic
 
@@ -106,6 +106,13 @@ def lanes_of(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @intrinsic
+def swapped(_: Any, lanes: Any) -> Any:
+    """Each pair in the other order."""
+    order = ir.Constant(ir.VectorType(ir.IntType(32), LANES), [1, 0, 3, 2])
+    return _LANES(lanes), lambda _, builder, __, values: builder.shuffle_vector(*values * 2, order)
+
+
+@intrinsic
 def root(_: Any, lanes: Any) -> Any:
     return _LANES(lanes), lambda _, builder, __, values: _call(builder, "sqrt", values)
 
@@ -122,3 +129,19 @@ def any_above(_: Any, a: Any, b: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(a, b), generate
+
+
+@intrinsic
+def on_stack(_: Any, size: Any) -> Any:
+    """A buffer of a constant size, which lasts until the kernel returns."""
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+    result = types.Array(types.float64, 1, "C")
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data = cgutils.alloca_once(builder, ir.DoubleType(), size.literal_value)
+        view, step = make_array(result)(context, builder), context.get_constant(types.intp, 8)
+        populate_array(view, data=data, shape=values, strides=[step], itemsize=step, meminfo=None)
+        return view._getvalue()
+
+    return result(size), generate

@@ -15,12 +15,12 @@ from popsparse.sdp.solvers.native.layout import Layout
 from popsparse.sdp.solvers.native.panels import TILE
 from popsparse.sdp.solvers.native.scaling import plan_batches, rescale
 from popsparse.sdp.solvers.native.schur_matrix import schur_room
-from popsparse.sdp.solvers.native.workers import Result, Span, Workers, split_evenly
+from popsparse.sdp.solvers.native.workers import Result, Span, Workers, split_tapering
 
 _WORTH_A_THREAD = 3e4
 """Block entries. Under this, waking a thread takes longer than the work."""
-_SHARES = 4
-"""For each thread, so that one that is held up leaves its work to the others."""
+_FINEST = 0.03
+"""Of a thread's work: the last ranges, which a thread that is held up leaves to the others."""
 _WORTH_THREADED_BLAS = 500
 """Rows of a front."""
 _WORTH_SHARED_SOLVES = 5e5
@@ -66,17 +66,20 @@ class Operators:
 
         block_cost = (size**3 / 8 + 4 * size**2 + 10) * (1 + 2 * layout.cones.hermitian)
         linear = np.bincount(owners(groups.blocks), block_cost, len(groups.linked)).astype(float)
-        parts = int(np.clip(linear.sum() // _WORTH_A_THREAD, 1, _SHARES * workers.count))
-        parts = 1 if workers.count == 1 else parts
-        moments = np.diff(groups.moments).astype(float)
-        self._block_spans = self._blocks(split_evenly(linear, parts))
-        self._solve_spans = split_evenly(moments**2 + np.diff(groups.coupling), parts)
-        cubic = moments**3 + 200 * moments**2
-        spans = split_evenly(cubic, 1 if parts == 1 else 16 * workers.count)
-        self._factor_spans = sorted(spans, key=lambda span: -cubic[slice(*span)].sum())
+        threads = workers.count if linear.sum() > 2 * _WORTH_A_THREAD else 1
+        finest = max(_FINEST / threads, _WORTH_A_THREAD / 2 / max(linear.sum(), 1))
 
+        def split(costs: Floats, share: float = finest) -> list[Span]:
+            return split_tapering(costs, threads, share * costs.sum())
+
+        moments = np.diff(groups.moments).astype(float)
+        self._block_spans = self._blocks(split(linear))
+        self._solve_spans = split(moments**2 + np.diff(groups.coupling))
+        cubic = moments**3 + 200 * moments**2
+        spans = split(cubic, _FINEST / threads / 4)
+        self._factor_spans = sorted(spans, key=lambda span: -cubic[slice(*span)].sum())
         self._batches = plan_batches(layout.cones)
-        self._batch_spans = split_evenly(block_cost[self._batches[:, 0]], parts)
+        self._batch_spans = split(block_cost[self._batches[:, 0]])
 
         self._spare: list[Floats] = []
         self._shifts = np.zeros(len(groups.linked))

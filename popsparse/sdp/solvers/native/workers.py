@@ -14,12 +14,18 @@ from popsparse.runtime.machine import blas_threads
 
 Result = TypeVar("Result")
 Span = tuple[int, int]
+_TAPER = 1.5
+"""A range is a thread's share of what is left, over this."""
 
 
-def split_evenly(costs: Floats, parts: int) -> list[Span]:
-    """Consecutive ranges of about equal cost."""
-    middles = np.cumsum(costs) - costs / 2
-    cuts = np.searchsorted(middles, np.arange(1, parts) * costs.sum() / parts)
+def split_tapering(costs: Floats, threads: int, smallest: float) -> list[Span]:
+    """Consecutive ranges of falling cost, down to about `smallest`, so that all end together."""
+    total = left = float(costs.sum())
+    reached = []
+    while threads > 1 and left > 2 * smallest:
+        left -= max(left / (_TAPER * threads), smallest)
+        reached.append(total - left)
+    cuts = np.searchsorted(np.cumsum(costs) - costs / 2, reached)
     return [(a, b) for a, b in pairwise([0, *cuts.tolist(), len(costs)]) if a < b]
 
 
