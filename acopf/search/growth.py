@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acopf.formulation.currents import rated_currents, with_rated_currents
+from acopf.formulation.currents import rated_currents
 from acopf.formulation.power_flow import PowerFlowModel
 from acopf.network.network import Bools, Floats
 from acopf.search.looseness import at_buses, loaded_ratings
@@ -17,7 +17,7 @@ from acopf.sparsity.relaxation import GridRelaxation
 from popsparse import LowRankSolution, Solution
 
 _SMALL, _SMALLEST_LAYER = 400, 50
-"""Groups. With fewer in its regions, a round seldom makes up for what low rank saw and it does not."""
+"""Groups. Outside its regions a round is looser than low rank, and fewer seldom make that up."""
 _FIRST_SHARE = 0.1
 _GROWTH = 3.0
 _NEARLY_ALL = 0.5
@@ -69,8 +69,6 @@ class RegionGrowth:
         self._ratings.update(loaded_ratings(self._model, last.solution))
         to_spare = last.solution.expectation(rated_currents(self._model)).real
         self._currents.update(np.flatnonzero(to_spare < _NEAR_LIMIT).tolist())
-        currents = sorted(self._currents)
-        model = with_rated_currents(self._model, currents) if currents else self._model
         done, ratio = self._count(regions), _USABLE_TIME * seconds_left / last.seconds
         affordable = self._affordable(done, ratio)
         is_whole = last.plan.anchored_buses == len(self._groups)
@@ -79,10 +77,8 @@ class RegionGrowth:
         modelling = replace(last.plan.modelling, formulation="anchored", order=2)
 
         def plan(chosen: list[Region], width: int) -> GridRelaxation:
-            anchoring = Anchoring(chosen, sorted(self._ratings), width)
-            relaxation = GridRelaxation(model, modelling, anchoring)
-            relaxation.additions["rated_currents"] = currents
-            return relaxation
+            anchoring = Anchoring(chosen, sorted(self._ratings), width, sorted(self._currents))
+            return GridRelaxation(self._model, modelling, anchoring)
 
         if was_idle and width == NARROW and ratio >= _WIDE_COST:
             yield plan(regions, WIDE)

@@ -9,7 +9,7 @@ from acopf.network.network import Network
 from acopf.search.growth import RegionGrowth, RoundSummary
 from acopf.search.low_rank import LowRankRound, suits_low_rank
 from acopf.sparsity.anchored import LARGEST_GROUP, Anchoring
-from acopf.sparsity.minimal import clique_blocks
+from acopf.sparsity.elimination import eliminated
 from acopf.sparsity.relaxation import GridRelaxation, single
 
 Plan = GridRelaxation | LowRankRound
@@ -56,9 +56,11 @@ class Schedule:
         if last.plan is not self._full:
             yield self._full
             return
-        sizes = (len(clique.variables) for clique in clique_blocks(self._model.network))
-        seconds = _CLIQUE_SECONDS * sum(size**6 for size in sizes)
-        seconds += _BUS_SECONDS * len(self._model.network.buses)
+        network = self._model.network
+        seconds = _BUS_SECONDS * len(network.buses)
+        if seconds > seconds_left:
+            return
+        seconds += _CLIQUE_SECONDS * sum(len(own) ** 6 for own in eliminated(network).cliques)
         if last.solution.outcome == "converged":
             yield from self._growth.after(last._replace(seconds=seconds), seconds_left)
         elif seconds < seconds_left:

@@ -38,6 +38,8 @@ class Anchoring(NamedTuple):
     """The entries of that family which get multipliers of higher degree."""
     width: int = NARROW
     """The most lines or bundles in a group of a region."""
+    currents: Sequence[int] = ()
+    """The entries of `rated_currents` that join the problem."""
 
 
 @dataclass(frozen=True, eq=False)

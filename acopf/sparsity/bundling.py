@@ -11,7 +11,7 @@ import numpy as np
 from acopf.formulation.bundles import Bundle
 from acopf.network.network import Ints, Network
 from acopf.network.topology import branch_ends, generator_counts
-from popsparse import elimination_order
+from acopf.sparsity.elimination import eliminated
 
 Unit: TypeAlias = list[int]
 """Currents that add one coordinate to a group: parallel lines, or a bundle."""
@@ -22,7 +22,7 @@ Region: TypeAlias = dict[int, list[Unit]]
 def plan_bundles(network: Network, widths: Ints) -> list[Bundle]:
     """No bundle of a bus, nor its balance, holds more units than its width, which is at least 2."""
     near, far = (side.tolist() for side in branch_ends(network))
-    order = elimination_order(len(network.buses), zip(near, far, strict=True))
+    order = eliminated(network).order
     turn = np.argsort(order).tolist()
     lines: dict[tuple[int, int], Region] = {}
     for end, (bus, other) in enumerate(zip(near, far, strict=True)):

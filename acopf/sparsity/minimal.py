@@ -10,8 +10,9 @@ from acopf.formulation.power_flow import PowerFlowModel
 from acopf.formulation.ranges import declare_ranges
 from acopf.formulation.splitting import SplitProblem, split_problem
 from acopf.network.network import Complexes, Network
-from acopf.network.topology import anchors, branch_ends
-from popsparse import Chordal, Dense, Group, Pattern, Polynomials, Problem, chordal_cliques
+from acopf.network.topology import anchors
+from acopf.sparsity.elimination import eliminated
+from popsparse import Chordal, Dense, Group, Pattern, Polynomials, Problem
 
 _SETTLED = 1e-9
 
@@ -87,12 +88,7 @@ def balance_groups(model: PowerFlowModel, split: SplitProblem) -> list[tuple[set
 
 def clique_blocks(network: Network) -> list[Group]:
     """Without them, the phase symmetry would hide the network's cycles."""
-    references = np.flatnonzero(~np.isnan(network.buses.reference_angle))
-    near, far = np.append(branch_ends(network), [references, anchors(network)[references]], 1)
-    lines = zip(near.tolist(), far.tolist(), strict=True)
-    # Large cliques that differ in a few buses cost less as one.
-    cliques = chordal_cliques(len(network.buses), lines, merge=lambda size: size**3)
-    return [Group(clique, order=1) for clique in cliques]
+    return [Group(clique, order=1) for clique in eliminated(network).cliques]
 
 
 def cost_groups(model: PowerFlowModel, order: int) -> list[Group]:

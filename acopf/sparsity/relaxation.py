@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from acopf.formulation.currents import with_rated_currents
 from acopf.formulation.objectives import as_cost
 from acopf.formulation.options import Modelling, ModellingOptions
 from acopf.formulation.power_flow import PowerFlowModel, build_model
@@ -88,8 +89,11 @@ class GridRelaxation:
         """What a verifier needs to add the same variables."""
         strategy: Strategy = GridSparsity(model, modelling, modelling.order)
         if anchoring is not None:
+            if anchoring.currents:
+                model = with_rated_currents(model, anchoring.currents)
+                self.additions["rated_currents"] = list(anchoring.currents)
             strategy = AnchoredSparsity(model, anchoring)
-            self.additions = {"bundles": strategy.bundles, "anchors": strategy.anchors}
+            self.additions |= {"bundles": strategy.bundles, "anchors": strategy.anchors}
         self.relaxation = Relaxation(model.problem, strategy, modelling.order)
 
     @cached_property

@@ -231,7 +231,8 @@ class Relaxation:
             The tolerance, the limits and the threads.
         start : array_like, optional
             A good feasible point: a value for each variable of `Relaxation.problem`. The native
-            solver's method "moments" starts beside it, if every variable has bounds.
+            solver's method "moments" starts beside it, if every variable has bounds. That saves
+            iterations on a long solve, and can cost a few on a short one.
 
         Returns
         -------

@@ -12,12 +12,13 @@ from small_grids import branch, bus, generator, grid
 import acopf
 from acopf.formulation.options import Modelling
 from acopf.formulation.power_flow import build_model
+from acopf.local.rounding import point_of
 from acopf.search.growth import RegionGrowth, RoundSummary
 from acopf.search.looseness import line_looseness
 from acopf.search.regions import with_detours
 from acopf.sparsity.anchored import Anchoring, Region
 from acopf.sparsity.relaxation import GridRelaxation, certify
-from popsparse import Certificate
+from popsparse import Certificate, Settings
 
 ANCHORED = Modelling(formulation="anchored", order=2)
 published = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "paper" / "published.py"))
@@ -56,11 +57,36 @@ def test_any_regions_give_a_true_bound_that_verifies(seed):
         build_model(network, ANCHORED), ANCHORED, Anchoring(regions, range(20), 2 + seed % 2)
     )
     assert plan.sizes.groups.max_size <= 12
-    certificate = certify(network, plan, plan.relaxation.solve())
     plain = acopf.solve(network, order=1)
+    start = point_of(plan.model, plain.dispatch) if plain.dispatch and seed % 3 else None
+    certificate = certify(network, plan, plan.solve("native", Settings(), start))
     assert acopf.verify(network, certificate).lower_bound == certificate.bound
     assert certificate.bound <= min(cost, plain.upper_bound or cost)
     assert certificate.bound >= plain.lower_bound - 0.02 * abs(cost)
+
+
+def test_a_dispatch_extends_to_a_feasible_point_of_the_split_problem():
+    network = acopf.read("case24_ieee_rts")  # It has up to six generators at a bus.
+    model, dispatch = build_model(network, ANCHORED), acopf.solve(network).dispatch
+    plan = GridRelaxation(model, ANCHORED, Anchoring([Region(3, np.arange(24))], []))
+    problem = plan.relaxation.problem
+    point = plan.relaxation.pattern.extended(point_of(model, dispatch))
+    assert problem.objective.evaluate(point).real == pytest.approx(dispatch.cost)
+    equalities = [own.polynomials for own in problem.constraints if own.kind.name == "ZERO"]
+    assert len(point) > len(model.problem.variables) + 20
+    assert max(np.abs(own.evaluate(point)).max(initial=0) for own in equalities) < 1e-7
+
+
+def test_a_start_beside_the_dispatch_saves_iterations():
+    network = acopf.read("case39_epri__sad")
+    model, found = build_model(network, ANCHORED), acopf.solve(network, order=1)
+    plan = GridRelaxation(model, ANCHORED, Anchoring([Region(15, np.arange(39))], []))
+    settings = Settings(target=0.9999 * found.upper_bound)
+    cold, warm = (
+        plan.solve("native", settings, x) for x in (None, point_of(model, found.dispatch))
+    )
+    assert settings.target <= warm.bound <= found.upper_bound
+    assert warm.iterations < 0.9 * cold.iterations
 
 
 @pytest.fixture(scope="module")

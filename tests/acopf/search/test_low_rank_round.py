@@ -54,3 +54,11 @@ def test_every_flow_within_its_rating_meets_the_limit_on_its_current():
         is_within = np.abs(model.flow.evaluate(point)) <= rating
         tightest = min(tightest, limits.evaluate(point).real[is_within].min(initial=np.inf))
     assert 0 <= tightest < 0.01
+
+
+def test_stiff_lines_and_small_angles_take_few_iterations():
+    # Its form is positive definite from the start, so the shift lends the equalities no firmness.
+    result = acopf.solve(acopf.read("case2736sp_k__sad"), gap=0.02)
+    assert result.status == "optimal"
+    assert result.rounds[0].iterations < 30
+    assert result.lower_bound == pytest.approx(1.3266e6, rel=3e-4)  # PGLib's BASELINE.md

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from popsparse import Group, InputError, Polynomials, Problem, Relaxation, TooLargeError
+from popsparse import Group, InputError, Polynomials, Problem, Relaxation, Settings, TooLargeError
 
 
 def bound(problem, sparsity="chordal", order=None):
@@ -159,3 +159,40 @@ def test_a_huge_relaxation_is_refused_before_it_is_built():
     problem.set_objective(problem.add_real([f"x{k}" for k in range(300)], -1, 1))
     with pytest.raises(TooLargeError, match="needs about"):
         Relaxation(problem, "dense", 3).solve()
+
+
+def turned_chain():
+    """The minimum is 5·(−1) + 6·(−1/4), with each z a quarter turn after the last and x = 1/2."""
+    problem = Problem()
+    z, x = problem.add_complex(list("abcdef"), 1), problem.add_real(list("uvwxyz"), -1, 3)
+    turns = (z[:-1] * z[1:].conj()).imag
+    problem.set_objective(Polynomials.concatenate([turns, x * x - x * z * z.conj()]))
+    return Relaxation(problem, order=2), np.r_[1j ** np.arange(6), [0.5] * 6]
+
+
+def test_a_start_at_the_minimizer_is_where_the_solver_begins():
+    relaxation, best = turned_chain()
+    first = relaxation.solve(settings=Settings(max_iterations=0), start=best)
+    assert first.value == pytest.approx(-6.5, abs=0.3)
+    assert relaxation.solve(start=best).certificate().bound == pytest.approx(-6.5, abs=2e-5)
+
+
+@pytest.mark.parametrize("size", [0, 0.5, 1e3])
+def test_a_poor_or_infeasible_start_gives_the_same_bound(size):
+    relaxation, _ = turned_chain()
+    start = size * np.random.default_rng(0).normal(size=24).view(complex)
+    assert -6.5 - 2e-5 < relaxation.solve(start=start).certificate().bound <= -6.5
+
+
+@pytest.mark.parametrize("start", [[1, 2], [math.nan] * 12, "abc"])
+def test_a_start_needs_a_number_for_each_variable(start):
+    with pytest.raises(InputError, match="start must be 12 finite numbers"):
+        turned_chain()[0].solve(start=start)
+
+
+def test_a_target_out_of_reach_ends_the_solve_sooner():
+    relaxation, value = Relaxation(five_cycle_cut(), order=1), -(25 + 5 * 5**0.5) / 8
+    whole = relaxation.solve(settings=Settings(known_cost=-4))
+    short = relaxation.solve(settings=Settings(known_cost=-4, target=-4.25))
+    assert short.iterations < whole.iterations
+    assert value - 0.125 <= short.bound <= value

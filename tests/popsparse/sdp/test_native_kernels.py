@@ -6,9 +6,11 @@ from sdp_samples import group
 
 from popsparse.sdp.presolve import presolve
 from popsparse.sdp.program import Sdp
+from popsparse.sdp.solvers.native.dense import product
+from popsparse.sdp.solvers.native.lapack import ADJOINT, PLAIN
 from popsparse.sdp.solvers.native.layout import pack
 from popsparse.sdp.solvers.native.operators import BreakdownError, Operators, scratch_size
-from popsparse.sdp.solvers.native.workers import start_workers
+from popsparse.sdp.solvers.native.workers import split_tapering, start_workers
 
 SIZES = [1, 2, 3, 4, 4, 4, 4, 4, 5, 9, 17, 26]
 
@@ -66,3 +68,23 @@ def test_a_step_out_of_the_cone_is_a_breakdown(program):
     identity = flat([np.eye(len(root), dtype=root.dtype) for root in roots])
     with pytest.raises(BreakdownError):
         operators.rescale(identity, identity, (-identity, -identity), (0.5, 2.0))
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_products_of_every_size_write_their_own_entries_and_no_more(is_complex):
+    rng, parts = np.random.default_rng(0), 1 + is_complex
+    for n in range(2, 43):
+        a, b = random_matrices(rng, n, is_complex, 2)
+        for op_a, left in ((PLAIN, a), (ADJOINT, a.conj().T)):
+            for op_b, right in ((PLAIN, b), (ADJOINT, b.conj().T)):
+                out = np.full(parts * n * n + 8, 7.0)
+                product(n, parts, flat([a]), op_a, flat([b]), op_b, out)
+                assert np.abs(out - np.append(flat([left @ right]), [7] * 8)).max() < 1e-12
+
+
+@pytest.mark.parametrize("threads", [1, 2, 16])
+def test_the_threads_shares_cover_each_item_once(threads):
+    costs = np.random.default_rng(0).exponential(size=500) ** 3
+    spans = split_tapering(costs, threads, costs.sum() / 100)
+    assert [k for span in spans for k in range(*span)] == list(range(500))
+    assert (len(spans) == 1) == (threads == 1)

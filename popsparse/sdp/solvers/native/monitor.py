@@ -92,7 +92,9 @@ class Monitor:
         of_gap = _SHARE_OF_GAP * (self.known_cost - value)
         if not value < self.target < self.known_cost:
             return of_gap
-        return max(of_gap, _SHARE_OF_TARGET * min(self.known_cost - self.target, self.target - value))
+        return max(
+            of_gap, _SHARE_OF_TARGET * min(self.known_cost - self.target, self.target - value)
+        )
 
     def after_breakdown(self) -> Outcome:
         """The outcome when no more progress can be made."""
