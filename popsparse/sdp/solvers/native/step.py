@@ -72,7 +72,7 @@ def starting_point(layout: Layout) -> Iterate:
 def start_beside(operators: Operators, cold: Iterate, free: Floats) -> Iterate:
     """S is mostly that of these moments, and X·S a multiple of the identity.
 
-    After Skajaa, Andersen and Ye (2013). Moments that are too far from feasible count for less.
+    Moments that are too far from feasible count for less.
     """
     layout, scaling, point = operators.layout, cold.scaling, cold.point
     move = operators.to_scaled(scaling, layout.origin + layout.null_space @ free, -1.0, point)
