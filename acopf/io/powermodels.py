@@ -16,6 +16,11 @@ from popsparse import InputError
 _NOT_MODELLED = ("storage", "switch")
 _READ = ("bus", "load", "shunt", "gen", "branch", "dcline")
 _HARMLESS = ("areas", "area", "zone", "owner")
+_NO_ANGLE = 361
+_IN_DEGREES = (
+    "Some angmin or angmax is over a full turn, and so is no limit. It may be in degrees, "
+    "but per_unit data has radians."
+)
 
 
 @dataclass(frozen=True)
@@ -181,8 +186,14 @@ class _Converter:
         row += [branch.number("br_r"), branch.number("br_x"), 2 * common]
         for key in ("rate_a", "rate_b", "rate_c"):
             row.append(branch.limit(key, 0) * self._mw if key in branch.values else 0)
-        angles = np.clip(branch.limits("angmin", "angmax") * self._degree, -361, 361)
-        return [*row, tap, branch.number("shift") * self._degree, is_on, *angles]
+        return [*row, tap, branch.number("shift") * self._degree, is_on, *self._angles(branch)]
+
+    def _angles(self, branch: _Component) -> Floats:
+        angles = branch.limits("angmin", "angmax")
+        is_suspect = (np.abs(angles * self._degree) > _NO_ANGLE) & (np.abs(angles) <= 180)
+        if is_suspect.any() and _IN_DEGREES not in self._warnings:
+            self._warnings.append(_IN_DEGREES)
+        return np.asarray(np.clip(angles * self._degree, -_NO_ANGLE, _NO_ANGLE), float)
 
     def _dcline_row(self, line: _Component) -> list[float]:
         """PowerModels counts all four flows into the line, and limits the power at both ends."""

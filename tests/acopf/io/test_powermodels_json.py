@@ -87,6 +87,12 @@ def test_a_fault_is_named(data, change, message):
         read(data)
 
 
+def test_an_angle_limit_in_degrees_brings_a_warning(data):
+    assert not any("radians" in warning for warning in read(data).warnings)
+    data["branch"]["3"].update(angmin=-30, angmax=30)
+    assert any("radians" in warning for warning in read(data).warnings)
+
+
 def test_a_repeated_number_is_refused(data, tmp_path):
     (tmp_path / "grid.json").write_text(json.dumps(data).replace('"2": {', '"1": {'))
     with pytest.raises(InputError, match="'1' is there twice"):
