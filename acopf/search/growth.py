@@ -24,6 +24,7 @@ _NEARLY_ALL = 0.5
 """Of the network's groups: the most for the first regions, how they grow, and when all follow."""
 _LAYER_SHARE = 0.35
 """For each further anchor, once the whole network has one."""
+_WIDE_OPEN = 0.1
 _PATIENCE = 3
 _PROGRESS = 0.1
 """So many further anchors in a row may each close less than this share of the gap."""
@@ -85,7 +86,7 @@ class RegionGrowth:
         while self._idle < _PATIENCE:
             if is_whole:
                 # Groups that share their buses with others cost about twice as much.
-                new = self._layer(looseness, regions, (affordable - done) / 2)
+                new = self._layer(looseness, regions, (affordable - done) / 2, last.open_share)
             else:
                 new = self._grown(looseness, last.open_share, done, affordable)
             if not new:
@@ -124,9 +125,12 @@ class RegionGrowth:
             return []
         return connected_regions(self._network, chosen, self._history)
 
-    def _layer(self, looseness: Floats, regions: list[Region], affordable: float) -> list[Region]:
+    def _layer(
+        self, looseness: Floats, regions: list[Region], affordable: float, open_share: float
+    ) -> list[Region]:
         total, used = self._groups.sum(), {region.anchor for region in regions}
-        for share in (_LAYER_SHARE, 2 * _LAYER_SHARE, 1):
+        # Scattered looseness needs a larger layer, which only a wide gap is worth.
+        for share in (_LAYER_SHARE, *[2 * _LAYER_SHARE, 1] * (open_share < _WIDE_OPEN)):
             chosen = self._loosest(looseness, min(max(_SMALLEST_LAYER, share * total), affordable))
             new = connected_regions(self._network, chosen, looseness, used)
             if new := [region for region in new if looseness[region.buses].sum() > _PROGRESS]:

@@ -19,7 +19,9 @@ _DEARER = 4
 _DEAR_NET_CURRENTS = 2e10
 """Operations in an iteration. With more, a round on the lines alone comes first."""
 _CLIQUE_SECONDS, _BUS_SECONDS = 1e-8, 8e-3
-"""Order 1 on cliques takes about this long for each size⁶ of a clique, and for each bus."""
+"""Order 1 on cliques takes a slow core this long for each size⁶ of a clique, and for each bus."""
+_FASTER = 4
+"""A fast core, by so much. After a stall there is nothing to lose by counting on one."""
 
 
 class Schedule:
@@ -58,12 +60,12 @@ class Schedule:
             return
         network = self._model.network
         seconds = _BUS_SECONDS * len(network.buses)
-        if seconds > seconds_left:
+        if seconds > _FASTER * seconds_left:
             return
         seconds += _CLIQUE_SECONDS * sum(len(own) ** 6 for own in eliminated(network).cliques)
         if last.solution.outcome == "converged":
             yield from self._growth.after(last._replace(seconds=seconds), seconds_left)
-        elif seconds < seconds_left:
+        elif seconds < _FASTER * seconds_left:
             yield self._on_cliques()
 
     def _on_cliques(self) -> GridRelaxation:

@@ -12,6 +12,7 @@ from popsparse.sdp.program import Outcome, Sdp, SdpSolution
 _REACH = 10.0
 """A moment with no limit is charged as if it could be this many times its size, or than 1."""
 _ROUNDING = 1e-13
+_ROUNDING_OF_MULTIPLIERS = 1e-15
 _SMALL_RESIDUAL = 1e-7
 _SMALL_CHARGE = 1e-5
 """Shares of the cost's size."""
@@ -24,6 +25,11 @@ def charge(residual: Floats, limits: Floats, moments: Floats) -> float:
     """
     sizes = np.where(limits < np.inf, limits, _REACH * np.abs(moments).clip(min=1))
     return float(np.abs(residual) @ sizes)
+
+
+def rounding_of(size: float) -> float:
+    """What a bound may be off by, if the multipliers that it sums have this size in all."""
+    return _ROUNDING_OF_MULTIPLIERS * size
 
 
 def charged_solution(
@@ -56,6 +62,8 @@ def charged_solution(
         of_equalities.append(space.multipliers(group, residual))
         residual -= group.equalities.combine(of_equalities[-1], len(residual))
         shares += [residual[0], -charge(residual[1:], group.moment_limits[1:], y[1:])]
+    size = sum(own @ own for own in factors) + np.abs(link_multipliers).sum()
+    shares.append(-rounding_of(size + sum(np.abs(own).sum() for own in of_equalities)))
     bound = math.fsum(shares) if np.isfinite(shares).all() else -math.inf
     value = float(sum(group.cost @ y for group, y in zip(sdp.groups, moments, strict=True)))
     if outcome != "infeasible" and not _is_credible(sdp, left, moments, value - bound):

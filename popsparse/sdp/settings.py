@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import NamedTuple, get_args
 
 from popsparse.runtime.arrays import Floats
@@ -91,8 +91,8 @@ class Settings:
             raise InputError(
                 f"method must be 'moments', 'rows', 'admm' or None, not {self.method!r}."
             )
-        if math.isnan(self.target):
-            raise InputError("target must be a number, not nan.")
+        if not isinstance(self.target, Real) or math.isnan(self.target):
+            raise InputError(f"target must be a number, not {self.target!r}.")
         if not 0 < self.tolerance < 1:
             raise InputError(f"tolerance must lie between 0 and 1, not {self.tolerance}.")
         if self.known_cost is not None and not math.isfinite(self.known_cost):

@@ -184,6 +184,19 @@ def test_a_poor_or_infeasible_start_gives_the_same_bound(size):
     assert -6.5 - 2e-5 < relaxation.solve(start=start).certificate().bound <= -6.5
 
 
+@pytest.mark.parametrize("value", [0, 0.05, 0.1])
+@pytest.mark.parametrize("restarts", [True, False])
+def test_multipliers_that_blow_up_give_no_false_bound(value, restarts, monkeypatch):
+    if not restarts:
+        monkeypatch.setattr("popsparse.sdp.solvers.native.solver._WORST_GROWTH", math.inf)
+    problem = Problem()
+    x = problem.add_real(list("abcd"), -1, 1)
+    problem.set_objective(x * x[[1, 2, 3, 0]])
+    problem.require_zero(x * x - 1)
+    solution = Relaxation(problem, order=1).solve(start=[value] * 4)
+    assert (-4.0001 if restarts else -math.inf) < solution.bound <= -4
+
+
 @pytest.mark.parametrize("start", [[1, 2], [math.nan] * 12, "abc"])
 def test_a_start_needs_a_number_for_each_variable(start):
     with pytest.raises(InputError, match="start must be 12 finite numbers"):

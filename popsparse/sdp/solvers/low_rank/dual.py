@@ -8,6 +8,7 @@ import numpy as np
 from popsparse.certificate.lagrangian import least_of_parabolas
 from popsparse.certificate.semidefinite import hermitian, symmetric_lu
 from popsparse.runtime.arrays import Complexes, Floats
+from popsparse.sdp.bound import rounding_of
 from popsparse.sdp.solvers.low_rank.pattern import factor_pattern, is_positive_definite
 from popsparse.sdp.solvers.low_rank.program import LowRankProgram
 
@@ -46,6 +47,7 @@ class Shifter:
         of_scalars = least_of_parabolas(program.curvature, slope, program.lower, program.upper)
         of_discs = np.hypot(*weights[program.disc_parts].reshape(2, -1))
         bound = of_scalars.sum() - weights @ program.constant - of_discs.sum()
+        bound -= rounding_of(np.abs(weights).sum())
         return DualPoint(weights, shift, float(np.nan_to_num(bound, nan=-np.inf, neginf=-np.inf)))
 
     def soft_directions(self, form: Complexes, count: int, iterations: int) -> Complexes:

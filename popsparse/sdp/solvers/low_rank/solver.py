@@ -30,6 +30,8 @@ _STIFFEST, _SMALL_SHIFT = 1e14, 1e-4
 _SHARE_OF_GAP = 0.01
 _STUCK, _PATIENCE = 4, 15
 """Iterations at a saddle before V gets more columns, and of no progress before a stall."""
+_LONG_PATIENCE = 50
+"""The same where the point still moves, but the bound does not rise."""
 
 
 class LowRankOutcome(NamedTuple):
@@ -83,6 +85,8 @@ class _Run:
         self.dual = DualPoint(prices, 1e-3 * self.size / self.weight, -math.inf)
         self.best = self._shifted(-np.eye(1, len(program.constant))[0])
         self.damping, self.stuck, self.idle = 0.0, 0, 0
+        self.peak = -math.inf, 0
+        """The highest bound of an iterate, and its iteration."""
         self.seconds = self.moved = 0.0
         """The last iteration's time, and its change of the bound."""
 
@@ -95,6 +99,8 @@ class _Run:
                 self.dual.bound > self.best.bound + 0.1 * self.settings.tolerance * self.size
             )
             self.idle = 0 if is_better else self.idle + 1
+            if self.dual.bound > self.peak[0] + self.settings.tolerance * self.size:
+                self.peak = self.dual.bound, self.count
             self.best = max(self.best, self.dual, key=lambda own: own.bound)
             if self.settings.on_progress:
                 cost = self.iterate.point.cost
@@ -128,7 +134,8 @@ class _Run:
             allowed = max(allowed, _SHARE_OF_GAP * (known - point.cost - missed))
         if bound >= settings.target or (self.count and error < allowed):
             return "converged"
-        if self.idle > _PATIENCE or self.dual.shift == math.inf:
+        is_lost = self.count > self.peak[1] + _LONG_PATIENCE
+        if self.idle > _PATIENCE or is_lost or self.dual.shift == math.inf:
             return "stalled"
         if self.count >= settings.max_iterations:
             return "iteration_limit"

@@ -20,6 +20,9 @@ from popsparse.sdp.solvers.native.operators import (
 from popsparse.sdp.solvers.native.step import advance, residuals, start_beside, starting_point
 from popsparse.sdp.solvers.native.workers import start_workers
 
+_WORST_GROWTH = 100
+"""Of ⟨X, S⟩ from a given start. Past it that was a poor one, and the method starts afresh."""
+
 
 def solve(presolved: Presolved, settings: Settings) -> SdpSolution:
     deadline = clock.now() + settings.time_limit
@@ -43,8 +46,6 @@ class _Run:
         self.unit = float(np.abs(operators.restrict(layout.cost)).max(initial=0)) or 1.0
         self.cost = layout.cost / self.unit
         self.start = starting_point(layout)
-        if settings._moments is not None:
-            self.start = start_beside(operators, self.start, layout.free_part(settings._moments))
         kind = Monitor if np.isfinite(layout.free_limits).all() else NumericalMonitor
         self.monitor = kind(operators, self.cost, settings.tolerance, self.start)
         if settings.known_cost is not None:
@@ -53,9 +54,15 @@ class _Run:
         self.iterations = 0
 
     def iterate_until(self, deadline: float) -> Outcome:
-        iterate, began = self.start, clock.now()
+        iterate, began, highest = self.start, clock.now(), np.inf
+        if (moments := self.settings._moments) is not None:
+            iterate = start_beside(self.operators, iterate, self.layout.free_part(moments))
+            highest = _WORST_GROWTH * float(iterate.point @ iterate.point)
         while True:
             now = residuals(self.operators, self.cost, iterate)
+            if now.complementarity > highest:
+                iterate, highest = self.start, np.inf
+                continue
             outcome = self.monitor.observe(iterate, now)
             self._report()
             if outcome:

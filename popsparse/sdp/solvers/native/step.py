@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from popsparse.runtime.arrays import Floats
+from popsparse.sdp.bound import rounding_of
 from popsparse.sdp.solvers.native.layout import Layout
 from popsparse.sdp.solvers.native.operators import Operators
 
@@ -44,7 +45,7 @@ class Residuals(NamedTuple):
     cost: Floats
     """c − Aᵀ(X) − Bᵀλ on the free moments."""
     constant: float
-    """The same at the constant moments: the SOS side's objective."""
+    """The same at the constant moments, less its rounding: the SOS side's objective."""
     complementarity: float
     """⟨X, S⟩."""
 
@@ -90,12 +91,14 @@ def residuals(operators: Operators, cost: Floats, iterate: Iterate) -> Residuals
     moments = layout.origin + layout.null_space @ iterate.free
     left = cost - operators.from_scaled(iterate.scaling, iterate.point)
     slack = operators.to_scaled(iterate.scaling, moments, -1.0, iterate.point)
+    traces = iterate.scaling @ iterate.scaling * iterate.point.max(initial=0)
+    rounding = rounding_of(traces + np.abs(iterate.multipliers).sum())
     return Residuals(
         moments=moments,
         slack=slack,
         link=layout.link_target - layout.link_matrix @ iterate.free,
         cost=operators.restrict(left) - operators.link_matrix_t @ iterate.multipliers,
-        constant=float(left @ layout.origin + layout.link_target @ iterate.multipliers),
+        constant=float(left @ layout.origin + layout.link_target @ iterate.multipliers - rounding),
         complementarity=float(iterate.point @ iterate.point),
     )
 
