@@ -71,7 +71,7 @@ class LowRankRelaxation:
         Parameters
         ----------
         start : array_like, optional
-            A value for each variable, best a local minimum. It need not be feasible.
+            A value for each variable, best a local minimum. One far from feasible can stall it.
         settings : Settings, optional
 
         Returns

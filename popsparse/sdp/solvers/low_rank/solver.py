@@ -30,7 +30,7 @@ _STIFFEST, _SMALL_SHIFT = 1e14, 1e-4
 _SHARE_OF_GAP = 0.01
 _STUCK, _PATIENCE = 4, 15
 """Iterations at a saddle before V gets more columns, and of no progress before a stall."""
-_LONG_PATIENCE = 50
+_LONG_PATIENCE = 80
 """The same where the point still moves, but the bound does not rise."""
 
 
