@@ -29,7 +29,7 @@ class GridPattern(Pattern):
     def extended(self, point: Complexes) -> Complexes:
         """A point of the network's own problem, with the values of the added variables."""
         phases = np.exp(1j * np.angle(point[list(self.anchors)]))
-        whole = np.concatenate([point, np.zeros(len(self.definitions)), phases])
+        whole = np.concatenate([point, np.zeros(len(self.definitions)), phases]).astype(complex)
         added = whole[len(point) : len(point) + len(self.definitions)]
         # Each pass settles one more level of sums of sums.
         for _ in added:
