@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from acopf.network.dispatch import Dispatch
-from acopf.network.network import Floats, Network
+from acopf.network.network import Floats, Network, piecewise_costs
 
 _LEAST_SHIFT = 1e-6
 """In per unit. Less is a solver's noise."""
@@ -31,10 +31,9 @@ def output_costs(network: Network, dispatch: Dispatch) -> Floats:
     """Of each generator's active output, then of each reactive one."""
     costs, outputs = network.costs, np.append(dispatch.p_mw, dispatch.q_mvar) / network.base_mva
     powers = outputs[:, None] ** np.arange(costs.polynomial.shape[1])
-    highest = np.full(len(outputs), -np.inf)
-    lines = costs.segment_slope * outputs[costs.segment_output] + costs.segment_intercept
-    np.maximum.at(highest, costs.segment_output, lines)
-    return np.asarray((costs.polynomial * powers).sum(1) + np.where(highest > -np.inf, highest, 0))
+    each: Floats = (costs.polynomial * powers).sum(1)
+    each[np.unique(costs.segment_output)] += piecewise_costs(costs, outputs)
+    return each
 
 
 def changes_between(network: Network, given: Dispatch, best: Dispatch) -> list[Change]:

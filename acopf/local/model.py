@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from acopf.local.flows import FIRST, SECOND, BranchEnds
 from acopf.local.multipliers import limit_multipliers
 from acopf.network.dispatch import Dispatch
-from acopf.network.network import Complexes, Floats, Ints, Network
+from acopf.network.network import Complexes, Floats, Ints, Network, piecewise_costs
 
 
 class PolarModel:
@@ -191,12 +191,7 @@ class PolarModel:
         return pairs[limited], weights[limited], lower[limited], upper[limited]
 
     def _lowest_levels(self, x: Floats) -> Floats:
-        costs = self.network.costs
-        lines = costs.segment_slope * x[self._outputs][costs.segment_output]
-        highest = np.full(len(self._level_unit), -np.inf)
-        np.maximum.at(highest, self._segment_level, lines + costs.segment_intercept)
-        highest /= self._level_unit
-        return highest
+        return piecewise_costs(self.network.costs, x[self._outputs]) / self._level_unit
 
 
 def _pattern(*blocks: tuple[Ints, Ints]) -> tuple[Ints, Ints]:

@@ -7,7 +7,7 @@ from acopf.formulation.power_flow import PowerFlowModel, complex_outputs
 from acopf.local import Start
 from acopf.local.start import flat_point
 from acopf.network.dispatch import Dispatch
-from acopf.network.network import Complexes
+from acopf.network.network import Complexes, piecewise_costs
 from acopf.network.topology import anchors, graph
 from popsparse import LowRankSolution, Solution
 
@@ -34,15 +34,12 @@ def start_from(model: PowerFlowModel, solution: Solution | LowRankSolution) -> S
 
 def point_of(model: PowerFlowModel, dispatch: Dispatch | None) -> Complexes:
     """The variables of a model in complex voltages, at this dispatch or else at a flat start."""
-    network, costs = model.network, model.network.costs
+    network = model.network
     if dispatch is None:
         angle, magnitude, output = flat_point(network)
     else:
         angle, magnitude = np.radians(dispatch.angle_deg), dispatch.voltage_pu
         output = (dispatch.p_mw + 1j * dispatch.q_mvar).astype(complex) / network.base_mva
     outputs = np.append(output.real, output.imag)
-    owners, owner = np.unique(costs.segment_output, return_inverse=True)
-    levels = np.full(len(owners), -np.inf)
-    segments = costs.segment_slope * outputs[costs.segment_output] + costs.segment_intercept
-    np.maximum.at(levels, owner, segments)
+    levels = piecewise_costs(network.costs, outputs)
     return np.concatenate([magnitude * np.exp(1j * angle), outputs, levels]).astype(complex)

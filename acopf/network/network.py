@@ -93,6 +93,15 @@ class Costs:
     segment_intercept: Floats
 
 
+def piecewise_costs(costs: Costs, outputs: Floats) -> Floats:
+    """Of each output that has segments, in rising order of the outputs."""
+    piecewise, owner = np.unique(costs.segment_output, return_inverse=True)
+    lines = costs.segment_slope * outputs[costs.segment_output] + costs.segment_intercept
+    highest = np.full(len(piecewise), -np.inf)
+    np.maximum.at(highest, owner, lines)
+    return highest
+
+
 @dataclass(frozen=True, eq=False)
 class Couplings:
     """Limits lower ≤ Σ weights[k, j]·x[outputs[k, j]] ≤ upper on pairs (j = 0, 1) of outputs.

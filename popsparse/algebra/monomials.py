@@ -5,7 +5,7 @@ A letter is 4·variable + kind. A monomial is its letters in falling order, padd
 
 import numpy as np
 
-from popsparse.runtime.arrays import Ints, SmallInts
+from popsparse.runtime.arrays import Complexes, Ints, SmallInts
 from popsparse.runtime.kernels import strict_kernel
 
 COMPLEX, CONJUGATE, REAL, SIGN = range(4)
@@ -21,6 +21,12 @@ def charges(monomials: SmallInts) -> Ints:
     """The power of e^{iθ} that each monomial gains when all complex variables turn by θ."""
     kind = monomials & 3
     return np.asarray((kind == COMPLEX).sum(1) - (kind == CONJUGATE).sum(1), np.int64)
+
+
+def values_at(monomials: SmallInts, point: Complexes) -> Complexes:
+    """Of each monomial, where variable i is `point[i]`."""
+    factors = np.append(point, 1)[monomials >> 2]
+    return np.asarray(np.where(monomials & 3 == CONJUGATE, factors.conj(), factors).prod(1))
 
 
 @strict_kernel

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from popsparse.algebra import terms as kernels
 from popsparse.algebra.doubles import as_given, nearest_doubles, outer_doubles
-from popsparse.algebra.monomials import CONJUGATE, NONE, conjugate_letters
+from popsparse.algebra.monomials import NONE, conjugate_letters, values_at
 from popsparse.algebra.terms import Terms
 from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, joined, offsets, owners, ranges
 from popsparse.runtime.errors import InputError
@@ -194,10 +194,9 @@ class Polynomials:
     def evaluate(self, point: ArrayLike) -> Complexes:
         """The values where variable i is `point[i]`."""
         starts, monomials, coefficients, _ = self._terms
-        factors = np.append(np.asarray(point, np.complex128), 1)[monomials >> 2]
-        factors = np.where(monomials & 3 == CONJUGATE, factors.conj(), factors)
+        terms = coefficients * values_at(monomials, np.asarray(point, np.complex128))
         values = np.zeros(len(self), np.complex128)
-        np.add.at(values, owners(starts), coefficients * factors.prod(1))
+        np.add.at(values, owners(starts), terms)
         return values
 
     def degrees(self, weights: ArrayLike | None = None) -> Ints:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from popsparse.algebra.monomials import CONJUGATE, NONE
+from popsparse.algebra.monomials import values_at
 from popsparse.model.problem import Problem
 from popsparse.relaxation.build import Assembly
 from popsparse.relaxation.frames import coordinate_rows
@@ -31,9 +31,6 @@ def moments_at(assembly: Assembly, point: Complexes) -> list[Floats]:
         complexes = coordinate_rows(frame.rows, frame.chosen) @ point[frame.complex_variables]
         coordinates = np.append(complexes, reals[frame.real_variables])
         coordinates /= np.maximum(np.abs(coordinates) / frame.limits, 1)
-        letters = group.moments.monomials
-        factors = np.append(coordinates, 1)[letters >> 2]
-        is_conjugate = (letters != NONE) & (letters & 3 == CONJUGATE)
-        values = np.where(is_conjugate, factors.conj(), factors).prod(1)
+        values = values_at(group.moments.monomials, coordinates)
         moments.append(np.where(group.moments.part == 2, -values.imag, values.real))
     return moments
