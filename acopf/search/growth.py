@@ -25,6 +25,7 @@ _NEARLY_ALL = 0.5
 _LAYER_SHARE = 0.35
 """For each further anchor, once the whole network has one."""
 _WIDE_OPEN = 0.1
+"""The gap target over the gap. Under this, scattered looseness is worth a larger layer."""
 _PATIENCE = 3
 _PROGRESS = 0.1
 """So many further anchors in a row may each close less than this share of the gap."""
@@ -129,8 +130,8 @@ class RegionGrowth:
         self, looseness: Floats, regions: list[Region], affordable: float, open_share: float
     ) -> list[Region]:
         total, used = self._groups.sum(), {region.anchor for region in regions}
-        # Scattered looseness needs a larger layer, which only a wide gap is worth.
-        for share in (_LAYER_SHARE, *[2 * _LAYER_SHARE, 1] * (open_share < _WIDE_OPEN)):
+        shares = [_LAYER_SHARE, 2 * _LAYER_SHARE, 1] if open_share < _WIDE_OPEN else [_LAYER_SHARE]
+        for share in shares:
             chosen = self._loosest(looseness, min(max(_SMALLEST_LAYER, share * total), affordable))
             new = connected_regions(self._network, chosen, looseness, used)
             if new := [region for region in new if looseness[region.buses].sum() > _PROGRESS]:

@@ -252,12 +252,14 @@ class Relaxation:
         settings, began = settings or Settings(), clock.now()
         point = None if start is None else checked_start(self.problem, start)
         self.check(solver)
-        if solver.lower() == "native":
+        if is_native := solver.lower() == "native":
             settings = replace(settings, method=choose_method(self.size, settings))
+        takes_start = is_native and settings.method == "moments"
+        takes_start = takes_start and self.problem.variables.are_bounded()
         assembly = self._assembly
         with blas_threads(1):
             split = self._symmetry and SymmetricProgram(self._symmetry.action, assembly.groups[0])
-            if point is not None and not split and self.problem.variables.are_bounded():
+            if point is not None and takes_start and not split:
                 settings = replace(settings, _moments=moments_at(assembly, point))
         left = max(0.0, settings.time_limit - (clock.now() - began))
         solved = solve_sdp((split or assembly).sdp, solver, replace(settings, time_limit=left))

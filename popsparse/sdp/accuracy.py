@@ -4,6 +4,12 @@ _REDUCED_ACCURACY = 50
 """A run that ends within so many tolerances has still converged."""
 _NEAR_ZERO = 1e-2
 """Of the largest cost coefficient. It stands in for a value that may be 0."""
+_SHARE_OF_GAP = 0.01
+
+
+def negligible_gap(known_cost: float, value: float) -> float:
+    """What is not worth closing of the gap from a relaxation's value to a feasible point's cost."""
+    return _SHARE_OF_GAP * (known_cost - value)
 
 
 def floored_size(value: float, unit: float = 1.0) -> float:

@@ -58,7 +58,7 @@ class Settings:
         Called with a `Progress` after each iteration.
     target : float
         The native solver stops once the bound has reached this. If it is out of reach and under
-        `known_cost`, the bound need only be right to half of the gap between those two.
+        `known_cost`, the method "moments" stops within half of the gap between those two.
     method : {"moments", "rows", "admm"}, optional
         Of the native solver. By default it is chosen by predicted cost.
 

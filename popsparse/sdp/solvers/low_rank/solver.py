@@ -8,6 +8,7 @@ import numpy as np
 from popsparse.runtime.arrays import Complexes, Floats
 from popsparse.runtime.clock import now
 from popsparse.runtime.errors import TooLargeError
+from popsparse.sdp.accuracy import negligible_gap
 from popsparse.sdp.program import Outcome
 from popsparse.sdp.settings import Progress, Settings
 from popsparse.sdp.solvers.low_rank.dual import DualPoint, Shifter
@@ -27,7 +28,6 @@ _BARRIER_TO_SHIFT = 0.07
 _DUAL_GIVE = 1e-9
 _STIFFEST, _SMALL_SHIFT = 1e14, 1e-4
 """No row adds more to the Hessian than so many times the shift, or one that costs this share."""
-_SHARE_OF_GAP = 0.01
 _STUCK, _PATIENCE = 4, 15
 """Iterations at a saddle before V gets more columns, and of no progress before a stall."""
 _LONG_PATIENCE = 80
@@ -131,7 +131,7 @@ class _Run:
         allowed = settings.tolerance * min(self.size, self._size(bound))
         if known is not None:
             error = min(error, abs(known - bound))
-            allowed = max(allowed, _SHARE_OF_GAP * (known - point.cost - missed))
+            allowed = max(allowed, negligible_gap(known, point.cost + missed))
         if bound >= settings.target or (self.count and error < allowed):
             return "converged"
         is_lost = self.count > self.peak[1] + _LONG_PATIENCE

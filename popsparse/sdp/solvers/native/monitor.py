@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popsparse.runtime.arrays import Floats
-from popsparse.sdp.accuracy import floored_size, has_converged
+from popsparse.sdp.accuracy import floored_size, has_converged, negligible_gap
 from popsparse.sdp.bound import charge
 from popsparse.sdp.program import Outcome
 from popsparse.sdp.solvers.native.operators import Operators
@@ -17,7 +17,6 @@ _PATIENCE = 25
 _END_PATIENCE = 3
 """The same, once ⟨X, S⟩ is under _END of the value and no longer what keeps the gap open."""
 _END = 1e-3
-_SHARE_OF_GAP = 0.01
 _SHARE_OF_TARGET = 0.5
 """Of the gap that the target allows, once the value shows that it is out of reach."""
 
@@ -89,7 +88,7 @@ class Monitor:
 
     def _negligible(self, value: float) -> float:
         """What is not worth closing of the gap to the known cost."""
-        of_gap = _SHARE_OF_GAP * (self.known_cost - value)
+        of_gap = negligible_gap(self.known_cost, value)
         if not value < self.target < self.known_cost:
             return of_gap
         return max(

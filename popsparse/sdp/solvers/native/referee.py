@@ -3,12 +3,10 @@
 import numpy as np
 
 from popsparse.runtime.arrays import Floats
-from popsparse.sdp.accuracy import floored_size
+from popsparse.sdp.accuracy import floored_size, negligible_gap
 from popsparse.sdp.program import Outcome
 from popsparse.sdp.settings import Progress, Settings
 from popsparse.sdp.solvers.native.stacked import Multipliers, Stacked
-
-_SHARE_OF_GAP = 0.01
 
 
 class Referee:
@@ -34,7 +32,7 @@ class Referee:
         size = abs(value) if value * self.bound > 0 else floored_size(value, unit)
         allowed = settings.tolerance * size
         if settings.known_cost is not None:
-            allowed = max(allowed, _SHARE_OF_GAP * (settings.known_cost - value))
+            allowed = max(allowed, negligible_gap(settings.known_cost, value))
         is_close = max(abs(value - self.bound), unit * error) < allowed
         return "converged" if is_close or self.bound >= settings.target else None
 

@@ -13,7 +13,10 @@ from popsparse.sdp.solvers.native.operators import Operators
 _FIRST_GRAM = 0.03
 """Of the largest cost coefficient. Most Gram matrices end far smaller than that."""
 _FIRST_UNBOUNDED = 10.0
+_NEAR_POINT = 0.991
+"""The longest way to a point's moments that is tried. They themselves lie on the boundary."""
 _WARM_SHARE = 0.99
+"""Of the way that is found to be open."""
 _TO_BOUNDARY = 0.9
 _REFINEMENTS = 3
 _CORRECTORS = 4
@@ -77,8 +80,7 @@ def start_beside(operators: Operators, cold: Iterate, free: Floats) -> Iterate:
     """
     layout, scaling, point = operators.layout, cold.scaling, cold.point
     move = operators.to_scaled(scaling, layout.origin + layout.null_space @ free, -1.0, point)
-    share = _WARM_SHARE * operators.longest_step(point, move, 1.0 + 0.1 * (1 - _WARM_SHARE))
-    share = min(share, _WARM_SHARE)
+    share = _WARM_SHARE * operators.longest_step(point, move, _NEAR_POINT)
     still = operators.combine(0.0, point, 0.0, point)
     scaling, point = operators.rescale(scaling, point, (still, move), (0.0, share))
     level = (_FIRST_GRAM * (1 - share)) ** 0.5
