@@ -129,7 +129,7 @@ class GridFrontEnd:
         room = search.allowed_gap(bound.value) if self.upper is None else self.upper - (before or 0)
         gain = 1.0 if before is None else (bound.value - before) / (room or 1)
         last = RoundSummary(
-            plan, solution, looseness, seconds, search.gap / (gap or math.inf), gain
+            plan, solution, looseness, seconds, search.gap / (gap or math.inf), gain, gap or 0.0
         )
         self.next_plans = self.schedule.after(last, search.seconds_left())
 

@@ -35,7 +35,10 @@ _GROUP_COST = 14.0
 per bus. Each round corrects the estimate for the next."""
 _WIDE_COST = 2.0
 """Wide groups multiply a round's time by at most about this."""
-_USABLE_TIME = 0.8
+_USABLE_TIME, _WHOLE_TIME = 0.8, 1.1
+"""Of the time that is left: for a round, and for the first on the whole network at a wide gap."""
+_WIDE_GAP = 2.0
+"""In percent. A round that is cut short by a quarter seldom leaves as much."""
 _NEAR_LIMIT = 0.4
 """A limit on a rated current has about 1 to spare with no current. With less, it joins in."""
 
@@ -52,6 +55,8 @@ class RoundSummary(NamedTuple):
     """The gap target over the gap, which is 0 if there is no dispatch."""
     gain: float
     """The share of the gap that the round closed."""
+    gap: float = 0.0
+    """In percent, or 0 if there is no dispatch."""
 
 
 class RegionGrowth:
@@ -74,6 +79,10 @@ class RegionGrowth:
         done, ratio = self._count(regions), _USABLE_TIME * seconds_left / last.seconds
         affordable = self._affordable(done, ratio)
         is_whole = last.plan.anchored_buses == len(self._groups)
+        if done and not is_whole and last.gap > _WIDE_GAP:
+            total = int(self._groups.sum())
+            if total <= self._affordable(done, _WHOLE_TIME * seconds_left / last.seconds):
+                affordable = max(affordable, total)
         was_idle = is_whole and len(regions) > 1 and last.gain < _PROGRESS
         self._idle = self._idle + 1 if was_idle else 0
         modelling = replace(last.plan.modelling, formulation="anchored", order=2)

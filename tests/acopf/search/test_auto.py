@@ -141,12 +141,31 @@ def test_detours_join_near_buses_only():
     assert np.flatnonzero(with_detours(chain, np.array([0, 4, 10]))).tolist() == [0, 1, 2, 3, 4, 10]
 
 
-def test_a_round_shrinks_to_the_time_that_is_left():
+@pytest.fixture(scope="module")
+def first_round():
     first = Modelling(formulation="invariant", order=1)
     model = build_model(acopf.read("case118_ieee__api"), first)
     plan = GridRelaxation(model, first, Anchoring([], []))
     solution = plan.relaxation.solve()
-    last = RoundSummary(plan, solution, line_looseness(model, solution, None), 1.0, 0.001, 1.0)
+    return RoundSummary(plan, solution, line_looseness(model, solution, None), 1.0, 0.001, 1.0)
+
+
+def test_a_wide_gap_gets_the_whole_network_if_that_nearly_fits_the_time(first_round):
+    model = first_round.plan.model
+    last = first_round._replace(plan=next(RegionGrowth(model).after(first_round, 8)), gap=5.0)
+
+    def rounds(summary, seconds):
+        return [plan.anchored_buses for plan in RegionGrowth(model).after(summary, seconds)]
+
+    narrow = last._replace(gap=0.5)
+    enough = next(s for s in np.arange(1, 20, 0.25) if rounds(narrow, s)[:1] == [118])
+    whole, *for_less_memory = rounds(last, 0.8 * enough)
+    assert whole == 118 > for_less_memory[0]
+    assert rounds(last, 0.6 * enough)[0] < 118
+
+
+def test_a_round_shrinks_to_the_time_that_is_left(first_round):
+    model, last = first_round.plan.model, first_round
     ample, short, none = (
         next(RegionGrowth(model).after(last, seconds), None) for seconds in (1000, 10, 1)
     )
