@@ -11,6 +11,9 @@ from popsparse import InputError
 
 PolarPoint = tuple[Floats, Floats, Complexes]
 
+_OFF_BALANCE = 2.0
+"""Outputs in mid-range that miss the load by more than so many times its size are no start."""
+
 
 @dataclass(frozen=True, eq=False)
 class Start:
@@ -37,8 +40,21 @@ def flat_point(network: Network) -> PolarPoint:
     middle = np.maximum((buses.v_min + buses.v_max) / 2, 1e-3)
     pull = np.where(buses.v_min == buses.v_max, held, 1.0)
     magnitude = np.exp(_smooth(network, np.log(abs(branches.tap)), np.log(middle), pull))
-    p, q = _middle(generators.p_min, generators.p_max), _middle(generators.q_min, generators.q_max)
-    return angle, magnitude, p + 1j * q
+    q = _middle(generators.q_min, generators.q_max)
+    return angle, magnitude, _active_outputs(network) + 1j * q
+
+
+def _active_outputs(network: Network) -> Floats:
+    """In mid-range, unless a limit such as −9999 MW puts that far from the load."""
+    lower, upper = network.generators.p_min, network.generators.p_max
+    middle, load = _middle(lower, upper), network.buses.load.real
+    size = np.abs(load).sum()
+    if abs(middle.sum() - load.sum()) <= _OFF_BALANCE * size:
+        return middle
+    idle: Floats = np.clip(0.0, lower, upper)
+    missing = load.sum() - idle.sum()
+    room = np.clip(idle + missing, lower, upper) - idle
+    return idle + room * min(1.0, missing / room.sum()) if room.any() else idle
 
 
 def polar_point(network: Network, start: Start) -> PolarPoint:

@@ -9,7 +9,7 @@ from small_grids import INF, branch, bus, every_feature, generator, grid
 from acopf.io import read
 from acopf.local import Start, solve_local
 from acopf.local.model import PolarModel
-from acopf.local.start import polar_point
+from acopf.local.start import flat_point, polar_point
 from acopf.network.feasibility import find_violations
 from popsparse import InputError
 
@@ -164,6 +164,23 @@ def test_infeasible_network_gives_none(capfd):
     assert solve_local(short) is None
     assert solve_local(grid([bus(load=1, reference_angle=0)], [], [])) is None
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("limits", "outputs"),
+    [
+        ([(0, 2), (1, 5)], [1, 3]),
+        ([(-99.99, 1), (-99.99, 2)], [1, 2]),
+        ([(0, 99.99), (1, 99.99)], [1, 2]),
+        ([(-99.99, 1), (-99.99, 0)], [1, 0]),
+        ([(-99.99, 0), (-99.99, 0)], [0, 0]),
+        ([(-999, 1), (5, INF)], [-2, 5]),
+    ],
+)
+def test_a_flat_start_meets_the_load_if_mid_range_is_far_from_it(limits, outputs):
+    units = [generator(0, *own) for own in limits]
+    network = grid([bus(reference_angle=0), bus(load=3)], [branch(0, 1)], units)
+    assert flat_point(network)[2].real == pytest.approx(outputs)
 
 
 def test_start_is_turned_to_each_reference_and_unwrapped():
