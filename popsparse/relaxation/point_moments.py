@@ -29,7 +29,7 @@ def moments_at(assembly: Assembly, point: Complexes) -> list[Floats]:
     moments = []
     for frame, group in zip(assembly.frames, assembly.groups, strict=True):
         complexes = coordinate_rows(frame.rows, frame.chosen) @ point[frame.complex_variables]
-        coordinates = np.append(complexes, reals[frame.real_variables])
+        coordinates = np.append(complexes, reals[frame.real_variables]).astype(complex)
         coordinates /= np.maximum(np.abs(coordinates) / frame.limits, 1)
         values = values_at(group.moments.monomials, coordinates)
         moments.append(np.where(group.moments.part == 2, -values.imag, values.real))
