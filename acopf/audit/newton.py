@@ -13,6 +13,7 @@ from acopf.local.start import flat_point
 from acopf.network.dispatch import Dispatch
 from acopf.network.network import Bools, Floats, Ints, Network
 from acopf.network.topology import anchors
+from acopf.network.trading import shared_out
 
 _MISMATCH = 1e-10
 """In per unit, or what rounding a voltage does to the stiffest branch."""
@@ -158,19 +159,7 @@ def _balance_outputs(model: PolarModel, x: Floats, points: SetPoints, roles: _Ro
         if len(own):
             p[own[0]] += lacking_p[bus] * roles.is_slack[bus]
             total = q[own].sum() + lacking_q[bus]
-            q[own] = _shared(total, q[own], units.q_min[own], units.q_max[own])
-
-
-def _shared(total: float, stated: Floats, lowest: Floats, highest: Floats) -> Floats:
-    """From the stated outputs, by the room that each has left: none passes a limit needlessly."""
-    outputs = np.clip(stated, lowest, highest)
-    change = total - outputs.sum()
-    room = highest - outputs if change > 0 else outputs - lowest
-    if np.isinf(room).any():
-        room = np.where(np.isinf(room), abs(change), 0)
-    if room.sum() > 0:
-        outputs += np.sign(change) * room * min(1, abs(change) / room.sum())
-    return np.asarray(outputs + (total - outputs.sum()) / len(outputs))
+            q[own] = shared_out(total, q[own], units.q_min[own], units.q_max[own])
 
 
 def _turn_to_references(network: Network, angle: Floats, roles: _Roles) -> None:

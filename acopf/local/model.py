@@ -23,8 +23,8 @@ class PolarModel:
         buses, generators, costs = network.buses, network.generators, network.costs
         n = len(buses)
         self._magnitudes = slice(n, 2 * n)
-        self._outputs = slice(2 * n, 2 * n + 2 * len(generators))
-        self._levels = slice(self._outputs.stop, None)
+        self.outputs = slice(2 * n, 2 * n + 2 * len(generators))
+        self._levels = slice(self.outputs.stop, None)
         self._output_balance = np.concatenate([generators.bus, n + generators.bus])
         self._ends = BranchEnds(network.branches, n)
 
@@ -65,7 +65,7 @@ class PolarModel:
         """The point in the units of a case file. Nothing here checks that it is feasible."""
         network, base = self.network, self.network.base_mva
         number, n = network.buses.number, len(network.buses)
-        p, q = np.split(base * x[self._outputs], 2)
+        p, q = np.split(base * x[self.outputs], 2)
         into_from, into_to = np.split(base * self._ends.power(x), 2)
         return Dispatch(
             cost=self.objective(np.concatenate([x[: self._levels.start], self._lowest_levels(x)])),
@@ -89,19 +89,19 @@ class PolarModel:
         )
 
     def objective(self, x: Floats) -> float:
-        polynomial = polyval(x[self._outputs], self._cost, tensor=False)
+        polynomial = polyval(x[self.outputs], self._cost, tensor=False)
         return float(polynomial.sum() + self._level_unit @ x[self._levels])
 
     def gradient(self, x: Floats) -> Floats:
-        by_output = polyval(x[self._outputs], self._cost_slope, tensor=False)
-        return np.concatenate([np.zeros(self._outputs.start), by_output, self._level_unit])
+        by_output = polyval(x[self.outputs], self._cost_slope, tensor=False)
+        return np.concatenate([np.zeros(self.outputs.start), by_output, self._level_unit])
 
     def constraints(self, x: Floats) -> Floats:
         buses, power = self.network.buses, self._ends.power(x)
         drawn = buses.load + buses.shunt.conj() * x[self._magnitudes] ** 2
         np.add.at(drawn, self._ends.bus, power)
         balance = np.concatenate([drawn.real, drawn.imag])
-        np.subtract.at(balance, self._output_balance, x[self._outputs])
+        np.subtract.at(balance, self._output_balance, x[self.outputs])
         loading = abs(power[self._rated]) ** 2 * self._per_rating_squared
         return np.concatenate([balance, loading, (self._pair_weights * x[self._pairs]).sum(axis=1)])
 
@@ -123,7 +123,7 @@ class PolarModel:
             (n + ends.bus, ends.variables),
             (bus, n + bus),
             (n + bus, n + bus),
-            (self._output_balance, np.arange(self._outputs.start, self._outputs.stop)),
+            (self._output_balance, np.arange(self.outputs.start, self.outputs.stop)),
             (loading_rows, ends.variables[:, self._rated]),
             (pair_rows[:, None], self._pairs),
         )
@@ -139,12 +139,12 @@ class PolarModel:
         flows[:, rated] += congestion * (slope[FIRST] * slope[SECOND].conj()).real
         flows *= ends.multiplicity
         shunts = 2 * (price * self.network.buses.shunt.conj()).real
-        costs = objective_weight * polyval(x[self._outputs], self._cost_curvature, tensor=False)
+        costs = objective_weight * polyval(x[self.outputs], self._cost_curvature, tensor=False)
         return np.concatenate([flows, shunts, costs], axis=None)
 
     def _hessian_pattern(self) -> tuple[Ints, Ints]:
         variables = self._ends.variables
-        diagonal = np.arange(self._magnitudes.start, self._outputs.stop)
+        diagonal = np.arange(self._magnitudes.start, self.outputs.stop)
         return _pattern((variables[FIRST], variables[SECOND]), (diagonal, diagonal))
 
     def _variable_bounds(self) -> tuple[Floats, Floats]:
@@ -161,7 +161,7 @@ class PolarModel:
         shunt = buses.shunt * is_free[self._magnitudes]
         can_move: NDArray[np.bool_] = np.concatenate([shunt.real, shunt.imag]) != 0
         can_move[self._ends.bus] = can_move[len(buses) + self._ends.bus] = True
-        can_move[self._output_balance[is_free[self._outputs]]] = True
+        can_move[self._output_balance[is_free[self.outputs]]] = True
         return can_move
 
     def _linear_limits(self) -> tuple[Ints, Floats, Floats, Floats]:
@@ -172,8 +172,8 @@ class PolarModel:
         pairs = np.concatenate(
             [
                 np.column_stack([branches.from_bus, branches.to_bus]),
-                self._outputs.start + couplings.outputs,
-                np.column_stack([level, self._outputs.start + costs.segment_output]),
+                self.outputs.start + couplings.outputs,
+                np.column_stack([level, self.outputs.start + costs.segment_output]),
             ]
         )
         weights = np.concatenate(
@@ -191,7 +191,7 @@ class PolarModel:
         return pairs[limited], weights[limited], lower[limited], upper[limited]
 
     def _lowest_levels(self, x: Floats) -> Floats:
-        return piecewise_costs(self.network.costs, x[self._outputs]) / self._level_unit
+        return piecewise_costs(self.network.costs, x[self.outputs]) / self._level_unit
 
 
 def _pattern(*blocks: tuple[Ints, Ints]) -> tuple[Ints, Ints]:

@@ -11,6 +11,7 @@ from acopf.local.start import Start, flat_point, polar_point
 from acopf.network.dispatch import Dispatch
 from acopf.network.feasibility import TOLERANCE, find_violations
 from acopf.network.network import Network
+from acopf.network.trading import Traders
 from popsparse import InputError, solve_nonlinear
 
 
@@ -43,12 +44,12 @@ def solve_local(
         raise InputError(f"The time limit must be 0 seconds or more, not {time_limit}.")
     deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
     guess = flat_point(network) if start is None else polar_point(network, start)
-    checked = []
+    traders, checked = Traders(network), []
     for attempt in _COLD if start is None else (_WARM, *_COLD):
         remaining = deadline - time.monotonic()
         if remaining <= 0:
             break
-        model = PolarModel(network, attempt.leeway)
+        model = PolarModel(traders.pooled(), attempt.leeway)
         solution = solve_nonlinear(
             model,
             model.point(*guess),
@@ -56,7 +57,9 @@ def solve_local(
             time_limit=remaining,
             options=attempt.options,
         )
-        dispatch = model.dispatch(solution.x, solution.multipliers)
+        x = solution.x.copy()
+        x[model.outputs] = traders.unpooled(x[model.outputs])
+        dispatch = model.dispatch(x, solution.multipliers)
         if not find_violations(network, dispatch, _tolerance(network)):
             checked.append(dispatch)
             if solution.converged:

@@ -58,6 +58,8 @@ def fixed(value: float | None, decimals: int = 2) -> str:
 
 
 def meaning_of(result: "Result") -> str:
+    if result.status == "bound" and result.dispatch is None and not result.reason:
+        return "no feasible dispatch was found"
     return result.reason or _MEANINGS[result.status]
 
 

@@ -13,6 +13,7 @@ from acopf.local import Start
 from acopf.local.dispatcher import Dispatcher
 from acopf.local.rounding import point_of, start_from
 from acopf.network.network import Floats, Network
+from acopf.network.trading import Traders
 from acopf.search.growth import RoundSummary
 from acopf.search.looseness import line_looseness, loosest
 from acopf.search.low_rank import LowRankRound
@@ -224,7 +225,8 @@ class GridFrontEnd:
         lower, upper, reason, stopped = self.lower, self.upper, None, self.search.stopped
         status: Status = "optimal" if self.search.is_closed() else "bound"
         if lower is None:
-            status, reason = "no_bound", stopped or "the solver gave nothing that proves one"
+            status, cause = "no_bound", Traders(self.network).endless_gain() or stopped
+            reason = cause or "the solver gave nothing that proves one"
             reason = "; ".join([reason, *(w for w in self.warnings if w.startswith("The solver"))])
         elif upper is not None and lower > upper:
             status = "bound"
