@@ -59,7 +59,7 @@ class LowRankRound:
         settings = replace(settings, max_iterations=_ITERATIONS)
         if self.relaxation.operations <= _CHEAP:
             settings = replace(settings, target=np.inf)
-        solution = self.relaxation.solve(point_of(self.model, dispatch), settings)
+        solution = self.relaxation.solve(settings, start=point_of(self.model, dispatch))
         self.rank = solution.rank
         return solution
 

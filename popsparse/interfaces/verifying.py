@@ -7,6 +7,7 @@ from popsparse.certificate import verification
 from popsparse.certificate.certificate import Certificate, Verdict
 from popsparse.interfaces.arguments import Domains, Path, is_file, source_of
 from popsparse.io.reading import read_statement
+from popsparse.model.problem import Problem
 from popsparse.runtime.errors import InputError
 
 
@@ -46,4 +47,6 @@ def verify(
     if is_file(problem, [constraints, *domains.values()]):
         return verification.check(read_statement(problem), is_maximum, certificate)
     source = source_of(problem, constraints, is_maximum, dict(domains))
+    if isinstance(source, Problem) and not certificate.subject:
+        return certificate.check(source)  # That of a relaxation names no input.
     return verification.check(source, is_maximum, certificate)

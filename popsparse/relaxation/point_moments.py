@@ -19,6 +19,8 @@ def checked_start(problem: Problem, start: ArrayLike) -> Complexes:
     count = len(problem.variables)
     if point.shape != (count,) or not np.isfinite(point).all():
         raise InputError(f"start must be {count} finite numbers, one for a variable.")
+    if len(unreal := np.flatnonzero((point.imag != 0) & ~problem.variables.is_complex)):
+        raise InputError(f"start[{unreal[0]}] is complex, but its variable is real.")
     return point
 
 

@@ -232,7 +232,7 @@ class Relaxation:
         start : array_like, optional
             A good feasible point: a value for each variable of `Relaxation.problem`. The native
             solver's method "moments" starts beside it, if every variable has bounds. That saves
-            iterations on a long solve, and can cost a few on a short one.
+            iterations on a long solve, and can double those of a short one.
 
         Returns
         -------

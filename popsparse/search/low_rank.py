@@ -30,7 +30,7 @@ def low_rank_bounds(context: Context, source: Transformed) -> Iterator[Bound]:
         relaxation = LowRankRelaxation(problem)
         if _ITERATIONS * relaxation.operations > seconds * _OPERATIONS_IN_A_SECOND:
             return
-        solution = relaxation.solve(problem.variables.box()[0], settings)
+        solution = relaxation.solve(settings, start=problem.variables.box()[0])
     except (InputError, TooLargeError):
         return
     if solution.outcome == "interrupted":

@@ -64,15 +64,15 @@ class LowRankRelaxation:
         """Roughly those of one iteration."""
 
     def solve(
-        self, start: ArrayLike | None = None, settings: Settings | None = None
+        self, settings: Settings | None = None, *, start: ArrayLike | None = None
     ) -> "LowRankSolution":
         """Solve it. Raises `TooLargeError` if it does not fit in memory.
 
         Parameters
         ----------
+        settings : Settings, optional
         start : array_like, optional
             A value for each variable, best a local minimum. One far from feasible can stall it.
-        settings : Settings, optional
 
         Returns
         -------

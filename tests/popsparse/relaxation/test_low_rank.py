@@ -164,7 +164,7 @@ def test_bad_arguments_are_named():
     problem = Problem()
     problem.set_objective(-(problem.add_real(["x"], 0, 1) ** 2))
     with pytest.raises(InputError, match="start must be 1 finite"):
-        LowRankRelaxation(problem).solve([1, 2])
+        LowRankRelaxation(problem).solve(start=[1, 2])
     problem.add_real(["free"])
     with pytest.raises(InputError, match="bounds on every variable"):
         LowRankRelaxation(problem)
@@ -182,3 +182,18 @@ def test_minimize_begins_at_low_rank_where_cliques_are_wide():
     assert any(line.startswith("order 1 at rank") for line in lines)
     assert (result.status, result.upper_bound) == ("optimal", pytest.approx(-len(i)))
     assert popsparse.verify(result.certificate, problem).valid
+
+
+@pytest.mark.parametrize("kind", [LowRankRelaxation, Relaxation])
+def test_verify_takes_the_certificate_of_a_relaxation(kind):
+    def chain(half):
+        problem = Problem()
+        x = problem.add_real(names(3), -half, half)
+        problem.set_objective(x[:2] * x[1:])
+        return problem
+
+    certificate = kind(chain(1)).solve().certificate()
+    assert popsparse.verify(certificate, chain(1)).lower_bound == pytest.approx(-2, abs=1e-4)
+    assert not popsparse.verify(certificate, chain(2)).valid
+    with pytest.raises(InputError, match=r"start\[1\] is complex"):
+        kind(chain(1)).solve(start=[0, 1j, 0])
