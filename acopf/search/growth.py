@@ -126,6 +126,8 @@ class RegionGrowth:
             wanted = max(needed, _GROWTH * done)
         else:
             wanted = np.clip(needed, _SMALL, max(_SMALL, _FIRST_SHARE * total))
+            if needed > wanted and _NEARLY_ALL * total < _GROWTH * wanted and total <= affordable:
+                wanted = total  # These regions would leave a gap, and all buses would follow.
         if wanted > _NEARLY_ALL * total:
             wanted = total
         if done and affordable < _GROWTH * wanted:

@@ -164,6 +164,16 @@ def test_a_wide_gap_gets_the_whole_network_if_that_nearly_fits_the_time(first_ro
     assert rounds(last, 0.6 * enough)[0] < 118
 
 
+@pytest.mark.parametrize(("loose_lines", "is_whole"), [(3, False), (186, True)])
+def test_regions_that_cannot_hold_the_looseness_are_skipped(
+    first_round, monkeypatch, loose_lines, is_whole
+):
+    monkeypatch.setattr("acopf.search.growth._SMALL", 100)
+    last = first_round._replace(looseness=(np.arange(186) < loose_lines) / loose_lines)
+    plan = next(RegionGrowth(first_round.plan.model).after(last, 1000))
+    assert (plan.anchored_buses == 118) == is_whole
+
+
 def test_a_round_shrinks_to_the_time_that_is_left(first_round):
     model, last = first_round.plan.model, first_round
     ample, short, none = (
