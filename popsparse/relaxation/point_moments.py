@@ -19,9 +19,7 @@ def checked_start(problem: Problem, start: ArrayLike) -> Complexes:
     count = len(problem.variables)
     if point.shape != (count,) or not np.isfinite(point).all():
         raise InputError(f"start must be {count} finite numbers, one for a variable.")
-    if len(unreal := np.flatnonzero((point.imag != 0) & ~problem.variables.is_complex)):
-        raise InputError(f"start[{unreal[0]}] is complex, but its variable is real.")
-    return point
+    return np.where(problem.variables.is_complex, point, point.real)
 
 
 def moments_at(assembly: Assembly, point: Complexes) -> list[Floats]:

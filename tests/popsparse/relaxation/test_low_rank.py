@@ -195,5 +195,12 @@ def test_verify_takes_the_certificate_of_a_relaxation(kind):
     certificate = kind(chain(1)).solve().certificate()
     assert popsparse.verify(certificate, chain(1)).lower_bound == pytest.approx(-2, abs=1e-4)
     assert not popsparse.verify(certificate, chain(2)).valid
-    with pytest.raises(InputError, match=r"start\[1\] is complex"):
-        kind(chain(1)).solve(start=[0, 1j, 0])
+
+
+@pytest.mark.parametrize("kind", [LowRankRelaxation, Relaxation])
+def test_a_real_variable_takes_the_real_part_of_its_start(kind):
+    problem = Problem()
+    x = problem.add_real(names(3), -1, 1)
+    problem.set_objective(x[:2] * x[1:])
+    real, mixed = (kind(problem).solve(start=[0.5, own, 0.5]) for own in (-0.5, -0.5 + 9j))
+    assert mixed.bound == real.bound == pytest.approx(-2, abs=1e-4)
