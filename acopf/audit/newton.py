@@ -146,9 +146,8 @@ def _newton(model: PolarModel, x: Floats, free: Ints, tolerance: float) -> Float
 
 def _balance_outputs(model: PolarModel, x: Floats, points: SetPoints, roles: _Roles) -> None:
     """A slack bus's first unit makes up its MW. The units that hold a voltage share its MVAr."""
-    network = model.network
-    units, count = network.generators, len(network.buses)
-    p, q = np.split(x[2 * count : 2 * count + 2 * len(units)], 2)
+    units = model.network.generators
+    p, q = np.split(x[model.outputs], 2)
     lacking_p, lacking_q = np.split(_imbalance(model, x), 2)
     # A dispatchable load is the last choice for either, since its power factor is fixed.
     is_load = (units.p_min < 0) & (units.p_max <= 0) & (units.row >= 0)

@@ -34,7 +34,7 @@ def limit_multipliers(model: "PolarModel", x: Floats, multipliers: Floats) -> di
     rows, columns = model.jacobian_pattern
     pull = model.gradient(x) + np.bincount(columns, model.jacobian(x) * multipliers[rows], len(x))
     of_bounds = _where_binding(-pull, x, *model.bounds)
-    of_outputs = of_bounds[2 * n :][: 2 * len(network.generators)]
+    of_outputs = of_bounds[model.outputs]
     # As in MATPOWER, an edge of a capability curve counts towards the limits on P and Q.
     of_edges = of_couplings * (couplings.lower < couplings.upper)
     np.add.at(of_outputs, couplings.outputs, couplings.weights * of_edges[:, None])

@@ -44,12 +44,13 @@ def solve_local(
         raise InputError(f"The time limit must be 0 seconds or more, not {time_limit}.")
     deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
     guess = flat_point(network) if start is None else polar_point(network, start)
-    traders, checked = Traders(network), []
+    traders = Traders(network)
+    pooled, checked = traders.pooled(), []
     for attempt in _COLD if start is None else (_WARM, *_COLD):
         remaining = deadline - time.monotonic()
         if remaining <= 0:
             break
-        model = PolarModel(traders.pooled(), attempt.leeway)
+        model = PolarModel(pooled, attempt.leeway)
         solution = solve_nonlinear(
             model,
             model.point(*guess),
