@@ -1,7 +1,7 @@
 """A problem as solvers' files give it, with rows and bounded columns, on its way to a statement."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 
 from popsparse.algebra import exact
@@ -9,7 +9,7 @@ from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import Number
 from popsparse.io.text import INFINITY, MAX_VARIABLES, number, shown
-from popsparse.model.statement import Statement
+from popsparse.model.statement import Label, Labels, Statement, bounds_label
 from popsparse.runtime.errors import InputError
 
 SOLVER_INFINITY = Decimal("1e20")
@@ -33,6 +33,7 @@ class Draft:
         self.objective: Exact = {}
         self._nonnegative: list[Exact] = []
         self._zero: list[Exact] = []
+        self._labels = Labels()
 
     def column(self, name: str) -> Column:
         """A new one is at least 0."""
@@ -42,17 +43,20 @@ class Draft:
             self.columns[name] = Column(4 * len(self.columns) + REAL)
         return self.columns[name]
 
-    def require(self, body: Exact, lower: Decimal, upper: Decimal) -> None:
+    def require(self, body: Exact, lower: Decimal, upper: Decimal, label: Label) -> None:
         """lower ≤ body ≤ upper."""
         if lower >= self.infinity or upper <= self.infinity.copy_negate():
             raise InputError("it asks for an infinite value")
         if lower == upper:
             self._zero.append(_less(body, number(lower)))
+            self._labels.zero.append(label)
             return
         if lower > self.infinity.copy_negate():
             self._nonnegative.append(_less(body, number(lower)))
+            self._labels.nonnegative.append(label)
         if upper < self.infinity:
             self._nonnegative.append(exact.scale(_less(body, number(upper)), -1))
+            self._labels.nonnegative.append(label)
 
     def statement(self) -> Statement:
         """Call it once, when all has been read."""
@@ -62,17 +66,23 @@ class Draft:
             is_whole = column.is_integer or column.is_binary
             if is_whole and lower == 0 and upper == 1:
                 self._zero.append({(x, x): 1, (x,): -1})
+                self._labels.zero.append(bounds_label(name))
                 continue
             if is_whole and lower < upper:
                 integer.add(x >> 2)
             try:
-                self.require({(x,): 1}, lower, upper)
+                self.require({(x,): 1}, lower, upper, bounds_label(name))
             except InputError as error:
                 raise InputError(f"a bound of {shown(name)}: {error}") from None
-        names = tuple(self.columns)
-        statement = Statement(names, (False,) * len(names), self.maximize, self.objective)
-        return replace(
-            statement, nonnegative=self._nonnegative, zero=self._zero, integer=frozenset(integer)
+        return Statement(
+            tuple(self.columns),
+            (False,) * len(self.columns),
+            self.maximize,
+            self.objective,
+            self._nonnegative,
+            self._zero,
+            integer=frozenset(integer),
+            labels=self._labels,
         )
 
 

@@ -27,6 +27,7 @@ class _Parser:
         self.draft = Draft()
         self.tokens = Tokens(text, self.draft.columns)
         self.terms = TermReader(self.tokens, self.draft, spaces_multiply)
+        self.rows = 0
 
     def statement(self) -> Statement:
         try:
@@ -71,7 +72,7 @@ class _Parser:
             raise InputError(f"{section} are not supported")
 
     def _objective(self, maximize: bool) -> None:
-        self._skip_label()
+        self._label()
         self.draft.maximize = maximize
         self.draft.objective = self.terms.polynomial(is_objective=True)
         if self.tokens.current and self.tokens.ahead(1) == ":":
@@ -79,15 +80,17 @@ class _Parser:
         if self.tokens.current:
             raise self._unexpected('a sign or "Subject To"')
 
-    def _skip_label(self) -> None:
-        if self.tokens.current and self.tokens.ahead(1) == ":":
-            self.tokens.take()
-            self.tokens.take()
+    def _label(self) -> str | None:
+        if not self.tokens.current or self.tokens.ahead(1) != ":":
+            return None
+        label = self.tokens.take()
+        self.tokens.take()
+        return label
 
     def _constraint(self) -> None:
         tokens, sides = self.tokens, [-INFINITY, INFINITY]
-        self._skip_label()
-        first = None
+        label, first = self._label() or self.rows, None
+        self.rows += 1
         if self._is_range():
             value, first = self._value(), self._sense()
             _narrow(sides, -first, value)
@@ -100,7 +103,7 @@ class _Parser:
         # Else "x >= 2 y" would pass its y on to the next constraint.
         if tokens.current and not tokens.ends_line(-1) and tokens.ahead(1) != ":":
             raise self._unexpected("only a number on the right, and then a new line")
-        self.draft.require(body, *sides)
+        self.draft.require(body, sides[0], sides[1], label)
 
     def _is_range(self) -> bool:
         """Whether it goes on as "1 <= x ...", and not as "0 <= 1", whose terms have all gone."""

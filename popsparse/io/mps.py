@@ -238,21 +238,21 @@ class _Parser:
         for row, section in self.quadratic:
             self.line = section.line
             row.terms += section.terms()
-        for row in self.rows.values():
+        for name, row in self.rows.items():
             self.line = row.line
             if row is objective:
                 constant = number(row.sides.get("RHS", Decimal(0)).copy_negate())
                 self.draft.objective = exact.collect([*row.terms, ((), constant)])
             if row.kind != "N":
-                self._require(row)
+                self._require(row, name)
 
-    def _require(self, row: _Row) -> None:
+    def _require(self, row: _Row, name: str) -> None:
         body, side = exact.collect(row.terms), row.sides.get("RHS", Decimal(0))
         if "RANGES" not in row.sides:
             lower = -INFINITY if row.kind == "L" else side
-            self.draft.require(body, lower, INFINITY if row.kind == "G" else side)
+            self.draft.require(body, lower, INFINITY if row.kind == "G" else side, name)
             return
         width, zero = row.sides["RANGES"].copy_abs(), Decimal(0)
         goes_up = row.kind == "G" or (row.kind == "E" and row.sides["RANGES"] > 0)
         ends = (zero, width) if goes_up else (width.copy_negate(), zero)
-        self.draft.require(exact.subtract(body, exact.constant(number(side))), *ends)
+        self.draft.require(exact.subtract(body, exact.constant(number(side))), *ends, name)

@@ -198,7 +198,8 @@ class _Segments:
         draft.objective = exact.add(self.parts.get((letter, 0), {}) for letter in "OG")
         for row, sides in enumerate(self.ranges.get("R", ())):
             try:
-                draft.require(exact.add(self.parts.pop((c, row), {}) for c in "CJ"), *sides)
+                body = exact.add(self.parts.pop((c, row), {}) for c in "CJ")
+                draft.require(body, *sides, self.row_names[row] if self.row_names else row)
             except InputError as error:
                 raise InputError(f"{self._row(row)}: {error}") from None
         return replace(draft.statement(), definitions=tuple(self.expressions.definer.definitions))

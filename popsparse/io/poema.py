@@ -76,6 +76,7 @@ def _statement(document: Any) -> Statement:
     for k, constraint in enumerate(constraints or [], 1):
         source = f"constraint {k}"
         _add_constraint(statement, *_entry(constraint, len(names), source), source)
+        statement.label_new_rows(k - 1)
     return statement
 
 

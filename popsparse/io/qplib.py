@@ -109,14 +109,16 @@ def _draft(lines: _Lines) -> Draft:
     left = lines.vector("left sides", m, decimal) if has_rows else []
     right = lines.vector("right sides", m, decimal) if has_rows else []
     lower, upper, types = _domains(lines, kind[1], n)
-    for i, name in enumerate(_names(lines, n, m, has_rows)):
+    names, row_names = _names(lines, n, m, has_rows)
+    for i, name in enumerate(names):
         draft.columns[name] = Column(4 * i + REAL, lower[i], upper[i], types[i] == 1, types[i] == 2)
     draft.maximize = sense.startswith("max")
     terms = [term for _, term in quadratic] + [((4 * i + REAL,), c) for i, c in enumerate(linear)]
     draft.objective = exact.collect([*terms, ((), constant)])
     for row in range(m):
         try:
-            draft.require(exact.collect(rows.pop(row, ())), left[row], right[row])
+            body = exact.collect(rows.pop(row, ()))
+            draft.require(body, left[row], right[row], row_names.get(row, row))
         except InputError as error:
             raise InputError(f"constraint {row + 1}: {error}") from None
     return draft
@@ -133,15 +135,14 @@ def _domains(lines: _Lines, kind: str, n: int) -> tuple[list[Decimal], list[Deci
     return lower, upper, lines.vector("types", n, lambda text: whole(text, 0, 2, "a type"))
 
 
-def _names(lines: _Lines, n: int, m: int, has_rows: bool) -> list[str]:
+def _names(lines: _Lines, n: int, m: int, has_rows: bool) -> tuple[list[str], dict[int, str]]:
     """They end the file, after a starting point that is of no use here."""
     lines.vector("starting values", n, decimal)
     if has_rows:
         lines.vector("constraints' multipliers", m, decimal)
     lines.vector("bounds' multipliers", n, decimal)
     given = lines.entries("variables' names", n, str)
-    if has_rows:
-        lines.entries("constraints' names", m, str)
+    row_names = lines.entries("constraints' names", m, str) if has_rows else {}
     rest = lines.rest()
     if rest and rest[0] == "0" and not has_rows:  # the count of constraints' names, all the same
         rest = lines.rest()
@@ -150,4 +151,4 @@ def _names(lines: _Lines, n: int, m: int, has_rows: bool) -> list[str]:
     names = [given.get(i, f"x{i + 1}") for i in range(n)]
     if len(set(names)) < n:
         raise InputError("two variables have the same name")
-    return names
+    return names, row_names

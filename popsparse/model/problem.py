@@ -172,7 +172,7 @@ class Problem:
         """
         self._check(polynomials, name)
         imaginary = polynomials.imag
-        parts = [polynomials.real, imaginary[_is_nonzero(imaginary)]]
+        parts = [polynomials.real, imaginary[is_nonzero(imaginary)]]
         self._add_family(name, Kind.ZERO, Polynomials.concatenate(parts))
 
     def require_modulus(
@@ -211,7 +211,7 @@ class Problem:
         entries = Polynomials.concatenate(rows)
         self._check(entries, name)
         adjoint = entries[np.arange(size * size).reshape(size, size).T.ravel()].conj()
-        if np.any(_is_nonzero(entries - adjoint)):
+        if np.any(is_nonzero(entries - adjoint)):
             raise InputError(f"{name} is not a symmetric or Hermitian matrix.")
         family = Constraints(name, Kind.SEMIDEFINITE, (entries + adjoint) * 0.5, np.ones(1), size)
         self.constraints += (family,)
@@ -232,7 +232,7 @@ class Problem:
         if np.any(monomials[:, 0] & 3 != COMPLEX) or np.any(monomials[:, 1:] != NONE):
             raise InputError("A range must be linear in complex variables, with no conjugates.")
         limits = _limits(limit, len(forms), "A range")
-        useful = (limits < np.inf) & _is_nonzero(forms)
+        useful = (limits < np.inf) & is_nonzero(forms)
         self.ranges = replace(
             self.ranges,
             polynomials=Polynomials.concatenate([self.ranges.polynomials, forms[useful]]),
@@ -343,7 +343,7 @@ class Problem:
 
     def _real_valued(self, polynomials: Polynomials, name: str) -> Polynomials:
         self._check(polynomials, name)
-        for entry in np.flatnonzero(_is_nonzero(polynomials.imag))[:1]:
+        for entry in np.flatnonzero(is_nonzero(polynomials.imag))[:1]:
             raise InputError(f"{name} is not real-valued, in entry {entry}; take its real part.")
         return polynomials.real
 
@@ -356,7 +356,7 @@ def joined_variables(problem: Problem) -> set[tuple[int, ...]]:
     return set(joined)
 
 
-def _is_nonzero(polynomials: Polynomials) -> Bools:
+def is_nonzero(polynomials: Polynomials) -> Bools:
     """Whether some coefficient is certainly not 0."""
     terms = terms_of(polynomials)
     return largest(polynomials, np.maximum(np.abs(terms.coefficients) - terms.radii, 0)) > 0

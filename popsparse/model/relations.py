@@ -20,7 +20,7 @@ from popsparse.algebra.numbers import radius_of, readings_of
 from popsparse.model.bounds import pairs_by_variable
 from popsparse.model.definitions import Definer
 from popsparse.model.expressions import VARIABLE_TYPES, Converter, shown, written_range
-from popsparse.model.statement import Statement
+from popsparse.model.statement import Statement, bounds_label
 from popsparse.model.text import TextReader
 from popsparse.runtime.errors import InputError
 
@@ -41,6 +41,7 @@ def from_sympy(
     reader.set_objective(objective, maximize)
     for k, constraint in enumerate(constraints):
         reader.add_constraint(constraint, f"Constraint {k}")
+        reader.statement.label_new_rows(k)
     two_valued = set()
     for variables, least, argument in ((binary, 0, "binary"), (spin, -1, "spin")):
         for variable in variables:
@@ -182,6 +183,7 @@ class _Reader:
         x = self._real_variable(variable, argument)
         above, below = (exact.subtract(x, exact.constant(value)) for value in (least, 1))
         self.statement.zero.append(exact.multiply(above, below))
+        self.statement.label_new_rows(bounds_label(_name(variable)))
 
     def add_integer(self, variable: Any) -> None:
         self._real_variable(variable, "integer")
@@ -202,6 +204,7 @@ class _Reader:
                 if any(value) or _differ(value, exact.conjugate(value)):
                     raise InputError(f"A bound of {variable} must be real, not {shown(side)}.")
                 self.statement.nonnegative.append(exact.scale(exact.subtract(x, value), sign))
+            self.statement.label_new_rows(bounds_label(_name(variable)))
 
     def add_assumptions(self, variable: Any, is_two_valued: bool) -> None:
         """sympy has already turned x >= 0 into True for a positive x, so the sign must count."""
@@ -214,6 +217,7 @@ class _Reader:
             self._add_inequality(dict.fromkeys(x, -1), is_strict=variable.is_nonzero)
         if variable.is_imaginary:
             self.statement.zero.append(exact.add([x, exact.conjugate(x)]))
+        self.statement.label_new_rows(bounds_label(_name(variable)))
 
     def finish(self) -> Statement:
         letters = self.convert.letters

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import compress, groupby
 
 import numpy as np
 
@@ -13,7 +13,35 @@ from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import Ball, from_double, inverse, readings_of, size_of
 from popsparse.model.definitions import Definition
 from popsparse.model.lifting import ties_of
-from popsparse.model.problem import Problem
+from popsparse.model.problem import Problem, is_nonzero
+
+Label = str | int | None
+"""Where a row comes from: the name of the user's constraint, or its position from 0 if it has
+none. A variable's bounds and domain have `bounds_label`, and the rows of `lifted` have None."""
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Of a statement: `zero[k]` is for its `zero[k]`, and so on."""
+
+    nonnegative: list[Label] = field(default_factory=list)
+    zero: list[Label] = field(default_factory=list)
+    semidefinite: list[Label] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Origins:
+    """The labels of a `Problem`."""
+
+    rows: list[list[Label]]
+    """For each family of `constraints`, one for each row. A matrix has one in all."""
+    lower: list[Label]
+    upper: list[Label]
+    """For each variable, of the row that became this bound. None if there is none."""
+
+
+def bounds_label(variable: object) -> str:
+    return f"bounds of {variable}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +66,14 @@ class Statement:
     """Of added variables, whose letters follow `FIRST_ADDED`."""
     positive: list[Exact] = field(default_factory=list)
     """Those of `nonnegative` that were stated as strict. Only a denominator's test cares."""
+    labels: Labels = field(default_factory=Labels)
+
+    def label_new_rows(self, label: Label) -> None:
+        """Those that have no label yet."""
+        labels = self.labels
+        labels.nonnegative.extend([label] * (len(self.nonnegative) - len(labels.nonnegative)))
+        labels.zero.extend([label] * (len(self.zero) - len(labels.zero)))
+        labels.semidefinite.extend([label] * (len(self.semidefinite) - len(labels.semidefinite)))
 
     def mapped(self, change: Callable[[Exact], Exact]) -> "Statement":
         return replace(
@@ -69,24 +105,35 @@ def lifted(statement: Statement) -> Statement:
         nonnegative=statement.nonnegative + ties.nonnegative,
         zero=statement.zero + ties.zero,
         definitions=added,
+        labels=replace(
+            statement.labels,
+            nonnegative=statement.labels.nonnegative + [None] * len(ties.nonnegative),
+            zero=statement.labels.zero + [None] * len(ties.zero),
+        ),
     ).mapped(lambda polynomial: exact.rename(polynomial, lambda x: letters.get(x, x)))
 
 
 def to_problem(statement: Statement) -> Problem:
+    return labeled_problem(statement)[0]
+
+
+def labeled_problem(statement: Statement) -> tuple[Problem, Origins]:
     """Of a `lifted` statement. Constraints on one of the user's variables become its bounds, or
     its two values."""
     count, definitions = len(statement.keys), statement.definitions
     stated = count - len(definitions)
     lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
     lower[stated:] = [0 if own.is_nonnegative else -np.inf for own in definitions]
-    pairs = filter(None, map(_two_values, statement.zero))
-    least = {letter: value for letter, value in pairs if letter >> 2 < stated}
+    labels, origins = statement.labels, Origins([], [None] * count, [None] * count)
+    least = {}
+    for pair, label in zip(map(_two_values, statement.zero), labels.zero, strict=True):
+        if pair and (i := pair[0] >> 2) < stated:
+            least[pair[0]], lower[i], upper[i] = pair[1], pair[1], 1
+            origins.lower[i] = origins.upper[i] = label
     if least:
         statement = statement.mapped(lambda polynomial: _multilinear(polynomial, least))
-        for letter, value in least.items():
-            lower[letter >> 2], upper[letter >> 2] = value, 1
 
-    def is_absorbed(polynomial: Exact, is_equality: bool) -> bool:
+    def is_absorbed(polynomial: Exact, label: Label, is_equality: bool) -> bool:
         """Whether it has become a bound of its variable."""
         found = _as_bound(polynomial, is_equality)
         if found is None or found[0] >> 2 >= stated:
@@ -95,11 +142,20 @@ def to_problem(statement: Statement) -> Problem:
         low, high = max(low, lower[i]), min(high, upper[i])
         if low > high or (found[0] in least and (low, high) != (lower[i], upper[i])):
             return False
-        lower[i], upper[i] = low, high
+        if low > lower[i]:
+            lower[i], origins.lower[i] = low, label
+        if high < upper[i]:
+            upper[i], origins.upper[i] = high, label
         return True
 
-    nonnegative = [p for p in statement.nonnegative if not is_absorbed(p, False)]
-    zero = [p for p in statement.zero if not is_absorbed(p, True)]
+    def left(rows: list[Exact], own: list[Label], is_equality: bool) -> list[Exact]:
+        stays = [not is_absorbed(*row, is_equality) for row in zip(rows, own, strict=True)]
+        if any(stays):
+            origins.rows.append(list(compress(own, stays)))
+        return list(compress(rows, stays))
+
+    nonnegative = left(statement.nonnegative, labels.nonnegative, False)
+    zero = left(statement.zero, labels.zero, True)
     problem, names = Problem(), [str(key) for key in statement.keys]
     for is_complex, run in groupby(range(count), statement.is_complex.__getitem__):
         own = list(run)
@@ -116,11 +172,14 @@ def to_problem(statement: Statement) -> Problem:
     if nonnegative:
         problem.require_nonnegative(exact.to_polynomials(nonnegative))
     if zero:
-        problem.require_zero(exact.to_polynomials(zero))
+        problem.require_zero(equalities := exact.to_polynomials(zero))
+        if len(problem.constraints[-1].polynomials) > len(zero):
+            origins.rows[-1] += list(compress(origins.rows[-1], is_nonzero(equalities.imag)))
     for k, rows in enumerate(statement.semidefinite):
         problem.require_semidefinite(list(map(exact.to_polynomials, rows)), f"matrix {k}")
+        origins.rows.append([labels.semidefinite[k]])
     problem._definitions = definitions
-    return problem
+    return problem, origins
 
 
 def _two_values(equality: Exact) -> tuple[int, int] | None:

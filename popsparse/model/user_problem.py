@@ -15,7 +15,7 @@ from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import from_double, read_as, readings_of
 from popsparse.algebra.polynomials import Polynomials
 from popsparse.model.problem import Problem, Variables
-from popsparse.model.statement import Statement, lifted, to_problem
+from popsparse.model.statement import Origins, Statement, labeled_problem, lifted
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,8 @@ class UserProblem:
     """Why it is infeasible, where its reader saw that."""
     positive: tuple[Exact, ...] = ()
     """The inequalities that were stated as strict."""
+    origins: Origins | None = None
+    """The user's constraint behind each row and bound of `problem`, unless that was given."""
 
     @property
     def stated_count(self) -> int:
@@ -43,7 +45,8 @@ def user_problem(source: Statement | Problem, maximize: bool = False) -> UserPro
     """The same input always gives the same result. A statement says itself whether to maximize."""
     if isinstance(source, Statement):
         own = lifted(source)
-        problem, notes = to_problem(own), (own.known_cause, tuple(own.positive))
+        problem, origins = labeled_problem(own)
+        notes = own.known_cause, tuple(own.positive), origins
         return UserProblem(exactly(problem), own.keys, own.maximize, problem.variables, *notes)
     problem, names = source.copy(), source.variables.names
     problem.objective = -problem.objective if maximize else problem.objective

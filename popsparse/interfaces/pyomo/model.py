@@ -17,7 +17,7 @@ from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import size_of
 from popsparse.interfaces.pyomo.expressions import Expander, negated, number_of, value_of
 from popsparse.io.text import shown
-from popsparse.model.statement import Statement
+from popsparse.model.statement import Labels, Statement, bounds_label
 from popsparse.runtime.errors import InputError
 
 _UNDERSTOOD = {core.Block, core.Objective, core.Constraint, core.Suffix}
@@ -36,6 +36,7 @@ class ModelReader:
         self._expander = Expander()
         self._nonnegative: list[Exact] = []
         self._zero: list[Exact] = []
+        self._labels = Labels()
         self._integer: set[int] = set()
         self._cause: str | None = None
         self.variables = self._expander.variables
@@ -74,6 +75,7 @@ class ModelReader:
             known_cause=self._cause,
             floor=floor_of((negated(objective) if maximize else objective).enclosure),
             definitions=tuple(self._expander.definer.definitions),
+            labels=self._labels,
         )
 
     def _require(self, owner: Any, lower: Any, body: Exact, upper: Any) -> None:
@@ -98,6 +100,8 @@ class ModelReader:
             self._cause = self._cause or f"No values of the variables satisfy {shown(owner.name)}."
         _require_in_range(polynomial)
         (self._zero if is_equality else self._nonnegative).append(polynomial)
+        label = bounds_label(owner.name) if owner.is_variable_type() else owner.name
+        (self._labels.zero if is_equality else self._labels.nonnegative).append(label)
 
     def _restrict(self, variable: Any, number: int) -> None:
         """To its bounds and its domain."""
@@ -107,7 +111,7 @@ class ModelReader:
             lower = None if lower is None else math.ceil(lower)
             upper = None if upper is None else math.floor(upper)
             if (lower, upper) == (0, 1):
-                self._zero.append({(letter, letter): 1, (letter,): -1})
+                self._add(variable, {(letter, letter): 1, (letter,): -1}, is_equality=True)
                 return
             if lower is None or lower != upper:
                 self._integer.add(number)
