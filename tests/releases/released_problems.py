@@ -14,7 +14,7 @@ x, y, z = sp.symbols("x y z")
 
 class Stated(NamedTuple):
     optimum: Any
-    """Worked out by hand. None if there is no feasible point."""
+    """Worked out by hand, or by trying every point. None if there is no feasible point."""
     problem: Any
     constraints: Any = ()
     domains: Any = None
@@ -68,3 +68,52 @@ PROBLEMS = {
     "poema": Stated(-0.2, FILES / "disc.json"),
     "poema_float64": Stated(-0.2, FILES / "disc_float64.json"),
 }
+
+
+def market_split(count):
+    """Two rows of weights, each to be halved. Its tree is too large to close at once."""
+    problem = popsparse.Problem()
+    taken = problem.add_integer([f"n{k}" for k in range(count)], 0, 1)
+    miss = problem.add_real(["miss"], 0, 1000)
+    for seed in (37, 59):
+        weights = [(seed * (k + 3) ** 3) % 97 + 2 for k in range(count)]
+        excess = (taken * weights).sum() - sum(weights) / 2 - 0.25
+        problem.require_nonnegative(excess * [1, -1] + miss)
+    problem.set_objective(miss)
+    return problem
+
+
+def ring(count):
+    """A cycle of spins, of which an odd number cannot all differ from their neighbours."""
+    problem = popsparse.Problem()
+    s = problem.add_real([f"s{k}" for k in range(count)], -1, 1, discrete=True)
+    problem.set_objective(s * s[[*range(1, count), 0]])
+    return problem
+
+
+LATER_PROBLEMS = {
+    "ratio": Stated(
+        8**0.5, "n/x + x", [], {"bounds": {"n": (2, 5), "x": (1, 4)}, "integer": ["n"]}
+    ),
+    "root_and_modulus": Stated(0.5, "x/(1 + x^2) + |y - 2|", ["sqrt(y) <= 1"]),
+    "substituted": Stated(0.5, x**2 + y**2 + z, [sp.Eq(x + y, 1), sp.Eq(z, 0)]),
+    "knapsack": Stated(
+        -8, "-x*y - x", ["3x + 5y <= 17.5"], {"bounds": (0, 9), "integer": ["x", "y"]}
+    ),
+    "market_split": Stated(5.25, market_split(9)),
+    "ring": Stated(-5, ring(7)),
+    "rosenbrock": Stated(0, 100 * (y - x**2) ** 2 + (1 - x) ** 2),
+    "expanded_squares": Stated(0, sp.expand((x * y - 1) ** 2 + (x - y) ** 4)),
+    "free_quadratic": Stated(0, sp.expand((x + y - 1) ** 2)),
+    "motzkin": Stated(0, x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 1),
+    "camel": Stated(-2, x**4 + y**4 - 4 * x * y),
+    "empty_for_integers": Stated(
+        None, "m", ["3m + 5k = 7"], {"bounds": (0, 9), "integer": ["m", "k"]}
+    ),
+    "empty_by_rounding": Stated(
+        None, x**2 + y**2 + z**2, [sp.Eq(x + y + z, 1)], {"bounds": (0, 1 / 3)}
+    ),
+}
+"""Those that 1c5a2f1 stored besides."""
+UNFINISHED = Stated(1.75, market_split(24))
+"""Its checkpoint was written at a time limit, with leaves still open."""

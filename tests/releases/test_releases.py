@@ -1,6 +1,6 @@
-"""The two promises: what ac316a9 stored still opens, and programs written for it still run.
+"""The two promises: what a release stored still opens, and programs written for it still run.
 
-That release wrote every file in ac316a9/ but the problems and grids. Never write them again.
+Each release wrote every file in its folder but the problems and grids. Never write them again.
 """
 
 import csv
@@ -11,28 +11,39 @@ from pathlib import Path
 import pytest
 import surface
 from click.testing import CliRunner
-from released_problems import PROBLEMS
+from released_problems import LATER_PROBLEMS, PROBLEMS, UNFINISHED
 
 import acopf
 import acopf.cli
 import popsparse
 import popsparse.cli
 
-RELEASE = Path(__file__).parent / "ac316a9"
+RELEASES = FIRST, SECOND = [Path(__file__).parent / commit for commit in ("ac316a9", "1c5a2f1")]
+STATED = PROBLEMS | LATER_PROBLEMS | {"unfinished": UNFINISHED}
 
 
-def stored(name):
-    return json.loads((RELEASE / name).read_bytes())
+def stored(file):
+    return json.loads(file.read_bytes())
+
+
+def commit_of(release):
+    return getattr(release, "name", None)
+
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=commit_of)
 
 
 def near(value, share=1e-9):
     return pytest.approx(value, rel=share, abs=1e-9) if isinstance(value, float) else value
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
-def test_a_stored_certificate_proves_the_same_bound(name):
-    stated, then = PROBLEMS[name], stored("certificates/verdicts.json")[name]
-    file = RELEASE / "certificates" / f"{name}.certificate"
+@pytest.mark.parametrize(
+    "file",
+    [file for release in RELEASES for file in sorted(release.glob("c*/*.c*"))],
+    ids=lambda file: f"{file.parents[1].name}-{file.name}",
+)
+def test_a_stored_certificate_proves_the_same_bound(file):
+    stated, then = STATED[file.stem], stored(file.parent / "verdicts.json")[file.stem]
     verdict = popsparse.verify(file, stated.problem, stated.constraints, **(stated.domains or {}))
     assert verdict.valid, verdict.reason
     for key, value in then.items():
@@ -44,9 +55,39 @@ def test_a_stored_certificate_proves_the_same_bound(name):
         assert verdict.lower_bound <= stated.optimum
 
 
+@pytest.mark.parametrize("name", ["market_split", "ratio", "knapsack"])
+def test_a_stored_checkpoint_resumes_to_its_optimum(name, tmp_path):
+    stated, file = STATED[name], shutil.copy(SECOND / f"checkpoints/{name}.checkpoint", tmp_path)
+    options = {"checkpoint": file, "threads": 1, **(stated.domains or {})}
+    result = popsparse.minimize(stated.problem, stated.constraints, **options)
+    assert result.status == "optimal"
+    assert result.lower_bound <= stated.optimum == near(result.upper_bound, 1e-6)
+
+
+def test_an_unfinished_tree_is_taken_up_whole(tmp_path):
+    file = shutil.copy(SECOND / "checkpoints/unfinished.checkpoint", tmp_path)
+    before = popsparse.Certificate.load(file)
+    # So wide a gap is closed at once, so the tree that is saved is the one that was read.
+    result = popsparse.minimize(UNFINISHED.problem, checkpoint=file, threads=1, gap=200)
+    after = popsparse.Certificate.load(file)
+    assert result.upper_bound <= before.details["point"][-1]
+    assert len(after._proof.conclusion.claimed) >= len(before._proof.conclusion.claimed) > 1000
+
+
+@pytest.mark.parametrize("name", stored(SECOND / "grid_certificates/verdicts.json"))
+def test_a_stored_grid_certificate_has_the_same_verdict(name):
+    then = stored(SECOND / "grid_certificates/verdicts.json")[name]
+    file = SECOND / f"grid_certificates/{name}.certificate"
+    now = acopf.verify(acopf.read(SECOND / then["case"]), file).to_dict()
+    assert now["valid"]
+    for key, value in then["verdict"].items():
+        assert now[key] == near(value), key
+
+
+@each_release
 @pytest.mark.parametrize(("name", "other"), [("boxed", "far_box"), ("empty_by_weights", "floats")])
-def test_a_stored_certificate_proves_nothing_of_another_problem(name, other):
-    file, stated = RELEASE / "certificates" / f"{name}.certificate", PROBLEMS[other]
+def test_a_stored_certificate_proves_nothing_of_another_problem(release, name, other):
+    file, stated = release / "certificates" / f"{name}.certificate", PROBLEMS[other]
     assert not popsparse.verify(file, stated.problem, stated.constraints, **stated.domains).valid
 
 
@@ -62,6 +103,7 @@ def assert_same_shape(then, now, where):
         assert then is None or type(now) is type(then), where
 
 
+@each_release
 @pytest.mark.parametrize(
     "command",
     [
@@ -72,35 +114,50 @@ def assert_same_shape(then, now, where):
         "acopf verify grid_certificates/six_bus.m grid_certificates/auto.certificate",
     ],
 )
-def test_a_command_prints_the_same_json(command, monkeypatch):
-    monkeypatch.chdir(RELEASE)
+def test_a_command_prints_the_same_json(release, command, monkeypatch):
+    monkeypatch.chdir(release)
     program, *arguments = command.split()
     group = {"popsparse": popsparse.cli.main, "acopf": acopf.cli.commands}[program]
     done = CliRunner().invoke(group, [*arguments, "--json"], catch_exceptions=False)
-    then, now = stored(f"results/{program}_{arguments[0]}.json"), json.loads(done.stdout)
+    then, now = stored(release / f"results/{program}_{arguments[0]}.json"), json.loads(done.stdout)
     assert_same_shape(then, now, program)
     for key in then.keys() & {"format_version", "status", "valid", "lower_bound", "upper_bound"}:
         assert now[key] == near(then[key], 1e-4)
 
 
-def test_a_stored_batch_is_done_and_its_certificates_hold(tmp_path, monkeypatch):
+@each_release
+def test_a_stored_batch_is_done_and_its_certificates_hold(release, tmp_path, monkeypatch):
     for folder in ("grids", "batch"):
-        shutil.copytree(RELEASE / folder, tmp_path / folder)
+        shutil.copytree(release / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     records = acopf.solve_batch(["grids"], "batch", reports=True, solved_cases=True)
     assert [record["status"] for record in records] == ["optimal", "infeasible", "optimal"]
     for file in Path("batch").glob("*-*"):
-        assert file.read_bytes() == (RELEASE / file).read_bytes()
+        assert file.read_bytes() == (release / file).read_bytes()
     for record in records:
         file = Path("batch", record["file"])
         verdict = acopf.verify(acopf.read(record["input"]), file.with_suffix(".certificate"))
         assert verdict.valid
         assert verdict.lower_bound == near(record["lower_bound"])
         assert verdict.infeasible or len(acopf.read(file.with_suffix(".m")).buses) == 6
-    then, now = ((at / "batch/summary.csv").read_text().splitlines() for at in (RELEASE, tmp_path))
+    then, now = ((at / "batch/summary.csv").read_text().splitlines() for at in (release, tmp_path))
     assert now[0].startswith(then[0])
     for old, new in zip(csv.DictReader(then), csv.DictReader(now), strict=True):
         assert all(new[key] == old[key] or float(new[key]) == float(old[key]) for key in old)
+
+
+@pytest.mark.parametrize(
+    ("folder", "study"), [("hours", {"profile": "day.csv"}), ("outages", {"outages": True})]
+)
+def test_a_stored_study_is_done(folder, study, tmp_path, monkeypatch):
+    for own in ("grids", folder):
+        shutil.copytree(SECOND / own, tmp_path / own)
+    shutil.copy(SECOND / "day.csv", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    records = acopf.solve_batch(["grids/six_bus.m"], folder, **study)
+    assert len(records) == len((SECOND / folder / "summary.csv").read_text().splitlines()) - 1
+    for file in Path(folder).glob("*-*"):
+        assert file.read_bytes() == (SECOND / file).read_bytes()
 
 
 def broken_calls(then, now):
@@ -117,8 +174,9 @@ def broken_calls(then, now):
             yield f"{name} is new and required"
 
 
-def test_every_signature_still_takes_the_old_calls():
-    then, now = stored("signatures.json"), surface.names()
+@each_release
+def test_every_signature_still_takes_the_old_calls(release):
+    then, now = stored(release / "signatures.json"), surface.names()
     assert not then.keys() - now.keys()
     nothing = {"positional": [], "defaults": {}}
     faults = [
@@ -145,9 +203,10 @@ def test_a_broken_signature_is_noticed(changed):
     assert list(broken_calls(then, surface.parameters(changed)))
 
 
-def test_every_flag_is_still_there():
+@each_release
+def test_every_flag_is_still_there(release):
     now = surface.flags()
-    for command, then in stored("flags.json").items():
+    for command, then in stored(release / "flags.json").items():
         assert now[command]["arguments"] == then["arguments"], command
         for flag, old in then["options"].items():
             new = now[command]["options"][flag]
