@@ -21,6 +21,10 @@ from popsparse.model.statement import Labels, Statement, bounds_label
 from popsparse.runtime.errors import InputError
 
 _UNDERSTOOD = {core.Block, core.Objective, core.Constraint, core.Suffix}
+_UNDISCRETIZED = ("DerivativeVar", "Integral")
+"""A discretization makes them variables and expressions, and adds their equations."""
+_COMPLEMENTARITY_MARKS = ("_complementarity", "_complementarity_type")
+"""What the transformations mpec.nl and mpec.standard_form leave on a plain constraint."""
 _LARGEST = 10**150
 _MOST_VALUES = 10
 """Of a domain that lists them: their number is the degree of its equation."""
@@ -36,6 +40,7 @@ class ModelReader:
         self._expander = Expander()
         self._nonnegative: list[Exact] = []
         self._zero: list[Exact] = []
+        self._positive: list[Exact] = []
         self._labels = Labels()
         self._integer: set[int] = set()
         self._cause: str | None = None
@@ -43,17 +48,24 @@ class ModelReader:
         """In the order of the statement's."""
         self.objective = _objective_of(model)
         self.constraints = list(model.component_data_objects(core.Constraint, active=True))
-        self.statement = self._read()
+        self.statement = self._read(model)
 
-    def _read(self) -> Statement:
+    def _read(self, model: Any) -> Statement:
         maximize = self.objective is not None and self.objective.sense == core.maximize
         with _blaming("objective", self.objective):
             objective = self._expander.expand(0 if self.objective is None else self.objective)
             _require_in_range(objective.polynomial)
         for constraint in self.constraints:
             with _blaming("constraint", constraint):
+                if any(hasattr(constraint, mark) for mark in _COMPLEMENTARITY_MARKS):
+                    raise InputError(
+                        "complementarity is not supported; transform it by mpec.simple_nonlinear"
+                    )
                 lower, body, upper = constraint.to_bounded_expression()
                 self._require(constraint, lower, self._expander.expand(body).polynomial, upper)
+        for variable in model.component_data_objects(core.Var, active=True):
+            if _has_no_value(variable):
+                self._expander.expand(variable)
         for number, variable in enumerate(self.variables):
             with _blaming("variable", variable):
                 self._restrict(variable, number)
@@ -75,6 +87,7 @@ class ModelReader:
             known_cause=self._cause,
             floor=floor_of((negated(objective) if maximize else objective).enclosure),
             definitions=tuple(self._expander.definer.definitions),
+            positive=self._positive,
             labels=self._labels,
         )
 
@@ -116,13 +129,18 @@ class ModelReader:
             if lower is None or lower != upper:
                 self._integer.add(number)
         elif not variable.is_continuous():
-            values = [own for own in _listed(variable.domain) if lower <= own <= upper]
+            values = _listed(variable)
             factors = (exact.subtract(x, exact.constant(number_of(own))) for own in values)
             equation = reduce(exact.multiply, factors, exact.constant(1))
             self._add(variable, equation, is_equality=True)
             lower, upper = min(values, default=None), max(values, default=None)
             if len(values) > 1 and all(own == int(own) for own in values):
                 self._integer.add(number)
+        else:
+            for end in _open_ends(variable.domain):
+                if end in (lower, upper) and lower != upper:
+                    slack = exact.subtract(x, exact.constant(number_of(end)))
+                    self._positive.append(exact.scale(slack, 1 if end == lower else -1))
         self._require(variable, lower, x, upper)
 
 
@@ -137,6 +155,10 @@ def _require_supported(model: Any) -> None:
             f"The {kind.__name__} {shown(components[0].name)} is not supported; deactivate it,"
             " or transform it into constraints."
         )
+    for kind in model.collect_ctypes(active=True):
+        if kind.__name__ in _UNDISCRETIZED:
+            name = shown(next(model.component_objects(kind, active=True)).name)
+            raise InputError(f"The {kind.__name__} {name} is not supported; discretize the model.")
     for suffix in model.component_objects(core.Suffix, active=True):
         if suffix.local_name == "sosno" and len(suffix):
             raise InputError(f"The SOS sets of the suffix {shown(suffix.name)} are not supported.")
@@ -156,12 +178,35 @@ def _require_in_range(polynomial: Exact) -> None:
         raise InputError("a number is above 1e150 in size, which is the largest that can be used")
 
 
-def _listed(domain: Any) -> list[Any]:
+def _listed(variable: Any) -> list[Any]:
+    domain, (lower, upper) = variable.domain, variable.bounds
     if not domain.isfinite() or len(domain) > _MOST_VALUES or None in domain.bounds():
         raise InputError(
             f"the domain must be a range of reals or integers, or at most {_MOST_VALUES} numbers"
         )
-    return list(domain)
+    return [own for own in domain if lower <= own <= upper]
+
+
+def _open_ends(domain: Any) -> list[Any]:
+    """Of a range of reals."""
+    ends = (zip((own.start, own.end), own.closed, strict=True) for own in domain.ranges())
+    return [end for pair in ends for end, is_closed in pair if not is_closed]
+
+
+def _has_no_value(variable: Any) -> bool:
+    """Then the model has no point, even if nothing uses the variable."""
+    try:
+        lower, upper = variable.bounds
+        low, high = -math.inf if lower is None else lower, math.inf if upper is None else upper
+        if variable.fixed:
+            return variable.value is not None and not low <= variable.value <= high
+        if lower is None or upper is None or lower > upper:
+            return bool(low > high)
+        if variable.is_integer():
+            return bool(math.ceil(lower) > upper)
+        return not variable.is_continuous() and not _listed(variable)
+    except ValueError:  # A bound has no value, or the domain cannot be listed.
+        return False
 
 
 @contextmanager

@@ -6,7 +6,9 @@ import sys
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunction
+from pyomo.mpec import Complementarity, complements
 from pyomo_models import five_cycle, hock_schittkowski_71, infeasible, mixed, one_variable
 
 import popsparse
@@ -289,3 +291,66 @@ def test_deep_nesting_needs_no_recursion():
     for _ in range(3000):
         m.cost.expr = 1 - m.cost.expr
     assert list(ModelReader(m).statement.objective.values()) == [1]
+
+
+def either_is_zero(transformation):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.cx, m.cy = pyo.Constraint(expr=m.x <= 3), pyo.Constraint(expr=m.y <= 2)
+    m.gain = pyo.Objective(expr=m.x + m.y, sense=pyo.maximize)
+    m.either = Complementarity(expr=complements(m.x >= 0, m.y >= 0))
+    pyo.TransformationFactory(transformation).apply_to(m)
+    return m
+
+
+@pytest.mark.parametrize("transformation", ["mpec.nl", "mpec.standard_form"])
+def test_a_mark_of_complementarity_is_refused(transformation):
+    with pytest.raises(popsparse.InputError, match=r"either\.c.: complementarity"):
+        solve(either_is_zero(transformation))
+
+
+def test_complementarity_in_a_file_and_as_a_product(tmp_path):
+    either_is_zero("mpec.nl").write(str(tmp_path / "a.nl"))
+    with pytest.raises(popsparse.InputError, match="complementarity"):
+        popsparse.solve_file(tmp_path / "a.nl")
+    problem = solve(either_is_zero("mpec.simple_nonlinear")).problem
+    assert problem.upper_bound == pytest.approx(3, abs=1e-3)
+
+
+def test_a_derivative_must_be_discretized():
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.x = pyo.Var(m.t)
+    m.speed = DerivativeVar(m.x)
+    with pytest.raises(popsparse.InputError, match='DerivativeVar "speed"'):
+        ModelReader(m)
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=2)
+    assert len(ModelReader(m).statement.zero) == 2
+
+
+@pytest.mark.parametrize(
+    ("domain", "bounds", "fixed", "condition"),
+    [
+        (pyo.Reals, (6, 2), None, "infeasible"),
+        (pyo.NonNegativeReals, (None, -1), None, "infeasible"),
+        (pyo.Integers, (0.2, 0.8), None, "infeasible"),
+        (pyo.RangeSet(0, 10, 5), (1, 4), None, "infeasible"),
+        (pyo.Reals, (0, 1), 2, "infeasible"),
+        (pyo.Integers, (0.2, 1), None, "optimal"),
+        (pyo.Any, None, None, "optimal"),
+    ],
+)
+def test_an_unused_variable_needs_a_value_too(domain, bounds, fixed, condition):
+    m = one_variable(lambda x: x)
+    m.spare = pyo.Var(within=domain, bounds=bounds)
+    if fixed:
+        m.spare.fix(fixed, skip_validation=True)
+    assert ending(solve(m))[1] == condition
+
+
+@pytest.mark.parametrize(("domain", "sign"), [(pyo.PositiveReals, 1), (pyo.NegativeReals, -1)])
+def test_an_open_domain_keeps_a_denominator_from_zero(domain, sign):
+    m = pyo.ConcreteModel()
+    m.a = pyo.Var(within=domain)
+    m.cost = pyo.Objective(expr=sign * (m.a + 1 / m.a))
+    assert solve(m).problem.lower_bound == pytest.approx(2, abs=1e-3)
