@@ -222,7 +222,9 @@ def _settings(arguments: tuple[str, ...]) -> Iterator[tuple[str, str]]:
         yield name, "".join(spellings)
     for argument in arguments:
         name, _, value = argument.partition("=")
-        yield name, value
+        value = value.strip()
+        is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"  # by JuMP
+        yield name.strip(), value[1:-1] if is_quoted else value
 
 
 def _require_targets(file: str, **outputs: str | None) -> None:

@@ -20,7 +20,8 @@ _CODES = {
     Ending.TIME_LIMIT: 402,
 }
 """AMPL's solve_result_num. Those from 100 to 199 are not used: Pyomo and JuMP call them solved."""
-_LIMITS, _WITHOUT_A_POINT, _FAILURE = range(400, 500), 70, 500
+_WITHOUT_A_POINT = {300: 350, 400: 470, 401: 471, 402: 472}
+_FAILURE = 500
 
 
 def problem_path(stub: str) -> str:
@@ -45,8 +46,8 @@ def solve_stub(stub: str, **options: Unpack[Keywords]) -> tuple[Result | None, l
         return None, message
     (first, *others), code = summary(result), _CODES[ending_of(result)]
     values = list(result.minimizers[0].values()) if result.minimizers else []
-    if code in _LIMITS and not result.minimizers:
-        code += _WITHOUT_A_POINT
+    if not result.minimizers:
+        code = _WITHOUT_A_POINT.get(code, code)
     message = [f"{name}: {first}", *others]
     write_solution(target, header, message, code, values, bound_and_value(result)[0])
     return result, message

@@ -1,9 +1,8 @@
 """Writing problem files."""
 
-import os
 from typing import Any, Unpack
 
-from popsparse.interfaces.arguments import Domains, Path
+from popsparse.interfaces.arguments import Domains, Path, is_file
 from popsparse.io import pip_writer
 from popsparse.io.poema import write_statement
 from popsparse.io.reading import read_statement
@@ -58,7 +57,8 @@ def write_pip(
     path : str or path
         The file to write. It is gzipped if its name ends in ``.gz``.
     objective : sympy expression, str or path
-        What to optimize, or any file that `solve_file` reads, which is then converted.
+        What to optimize, in sympy or as text, or any file that `solve_file` reads, which is
+        then converted.
     constraints, **domains
         As in `minimize`, but with no matrices and no complex variables.
     maximize : bool
@@ -87,7 +87,7 @@ def write_pip(
      0 <= y <= 2
     End
     """
-    if isinstance(objective, str | os.PathLike):
+    if is_file(objective, [constraints, *domains.values(), [maximize] * maximize]):
         if maximize or domains or not isinstance(constraints, list | tuple) or constraints:
             raise InputError("A file holds its own sense, constraints and bounds; give no others.")
         statement = read_statement(objective)

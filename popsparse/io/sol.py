@@ -55,7 +55,8 @@ def write_solution(
     """`values` are in the .nl file's order, or none. There are no duals."""
     tolerance = [header.bound_tolerance] if header.bound_tolerance else []
     # An empty line ends the message, so a name from the model must not bring one.
-    lines: list[object] = [" ".join(line.split()) for line in message if line.strip()]
+    # JuMP joins the lines with nothing between them.
+    lines: list[object] = [";\n".join(" ".join(line.split()) for line in message if line.strip())]
     lines += ["", "Options", len(header.options) + 2 * len(tolerance), *header.options]
     lines += [header.constraints, 0, header.variables, len(values), *tolerance]
     lines += [*(float(value) + 0.0 for value in values), f"objno 0 {code}"]

@@ -45,7 +45,7 @@ def test_pyomo_calls_the_command(monkeypatch):
     [
         (hock_schittkowski_71, [], 0, 4),
         (infeasible, [], 200, 0),
-        (lambda: one_variable(lambda x: x**3, None), [], 300, 0),
+        (lambda: one_variable(lambda x: x**3, None), [], 350, 0),
         (five_cycle, ["order=1"], 400, 5),
         (hock_schittkowski_71, ["time_limit=0"], 472, 0),
         (lambda: one_variable(pyo.sin), [], 500, 0),
@@ -63,6 +63,11 @@ def test_arguments_override_the_environment(options):
     assert answer(five_cycle(), "gap=1", options=options).solver.id == 400
 
 
+def test_jump_puts_a_value_in_quotes(tmp_path):
+    assert answer(five_cycle(), 'order="1"', "gap = 20", 'certificate="a proof"').solver.id == 0
+    assert (tmp_path / "a proof").exists()
+
+
 @pytest.mark.parametrize(
     ("first_line", "echo"),
     [
@@ -77,7 +82,9 @@ def test_the_layout_is_that_of_ampls_own_library(tmp_path, first_line, echo):
     path.write_text(first_line + "\n" + path.read_text().partition("\n")[2])
     assert run("a.b.nl", "-AMPL", "wantsol=1").exit_code == 0
     message, rest = (tmp_path / "a.b.sol").read_text().split("\n\nOptions\n")
-    assert message.startswith(f"popsparse {version('popsparse')}: optimal solution; objective -2\n")
+    assert message.startswith(
+        f"popsparse {version('popsparse')}: optimal solution; objective -2;\n"
+    )
     assert rest.startswith("\n".join([*echo.split(), "-2.0", "objno 0 0", "suffix 6 1 10 0 0"]))
 
 

@@ -104,3 +104,10 @@ def test_what_cannot_be_written(tmp_path):
     with pytest.raises(popsparse.InputError, match="holds its own sense"):
         popsparse.write_pip(path, "other.lp", maximize=True)
     assert not path.exists()
+
+
+def test_text_is_written(tmp_path):
+    popsparse.write_pip(tmp_path / "a.pip", "x y", ["x + y <= 2"], maximize=True, bounds=(0, 5))
+    assert optimum(tmp_path / "a.pip") == pytest.approx(1, abs=1e-5)
+    popsparse.write_pip(tmp_path / "a.pip", "x^2 - 2x")
+    assert optimum(tmp_path / "a.pip") == pytest.approx(-1, abs=1e-5)
