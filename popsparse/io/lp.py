@@ -1,10 +1,11 @@
 """The LP format of CPLEX, Gurobi and SCIP, and PIP, which is LP with terms of any degree."""
 
 import re
+from dataclasses import replace
 from decimal import Decimal
 
 from popsparse.io.draft import Column, Draft
-from popsparse.io.lp_terms import TermReader, is_misspelt_heading, is_name, is_number
+from popsparse.io.lp_terms import TermReader, is_misspelt_heading
 from popsparse.io.lp_tokens import Tokens
 from popsparse.io.text import INFINITY, decimal, decoded, shown
 from popsparse.model.statement import Statement
@@ -25,9 +26,11 @@ def parse_pip(data: bytes) -> Statement:
 class _Parser:
     def __init__(self, text: str, spaces_multiply: bool) -> None:
         self.draft = Draft()
-        self.tokens = Tokens(text, self.draft.columns)
+        self.tokens = Tokens(text, self.draft.columns, spaces_multiply)
         self.terms = TermReader(self.tokens, self.draft, spaces_multiply)
         self.rows = 0
+        self.bounded: set[str] = set()
+        self.under_integers: list[str] = []
 
     def statement(self) -> Statement:
         try:
@@ -39,7 +42,20 @@ class _Parser:
                 f"line {self.tokens.line(self.terms.first_uses[name])}: {shown(name)} is not a "
                 "polynomial term; multiply it out, or list it under Bounds if it is a variable"
             )
-        return self.draft.statement()
+        doubts = filter(None, [self.tokens.doubt, self._default_bounds()])
+        return replace(self.draft.statement(), doubts=tuple(doubts))
+
+    def _default_bounds(self) -> str | None:
+        """And a warning, if solvers differ on them."""
+        names = [name for name in self.under_integers if name not in self.bounded]
+        if not names or self.terms.spaces_multiply or self.tokens.writer == "CBC":
+            return None
+        for name in names:
+            self.draft.columns[name].is_binary = True
+        return (
+            f'{shown(names[0])} has no bounds, so under "Integers" it is 0 or 1, as in CPLEX; '
+            'for any whole number from 0, list it under "Generals"'
+        )
 
     def _sections(self) -> None:
         tokens, section = self.tokens, self.tokens.take_keyword()
@@ -64,7 +80,8 @@ class _Parser:
             self._constraint()
         elif section == "bounds":
             self._bound()
-        elif section == "generals":
+        elif section in ("generals", "integers"):
+            self.under_integers += [self.tokens.current] * (section == "integers")
             self._declared().is_integer = True
         elif section == "binaries":
             self._declared().is_binary = True
@@ -95,6 +112,8 @@ class _Parser:
             value, first = self._value(), self._sense()
             _narrow(sides, -first, value)
         body, sense = self.terms.polynomial(), self._sense()
+        if () in body and tokens.writer == "Gurobi":
+            raise InputError("Gurobi writes a number on the left only as a name; rename it")
         if first is not None and (first != sense or not sense):
             raise InputError("the two signs of a range must both be <= or both be >=")
         _narrow(sides, sense, self._value())
@@ -109,22 +128,26 @@ class _Parser:
         """Whether it goes on as "1 <= x ...", and not as "0 <= 1", whose terms have all gone."""
         tokens = self.tokens
         k = int(tokens.current in ("+", "-"))
-        if not (_is_value(tokens.ahead(k)) and tokens.ahead(k + 1) in _SENSES):
+        if not (self._is_value(tokens.ahead(k)) and tokens.ahead(k + 1) in _SENSES):
             return False
         k += 2 + (tokens.ahead(k + 2) in ("+", "-"))
-        return not (_is_value(tokens.ahead(k)) and tokens.ends_line(k))
+        return not (self._is_value(tokens.ahead(k)) and tokens.ends_line(k))
 
     def _bound(self) -> None:
         tokens, found = self.tokens, []
-        if not is_name(tokens.current) or (
-            _is_value(tokens.current) and tokens.current not in self.draft.columns
+        if tokens.current not in tokens.names or (
+            self._is_value(tokens.current) and tokens.current not in self.draft.columns
         ):
             value = self._value()
             found.append((-self._sense(), value))
+        self.bounded.add(tokens.current)
         column = self._declared()
+        if tokens.writer == "OR-Tools":  # It writes each lower bound but −∞.
+            column.lower = -INFINITY
         if not found and tokens.current.lower() == "free":
             tokens.take()
-            found = [(1, -INFINITY), (-1, INFINITY)]
+            # CBC writes x ≤ 5 with no lower bound as "x <= 5" and then "x Free".
+            found = [(1, -INFINITY), (-1, column.upper if tokens.writer == "CBC" else INFINITY)]
         elif not found or tokens.current in _SENSES:
             found.append((self._sense(), self._value()))
         if len(found) == 2 and found[0][0] * found[1][0] != -1:
@@ -135,7 +158,7 @@ class _Parser:
         column.lower, column.upper = sides
 
     def _declared(self) -> Column:
-        if not is_name(self.tokens.current):
+        if self.tokens.current not in self.tokens.names:
             raise self._unexpected("a variable")
         name = self.tokens.current
         if name not in self.draft.columns:
@@ -154,19 +177,18 @@ class _Parser:
 
     def _value(self) -> Decimal:
         sign = self.terms.sign()
-        if not _is_value(self.tokens.current):
+        if not self._is_value(self.tokens.current):
             raise self._unexpected("a number")
         value = decimal(self.tokens.current)
         self.tokens.take()
         return value if sign > 0 else value.copy_negate()
 
+    def _is_value(self, word: str) -> bool:
+        return word in self.tokens.numbers or word.lower() in ("inf", "infinity")
+
     def _unexpected(self, wanted: str) -> InputError:
         place = shown(self.tokens.since(max(0, self.tokens.position - 4)))
         return InputError(f"expected {wanted} at the end of {place}")
-
-
-def _is_value(word: str) -> bool:
-    return is_number(word) or word.lower() in ("inf", "infinity")
 
 
 def _narrow(sides: list[Decimal], sense: int, value: Decimal) -> None:

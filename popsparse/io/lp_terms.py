@@ -9,7 +9,7 @@ from popsparse.algebra import exact
 from popsparse.algebra.exact import MAX_DEGREE, Exact, Monomial
 from popsparse.algebra.numbers import Number
 from popsparse.io.draft import Draft
-from popsparse.io.lp_tokens import NOT_NAMES, Tokens
+from popsparse.io.lp_tokens import Tokens
 from popsparse.io.text import coefficient, decimal, shown
 from popsparse.runtime.errors import InputError
 
@@ -18,14 +18,6 @@ _FUNCTION = re.compile(
     re.IGNORECASE,
 )
 _HEADINGS = ("bounds", "generals", "integers", "binaries", "binary")
-
-
-def is_name(word: str) -> bool:
-    return bool(word) and word[0] not in NOT_NAMES
-
-
-def is_number(word: str) -> bool:
-    return bool(word) and word[0] in "0123456789."
 
 
 def is_misspelt_heading(word: str) -> bool:
@@ -63,8 +55,9 @@ class TermReader:
         return sign
 
     def _begins_term(self) -> bool:
-        word = self.tokens.current
-        return word == "[" or is_number(word) or (is_name(word) and self.tokens.ahead(1) != ":")
+        tokens, word = self.tokens, self.tokens.current
+        is_word = word in tokens.numbers or word in tokens.names
+        return word == "[" or (is_word and tokens.ahead(1) != ":")
 
     def _bracket(self, is_objective: bool) -> Exact:
         tokens = self.tokens
@@ -73,7 +66,11 @@ class TermReader:
         if tokens.current != "]":
             raise InputError(f'"]" is missing after {shown(tokens.since(tokens.position - 3))}')
         tokens.take()
-        if tokens.ahead(0) == "/" and is_number(tokens.ahead(1)) and decimal(tokens.ahead(1)) == 2:
+        if (
+            tokens.ahead(0) == "/"
+            and tokens.ahead(1) in tokens.numbers
+            and decimal(tokens.ahead(1)) == 2
+        ):
             tokens.take()
             tokens.take()
             return exact.scale(inner, Fraction(1, 2))
@@ -84,16 +81,20 @@ class TermReader:
     def _term(self, sign: int) -> tuple[Monomial, Number]:
         tokens, start = self.tokens, self.tokens.position
         value: Number = sign
-        if is_number(tokens.current):
+        if tokens.current in tokens.numbers:
             value = coefficient("-" * (sign < 0) + tokens.current)
             tokens.take()
         letters: list[int] = []
         while True:
-            if tokens.current == "*" and tokens.position > start and is_name(tokens.ahead(1)):
+            if (
+                tokens.current == "*"
+                and tokens.position > start
+                and tokens.ahead(1) in tokens.names
+            ):
                 tokens.take()
                 if not tokens.current:
                     raise InputError(f"the term {shown(tokens.since(start))} ends in a keyword")
-            elif not is_name(tokens.current) or tokens.ahead(1) == ":":
+            elif tokens.current not in tokens.names or tokens.ahead(1) == ":":
                 break
             elif letters and not self.spaces_multiply:
                 raise InputError(f"a sign or a * is missing in {shown(tokens.since(start))}")
@@ -123,7 +124,7 @@ class TermReader:
         tokens = self.tokens
         tokens.take()
         sign = self.sign()
-        value = decimal(tokens.current) if is_number(tokens.current) else None
+        value = decimal(tokens.current) if tokens.current in tokens.numbers else None
         if value is None or value != value.to_integral_value() or (sign < 0 and value):
             raise InputError(
                 f"the term {shown(tokens.since(start))} is not polynomial: "
@@ -134,7 +135,8 @@ class TermReader:
 
     def formula_among_names(self) -> str | None:
         """These formats allow sin(x), x/y and x² as names. Undeclared, they are formulas."""
-        for name in self.first_uses:
+        known = self.draft.columns
+        for name in self.first_uses if self.tokens.writer != "Gurobi" else ():
             parts = name.split("/")
             if (
                 _FUNCTION.match(name)
@@ -142,7 +144,7 @@ class TermReader:
                 or name[0] in "(|"
                 or name[-1] in ",;/"
                 or name.count("(") != name.count(")")
-                or (len(parts) > 1 and any(is_number(p) or p in self.draft.columns for p in parts))
+                or (len(parts) > 1 and any(p[:1].isdigit() or p in known for p in parts))
                 or (len(parts) > 1 and not any(c in name for c in "([_"))
                 or not (name.isascii() or all(c.isascii() or c.isalpha() for c in name))
                 or not name.isprintable()

@@ -3,7 +3,9 @@
 import re
 from bisect import bisect_right
 from collections.abc import Container
+from itertools import chain
 
+from popsparse.io.lp_dialects import whole_names, writer_of
 from popsparse.io.text import UNSIGNED, shown
 from popsparse.runtime.errors import InputError
 
@@ -11,13 +13,15 @@ _LETTER = r"[^\s\-+*^<>=:\[\]]"
 # Gurobi's names may hold an index in brackets, as x[1,-2] does.
 _NAME = rf"(?![/,;.]){_LETTER}(?:{_LETTER}|\[[^\s\[\]]*+\])*+"
 _TOKEN = re.compile(rf"{UNSIGNED}|{_NAME}|<?->|[<>]=?|=[<>=]?|\*\*|\S")
+_NUMBER = re.compile(UNSIGNED)
 
 _SPELLINGS = {
     "minimize": "minimize|minimise|minimum|min",
     "maximize": "maximize|maximise|maximum|max",
     "constraints": "subject to|such that|st|s.t.|st.|s.t|lazy constraints|user cuts",
     "bounds": "bounds|bound",
-    "generals": "generals|general|gen|integers|integer|int",
+    "generals": "generals|general|gen",
+    "integers": "integers|integer|ints|int",
     "binaries": "binaries|binary|bin",
     "end": "end",
     "semi-continuous variables": "semi - continuous|semis|semi",
@@ -36,40 +40,57 @@ KEYWORDS = {
 _FIRST_WORDS = {words[0] for words in KEYWORDS}
 _AFTER_NAMES = frozenset("+-*^<>=:")
 _BEFORE_SIGNS = ("minimize", "maximize", "constraints", "bounds")
-NOT_NAMES = frozenset("0123456789.-+*^<>=:[]/,;")
-"""The first characters of numbers and signs."""
+_SIGNS = {*".-+*^<>=:[]/,;", "->", "<->", "<=", ">=", "=<", "=>", "==", "**"}
 
 
 class Tokens:
     """A cursor. `current` is "" at a section's keyword and at the end of the text."""
 
-    def __init__(self, text: str, variables: Container[str]) -> None:
-        self._variables = variables
+    def __init__(self, text: str, variables: Container[str], is_pip: bool) -> None:
+        self._variables, self.writer = variables, writer_of(text)
+        text = re.sub(r"\\.*", "", text)
+        pieces = {run: _TOKEN.findall(run) for run in dict.fromkeys(text.split())}
+        may_join = not is_pip or self.writer == "SCIP"
+        whole, self.doubt = whole_names(pieces, self.writer) if may_join else (set(), None)
+        for run, words in pieces.items():
+            if len(words) > 2 and run[-1] == ":":  # A row's name may hold any sign.
+                words[:-1] = [run[:-1]]
+            elif whole and (stem := run.partition("^")[0]) in whole:
+                words[:] = [stem, *_TOKEN.findall(run, len(stem))]
+        vocabulary = set(chain.from_iterable(pieces.values()))
+        self.numbers = set(filter(_NUMBER.fullmatch, vocabulary))
+        self.names = vocabulary - self.numbers - _SIGNS
+        heads = {word for word in self.names if word.lower() in _FIRST_WORDS}
         self._words: list[str] = []
         self._starts: list[int] = []
         self._keywords: dict[int, tuple[str, int, bool]] = {}
-        margin = 0
+        margin, words = 0, self._words
         for line in text.split("\n"):
-            self._starts.append(len(self._words))
-            if words := _TOKEN.findall(line.partition("\\")[0]):
-                if words[0].lower() in _FIRST_WORDS:
-                    indent = len(line) - len(line.lstrip())
-                    margin = margin if self._words else indent
-                    self._note_keyword(words, indent > margin)
-                self._words += words
+            self._starts.append(start := len(words))
+            for run in line.split():
+                words += pieces[run]
+            if len(words) > start and words[start] in heads:
+                indent = len(line) - len(line.lstrip())
+                margin = margin if start else indent
+                self._note_keyword(start, indent > margin)
         self._count = len(self._words)
         self._words += [""] * 8
         self.position, self.current = -1, ""
         self.take()
 
-    def _note_keyword(self, words: list[str], is_indented: bool) -> None:
+    def _note_keyword(self, start: int, is_indented: bool) -> None:
+        """The line that begins there is the last so far."""
+        words = [word.lower() for word in self._words[start : start + 5]]
+        if words[:2] == ["lazy", "constraints"] and words[2:] in (["1"], ["2"], ["3"]):
+            self._keywords[start] = ("constraints", 3, is_indented)  # Gurobi's levels
+            return
         for length in (4, 3, 2, 1):
-            section = KEYWORDS.get(tuple(word.lower() for word in words[:length]))
+            section = KEYWORDS.get(tuple(words[:length]))
             if section and length <= len(words):
                 follower = "".join(words[length : length + 1])[:1]
                 # "max - x" is an objective, but "gen - x" can only be a sum.
                 if follower not in _AFTER_NAMES or (follower in "+-" and section in _BEFORE_SIGNS):
-                    self._keywords[len(self._words)] = (section, length, is_indented)
+                    self._keywords[start] = (section, length, is_indented)
                 return
 
     def take(self) -> str:
@@ -88,7 +109,7 @@ class Tokens:
         if self.current or self.position not in self._keywords:
             return None
         section, length, _ = self._keywords[self.position]
-        if section in ("generals", "binaries") and self.ahead(0) in self._variables:
+        if section in ("generals", "integers", "binaries") and self.ahead(0) in self._variables:
             raise InputError(f"{shown(self.ahead(0))} is both a keyword and a variable; rename it")
         self.position += length - 1
         self.take()

@@ -74,14 +74,18 @@ class _Parser:
     def read(self, lines: list[str], split: Callable[[str], list[str]]) -> None:
         for count, line in enumerate(lines, 1):
             words = line.split()
+            if line.rstrip().upper() == "*SENSE:MAXIMIZE" and self.section == "NAME":  # PuLP's
+                self.draft.maximize = True
             if not words or line[0] == "*" or words[0] == "*":
                 continue
             self.line, keyword = count, words[0].upper()
             if self.section == "ENDATA":
-                raise InputError(f"{shown(line)} stands after ENDATA")
-            if keyword == "NAME" and not self.rows:
+                # Solvers skip what follows, but a section there was meant to count.
+                if self._is_header(keyword, words, line[0].isspace()):
+                    raise InputError(f"{shown(line)} stands after ENDATA")
+            elif keyword == "NAME" and not self.rows:
                 continue
-            if self._is_header(keyword, len(words), line[0].isspace()):
+            elif self._is_header(keyword, words, line[0].isspace()):
                 self._begin(keyword, line.strip()[len(keyword) :].strip())
             else:
                 self._record(self._without_remark(split(line)))
@@ -89,10 +93,11 @@ class _Parser:
             raise InputError("the file stops before ENDATA, so it may be cut short")
         self._finish()
 
-    def _is_header(self, keyword: str, count: int, is_indented: bool) -> bool:
+    def _is_header(self, keyword: str, words: list[str], is_indented: bool) -> bool:
         if keyword in _REFUSED or keyword in _NAMED_SECTIONS:
-            return count <= 2 or not is_indented
-        return keyword in _SECTIONS and count == 1
+            return len(words) <= 2 or not is_indented
+        has_level = keyword == "LAZYCONS" and len(words) == 2 and words[1].isdigit()  # Gurobi's
+        return keyword in _SECTIONS and (len(words) == 1 or has_level)
 
     def _without_remark(self, fields: list[str]) -> list[str]:
         for k in range(2, len(fields)):
@@ -109,16 +114,17 @@ class _Parser:
             is_named = name and section in ("QCMATRIX", "QSECTION")
             row = self._row(name) if is_named else self._objective()
             self.quadratic.append((row, QuadraticSection(section, self.line)))
-        elif name:
+        elif name and section != "LAZYCONS":
             self._record([name])
 
     def _record(self, fields: list[str]) -> None:
         section = self.section
         if section == "COLUMNS":
             self._column(fields)
-        elif section in QUADRATIC_SECTIONS and len(fields) == 3:
-            first, second = (self._used(name).letter for name in fields[:2])
-            self.quadratic[-1][1].add(first, second, fields[2])
+        elif section in QUADRATIC_SECTIONS and len(fields) in (3, 5):
+            first = self._used(fields[0]).letter
+            for k in range(1, len(fields), 2):
+                self.quadratic[-1][1].add(first, self._used(fields[k]).letter, fields[k + 1])
         elif section in _ROW_SECTIONS:
             self._declare_row(fields)
         elif section in ("RHS", "RANGES") and 2 <= len(fields) <= 5:

@@ -7,7 +7,7 @@ from pathlib import Path
 from popsparse.io import lp, mps, nl, poema, qplib
 from popsparse.io.text import decoded, read_bytes
 from popsparse.model.statement import Statement
-from popsparse.runtime.errors import InputError
+from popsparse.runtime.errors import InputError, warn
 
 _FORMATS: dict[str, tuple[Callable[..., Statement], int]] = {
     ".json": (poema.parse, 200),
@@ -30,14 +30,16 @@ def read_statement(path: str | os.PathLike[str]) -> Statement:
     parse, megabytes = _FORMATS.get(suffix, _FORMATS[".json"])
     try:
         data = read_bytes(path, megabytes)
-        if suffix == ".nl":
-            return parse(data, _labels(plain, ".col"), _labels(plain, ".row"))
-        return parse(data)
+        names = [_labels(plain, ".col"), _labels(plain, ".row")] if suffix == ".nl" else []
+        statement = parse(data, *names)
     except InputError as error:
         hint = ""
         if suffix not in _FORMATS and "not JSON" in str(error):
             hint = f" The suffix names the format: {', '.join(_FORMATS)}."
         raise InputError(f"{os.fspath(path)}: {error}.{hint}") from None
+    for doubt in statement.doubts:
+        warn(f"{os.fspath(path)}: {doubt}.")
+    return statement
 
 
 def _labels(path: Path, suffix: str) -> list[str]:

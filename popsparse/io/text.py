@@ -7,6 +7,7 @@ import re
 import zlib
 from decimal import Decimal
 from functools import lru_cache
+from itertools import islice
 
 from popsparse.algebra.numbers import Number, from_decimal
 from popsparse.runtime.errors import InputError
@@ -30,16 +31,17 @@ _MARKS = {
 
 def read_bytes(path: str | os.PathLike[str], megabytes: int) -> bytes:
     """The contents, unpacked if they are gzipped. The limit holds for what is unpacked."""
-    limit = megabytes * 10**6
     try:
         with open(path, "rb") as file:
             is_packed = file.peek(2)[:2] == b"\x1f\x8b"
-            data = (gzip.GzipFile(fileobj=file) if is_packed else file).read(limit + 1)
+            source = gzip.GzipFile(fileobj=file) if is_packed else file
+            # One read up to the limit would take that much memory, however short the file.
+            data = b"".join(islice(iter(lambda: source.read(10**6), b""), megabytes + 1))
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError("it is a gzip file that is damaged or cut short") from None
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}") from None
-    if len(data) > limit:
+    if len(data) > megabytes * 10**6:
         raise InputError(f"it is larger than {megabytes} MB" + " when unpacked" * is_packed)
     if data.startswith((b"PK\x03\x04", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")):
         raise InputError("it is compressed, but not by gzip; unpack it first")

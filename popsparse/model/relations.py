@@ -1,9 +1,7 @@
 """An objective, relations and bounds in sympy or as text, as a statement."""
 
-import inspect
 import math
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
@@ -22,7 +20,7 @@ from popsparse.model.definitions import Definer
 from popsparse.model.expressions import VARIABLE_TYPES, Converter, shown, written_range
 from popsparse.model.statement import Statement, bounds_label
 from popsparse.model.text import TextReader
-from popsparse.runtime.errors import InputError
+from popsparse.runtime.errors import InputError, warn
 
 
 def from_sympy(
@@ -54,14 +52,6 @@ def from_sympy(
         if not isinstance(variable, str):
             reader.add_assumptions(variable, variable in two_valued)
     return reader.finish()
-
-
-def _callers_level() -> int:
-    """Of the first frame outside this package, as `warnings.warn` counts."""
-    level, frame = 0, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("popsparse."):
-        level, frame = level + 1, frame.f_back
-    return level
 
 
 def _listed(things: Any) -> list[Any]:
@@ -141,7 +131,7 @@ class _Reader:
         cause = f"{source} is False, so no point satisfies it."
         if is_pythons:
             cause += " Python's == compares two expressions at once; write sp.Eq(a, b) for a = b."
-            warnings.warn(cause, UserWarning, stacklevel=_callers_level())
+            warn(cause)
         self.statement.nonnegative.append(exact.constant(-1))
         self.statement = replace(self.statement, known_cause=self.statement.known_cause or cause)
 

@@ -67,6 +67,8 @@ class Statement:
     positive: list[Exact] = field(default_factory=list)
     """Those of `nonnegative` that were stated as strict. Only a denominator's test cares."""
     labels: Labels = field(default_factory=Labels)
+    doubts: tuple[str, ...] = ()
+    """Where its file could be read in another way."""
 
     def label_new_rows(self, label: Label) -> None:
         """Those that have no label yet."""

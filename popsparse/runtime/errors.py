@@ -1,5 +1,8 @@
 """The errors that a caller is meant to catch."""
 
+import inspect
+import warnings
+
 
 class InputError(ValueError):
     """A problem, file or option cannot be used. The message names it and the cause.
@@ -29,3 +32,11 @@ class TooLargeError(InputError):
     ...     print("too large")
     too large
     """
+
+
+def warn(message: str) -> None:
+    """At the first frame outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("popsparse."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
