@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -41,8 +42,7 @@ def stored_boxes(
 
 def _read(path: str | os.PathLike[str], user: UserProblem) -> tuple[Proof, list[Any]] | None:
     """The proof and the point, if the file exists."""
-    require_writable(path)
-    if not os.path.lexists(path):
+    if not os.path.isfile(path):
         return None
     stored = Certificate.load(path)
     proof, point = stored._proof, stored.details.get("point")
@@ -68,9 +68,12 @@ class Checkpoint:
         self._steps = first_steps + context.root.steps
         self._due = math.inf
         """Never, until all that the file holds has been taken in."""
+        self._has_failed = False
 
     def resume(self, planted: Callable[[], TreeSearch]) -> None:
         """If Ctrl-C or the time limit cuts this short, the file is left as it is."""
+        with self._warning_on_failure():
+            require_writable(self._path)
         if stored := self._load():
             with _blaming(self._path):
                 planted().resume(stored)
@@ -110,5 +113,18 @@ class Checkpoint:
         proof = Proof(self._steps + own.steps, own.conclusion)
         certificate = self._certify(proof, max(bound, -1e308))
         details = {**certificate.details, "point": best.values.real.tolist() if best else []}
-        replace(certificate, details=details).save(self._path)
+        with self._warning_on_failure():
+            replace(certificate, details=details).save(self._path)
         self._due = now() + max(_LEAST_PAUSE, _PAUSE_FOR_A_SECOND * (now() - began))
+
+    @contextmanager
+    def _warning_on_failure(self) -> Iterator[None]:
+        """Once for each run of failures."""
+        try:
+            yield
+            self._has_failed = False
+        except InputError as error:
+            if not self._has_failed:
+                message = f"{error} The search goes on, and tries that checkpoint again."
+                warnings.warn(message, RuntimeWarning, stacklevel=1)
+            self._has_failed = True

@@ -101,7 +101,7 @@ def test_the_layout_is_that_of_ampls_own_library(tmp_path, first_line, echo):
         (["stub", "certificate=stub.sol"], "overwrite the solution"),
         (["stub", "checkpoint=stub.sol"], "overwrite the solution"),
         (["stub", "checkpoint=a", "certificate=a"], "overwrite the checkpoint"),
-        (["stub", "checkpoint=nowhere/a"], "cannot be written"),
+        (["stub", "certificate=nowhere/a"], "cannot be written"),
         ([], "STUB"),
     ],
 )

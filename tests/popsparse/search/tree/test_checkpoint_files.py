@@ -1,5 +1,8 @@
 """A checkpoint is written for any problem of a tree, and is never lost."""
 
+import errno
+import os
+
 import pytest
 import sympy as sp
 
@@ -62,8 +65,15 @@ def test_a_problem_with_no_variable_is_not_refused(path):
     assert (result.status, result.upper_bound) == ("optimal", pytest.approx(3))
 
 
-def test_a_path_that_cannot_be_written_is_refused_before_the_search(path):
-    lines = []
-    with pytest.raises(popsparse.InputError, match="cannot be written"):
-        popsparse.minimize(n, bounds=(0, 5), checkpoint=path / "a", on_progress=lines.append)
-    assert not lines
+@pytest.mark.parametrize("fault", ["no folder", "a folder", "a full disk"])
+def test_one_that_cannot_be_written_is_one_warning(path, monkeypatch, fault):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    if fault == "a full disk":
+        monkeypatch.setattr(os, "fsync", full)
+    target = {"no folder": path / "a", "a folder": path.parent}.get(fault, path)
+    with pytest.warns(RuntimeWarning, match="cannot be written") as heard:
+        result = popsparse.minimize(x**3 - 3 * x, bounds=(0, 2), threads=1, checkpoint=target)
+    assert (result.status, result.upper_bound) == ("optimal", pytest.approx(-2))
+    assert (len(heard), list(path.parent.iterdir())) == (1, [])
