@@ -16,6 +16,7 @@ from popsparse.algebra.monomials import (
     set_row,
 )
 from popsparse.runtime.arrays import Complexes, Floats, Ints, SmallInts
+from popsparse.runtime.clock import check_deadline
 from popsparse.runtime.kernels import strict_kernel
 
 _PENDING = 1 << 30
@@ -57,6 +58,7 @@ def substitute(terms: Terms, images: Terms) -> Terms:
     terms = Terms(terms.starts, marked, terms.coefficients, terms.radii)
     lengths = np.empty(len(terms.starts) - 1, np.int64)
     while _count_replaced(terms, images.starts, lengths):
+        check_deadline()
         out, slots = _room(lengths, terms.monomials.shape[1] + images.monomials.shape[1] - 1)
         _replace_first(terms, images, out, slots)
         terms = _trimmed(out)

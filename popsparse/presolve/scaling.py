@@ -12,11 +12,13 @@ from popsparse.algebra.polynomials import Polynomials, from_monomials, terms_of,
 from popsparse.certificate.steps import Scaling
 from popsparse.model.problem import Problem, Variables
 from popsparse.presolve.transformed import Transformed
-from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, owners
+from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, SmallInts, owners
 
 _NEAR_ONE = 2.5
 """A unit within so many binary digits of 1 is taken as 1."""
 _SWEEPS = 8
+_MOST_EXPANDING = 5e7
+"""Terms times the square of their degree: about a quarter of a second of `in_unit_box`."""
 
 
 def movable(problem: Problem) -> Bools:
@@ -73,8 +75,24 @@ def in_unit_box(polynomials: Polynomials, variables: Variables, units: Floats) -
 
 def size_on_box(problem: Problem, units: Floats) -> float:
     """About how much the objective varies. 1 if it does not."""
-    scaled = without_constant(in_unit_box(problem.objective, problem.variables, units))
-    return math.hypot(*np.abs(terms_of(scaled).coefficients)) or 1.0
+    objective, (centre, half) = problem.objective, problem.variables.box()
+    _, monomials, coefficients, _ = terms_of(objective)
+    if _expanding_work(monomials, centre != 0) <= _MOST_EXPANDING:
+        scaled = without_constant(in_unit_box(objective, problem.variables, units))
+        return math.hypot(*np.abs(terms_of(scaled).coefficients)) or 1.0
+    reach = np.abs(centre) + np.where(half < np.inf, half, units)
+    far, near = (np.append(own, 1)[monomials >> 2].prod(1) for own in (reach, np.abs(centre)))
+    return math.hypot(*np.abs(coefficients) * (far - near)) or 1.0
+
+
+def _expanding_work(monomials: SmallInts, is_moved: Bools) -> float:
+    """Of multiplying out these terms around another origin."""
+    degree, variables = monomials.shape[1], monomials >> 2
+    counts, power = np.ones(len(monomials)), np.zeros(len(monomials))
+    for k in range(degree):
+        power = np.where(variables[:, k] == variables[:, k - 1], power, 0) + 1
+        counts *= np.where(np.append(is_moved, False)[variables[:, k]], 1 + 1 / power, 1)
+    return float(min(counts.sum(), binom(len(is_moved) + degree, degree)) * degree**2)
 
 
 def natural_units(problem: Problem) -> Floats:
