@@ -4,14 +4,13 @@ numba looks only at a kernel's own file, and so keeps callers of a kernel that h
 """
 
 import inspect
-import warnings
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
+from popsparse.runtime.plain_kernels import say_that_nothing_is_kept
 from popsparse.runtime.sources import source_digest
 
 
@@ -39,7 +38,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         try:
             super().save_overload(signature, compiled)
         except OSError:
-            _say_that_nothing_is_kept()
+            say_that_nothing_is_kept()
         kernel = self._impl.filename_base.partition("-")[0]
         with suppress(OSError):
             for file in Path(self.cache_path).glob(f"{kernel}-*.nb[ic]"):
@@ -52,14 +51,4 @@ def keep_on_disk(kernel: Any) -> None:
     try:
         kernel._cache = _Cache(kernel.py_func)
     except (OSError, RuntimeError):
-        _say_that_nothing_is_kept()
-
-
-@cache
-def _say_that_nothing_is_kept() -> None:
-    warnings.warn(
-        "popsparse cannot write its compiled code to disk, so each run compiles it again; "
-        "set NUMBA_CACHE_DIR to a writable folder to keep it.",
-        RuntimeWarning,
-        stacklevel=1,
-    )
+        say_that_nothing_is_kept()

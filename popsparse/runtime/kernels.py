@@ -9,18 +9,14 @@ import numba
 from numba.core import event
 from numba.extending import intrinsic as numba_intrinsic
 
-from popsparse.runtime.callees import Kernel
-from popsparse.runtime.kernel_cache import keep_on_disk
+from popsparse.runtime.plain_kernels import plain_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {
-    "nopython": True,
-    "nogil": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-}
+_KNOWN_NUMBAS = (["0", "68"],)
+"""The releases whose insides `callees` and `kernel_cache` have been tested with."""
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy"}
+_PRIVATE_OPTIONS = {"no_cfunc_wrapper": True, "_nrt": False}
 
 
 def inlined(function: Function) -> Function:
@@ -44,7 +40,12 @@ def fast_kernel(function: Function) -> Function:
 def _kernel(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
-    kernel = Kernel(function, _OPTIONS | options)
+    if numba.__version__.split(".")[:2] not in _KNOWN_NUMBAS:
+        return cast(Function, plain_kernel(function, _OPTIONS | options))
+    from popsparse.runtime.callees import Kernel
+    from popsparse.runtime.kernel_cache import keep_on_disk
+
+    kernel = Kernel(function, _OPTIONS | _PRIVATE_OPTIONS | options)
     keep_on_disk(kernel)
     return cast(Function, kernel)
 

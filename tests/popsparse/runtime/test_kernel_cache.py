@@ -49,6 +49,20 @@ def test_editing_a_kernel_changes_what_its_callers_compute(tmp_path):
     assert len(list(package.glob("__pycache__/outer.*.nbc"))) == 1
 
 
+def test_an_unknown_numba_is_used_through_its_public_api(tmp_path):
+    script = (
+        "import sys, numba; numba.__version__ = '9.0.0'; "
+        "sys.modules['popsparse.runtime.callees'] = None; "
+        f"sys.modules['popsparse.runtime.kernel_cache'] = None; {REPORT}"
+    )
+    toy_package(tmp_path)
+    assert run(tmp_path, script).stdout.split() == ["20", "0"]
+    assert run(tmp_path, script).stdout.split() == ["20", "1"]
+    inner = tmp_path / "toy/inner.py"
+    inner.write_text(inner.read_text().replace("x + 1", "x + 2"))
+    assert run(tmp_path, script).stdout.split() == ["30", "0"]
+
+
 @pytest.mark.parametrize(
     "statement",
     [
