@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from popsparse.runtime.extras import require_extra
     from popsparse.runtime.files import write_atomically
     from popsparse.runtime.machine import machine_limits
+    from popsparse.runtime.signals import sigterm_as_ctrl_c
     from popsparse.sdp.settings import Progress, Settings
     from popsparse.search.history import Snapshot
     from popsparse.search.loop import Bound, FrontEnd, Search
@@ -44,6 +45,7 @@ else:
         "sparsity.chordal": ["chordal_cliques", "elimination_order", "has_running_intersection"],
         "runtime.files": ["write_atomically"],
         "runtime.machine": ["machine_limits"],
+        "runtime.signals": ["sigterm_as_ctrl_c"],
         "search.history": ["Snapshot"],
         "interfaces.api": ["maximize", "minimize", "solve_file"],
         "interfaces.verifying": ["verify"],
@@ -107,6 +109,7 @@ __all__ = [
     "plot_bounds",
     "plot_sparsity",
     "require_extra",
+    "sigterm_as_ctrl_c",
     "solve_file",
     "solve_nonlinear",
     "sum_of_squares",

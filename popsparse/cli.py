@@ -5,6 +5,7 @@ import json
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -43,7 +44,9 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with popsparse.sigterm_as_ctrl_c(), warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
         except click.UsageError as error:
             raise _BadInput(_printable(error.format_message())) from None
         except InputError as error:
@@ -234,7 +237,8 @@ def _require_targets(file: str, **outputs: str | None) -> None:
         if path is not None:
             if (other := taken.setdefault(os.path.realpath(path), what)) != what:
                 raise InputError(f"{path}: the {what} would overwrite the {other}.")
-            require_writable(path)
+            if what != "checkpoint":  # The search only warns of that one.
+                require_writable(path)
 
 
 def _require_plot(plot: str) -> None:
@@ -248,6 +252,10 @@ def _save_certificate(result: "popsparse.Result", path: str | None) -> None:
         result.certificate.save(path)
     elif path is not None:
         click.echo("No certificate was written, as no bound was proved.", err=True)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(_printable(f"Warning: {message}"), err=True)
 
 
 def _printable(text: str) -> str:

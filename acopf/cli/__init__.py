@@ -7,7 +7,7 @@ from typing import NoReturn
 import click
 
 from acopf.cli.commands import commands
-from popsparse import InputError
+from popsparse import InputError, sigterm_as_ctrl_c
 
 __all__ = ["main"]
 
@@ -17,7 +17,8 @@ _BAD_INPUT, _INTERRUPTED = 2, 130
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exits 0 for an answer, 1 for no bound or a rejected certificate, and 2 for bad input."""
     try:
-        sys.exit(commands.main(arguments, "acopf", standalone_mode=False) or 0)
+        with sigterm_as_ctrl_c():
+            sys.exit(commands.main(arguments, "acopf", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
     except click.ClickException as error:

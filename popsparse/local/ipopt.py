@@ -1,10 +1,13 @@
 """The bridge to the Ipopt in casadi's wheel. None of casadi's own differentiation is used."""
 
+import ctypes
+import math
+import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from types import FrameType
 from typing import Any
@@ -21,7 +24,9 @@ from popsparse.local.nlp_types import (
     NonlinearSolution,
     NonzeroPattern,
 )
+from popsparse.runtime.machine import require_room, unmapped_bytes
 
+_LIBRARY_BYTES, _BLAS_BUFFER_BYTES, _BYTES_FOR_AN_ENTRY = 60e6, 135e6, 300
 _SILENT: dict[str, Any] = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -38,7 +43,9 @@ def run_ipopt(
 ) -> NonlinearSolution:
     """Solve until done, or until `time.monotonic()` passes the deadline."""
     errors: list[BaseException] = []
-    with _interrupts_deferred(errors), _blas().limit(limits=1):
+    blas, entries = _blas(), len(program.jacobian_pattern[0]) + len(program.hessian_pattern[0])
+    require_room(_BYTES_FOR_AN_ENTRY * (len(start) + entries))
+    with _deferred(signal.SIGINT, errors), _deferred(signal.SIGTERM, errors), blas.limit(limits=1):
         # casadi holds no reference to a callback, so this dictionary must outlive the solver.
         callbacks = _callbacks(program, errors, deadline)
         solver = _solver(len(start), callbacks, options)
@@ -165,9 +172,9 @@ def _array(buffer: Any) -> Floats:
 
 
 @contextmanager
-def _interrupts_deferred(errors: list[BaseException]) -> Iterator[None]:
-    """Collect what Ctrl-C raises, because casadi swallows an exception raised inside it."""
-    previous = signal.getsignal(signal.SIGINT)
+def _deferred(number: int, errors: list[BaseException]) -> Iterator[None]:
+    """Collect what a signal raises, because casadi swallows an exception raised inside it."""
+    previous = signal.getsignal(number)
     if not callable(previous) or threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -178,12 +185,12 @@ def _interrupts_deferred(errors: list[BaseException]) -> Iterator[None]:
         except BaseException as error:
             errors.append(error)
 
-    signal.signal(signal.SIGINT, collect)
+    signal.signal(number, collect)
     try:
         yield
     finally:
-        if signal.getsignal(signal.SIGINT) is collect:
-            signal.signal(signal.SIGINT, previous)
+        if signal.getsignal(number) is collect:
+            signal.signal(number, previous)
 
 
 class _BundledBlas(threadpoolctl.OpenBLASController):  # type: ignore[misc]
@@ -191,9 +198,36 @@ class _BundledBlas(threadpoolctl.OpenBLASController):  # type: ignore[misc]
 
     filename_prefixes = ("libcasadi-tp-openblas",)
 
+    def reserve_buffer(self) -> None:
+        """It keeps a buffer that was freed for its next call."""
+        with suppress(AttributeError):
+            allocate, free = self.dynlib.blas_memory_alloc, self.dynlib.blas_memory_free
+            allocate.restype = ctypes.c_void_p
+            free(ctypes.c_void_p(allocate(0)))
+
 
 @cache
 def _blas() -> Any:
-    casadi.has_nlpsol("ipopt")  # Loads Ipopt and its BLAS, so that they can be found.
+    """Loads Ipopt. Its BLAS tries for ever to get a buffer for each thread that it has."""
     threadpoolctl.register(_BundledBlas)
-    return threadpoolctl.ThreadpoolController()
+    if unmapped_bytes() == math.inf:
+        casadi.has_nlpsol("ipopt")
+        return threadpoolctl.ThreadpoolController()
+    require_room(_LIBRARY_BYTES + _BLAS_BUFFER_BYTES)
+    with _environment("OPENBLAS_NUM_THREADS", "1"):
+        casadi.has_nlpsol("ipopt")
+    controller = threadpoolctl.ThreadpoolController()
+    for own in controller.lib_controllers:
+        if isinstance(own, _BundledBlas):
+            own.reserve_buffer()
+    return controller
+
+
+@contextmanager
+def _environment(name: str, value: str) -> Iterator[None]:
+    before, os.environ[name] = os.environ.get(name), value
+    try:
+        yield
+    finally:
+        del os.environ[name]
+        os.environ.update({} if before is None else {name: before})

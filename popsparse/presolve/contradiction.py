@@ -6,7 +6,6 @@ A linear program in the monomials suggests the weights, and intervals check the 
 from collections.abc import Iterator
 from fractions import Fraction
 from math import lcm
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +15,7 @@ from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.certificate.steps import WeightedSum, nonnegative_rows
 from popsparse.model.problem import Problem
 from popsparse.runtime.arrays import Floats, owners
+from popsparse.runtime.highs import least_sum
 
 
 def find_contradictions(problem: Problem) -> Iterator[WeightedSum]:
@@ -36,8 +36,6 @@ def find_contradictions(problem: Problem) -> Iterator[WeightedSum]:
 
 def _farkas_weights(rows: Polynomials, count: int) -> Floats | None:
     """The first `count` of weights that leave a negative constant, less some squares."""
-    from scipy.optimize import linprog  # Slow to import, and seldom needed.
-
     starts, monomials, coefficients, _ = terms_of(rows)
     if not 0 < len(coefficients) <= 100_000 or np.any(coefficients.imag):
         return None
@@ -49,18 +47,11 @@ def _farkas_weights(rows: Polynomials, count: int) -> Floats | None:
         return None
     padded = np.pad(distinct, ((0, 0), (0, distinct.shape[1] % 2)), constant_values=NONE)
     is_square = np.all((padded[:, ::2] == padded[:, 1::2]) & (padded[:, ::2] & 2 > 0), axis=1)
-    solve: Any = linprog  # Its stubs leave out sparse matrices.
-    found = solve(
-        np.ones(len(rows)),
-        A_ub=matrix[np.flatnonzero(is_square)],
-        b_ub=-1.0 * (distinct[is_square, 0] == NONE),
-        A_eq=matrix[np.flatnonzero(~is_square)],
-        b_eq=np.zeros((~is_square).sum()),
-        options={"time_limit": 5.0},
-    )
-    if found.x is None or not found.x[:count].max(initial=0) > 0:
+    upper = -1.0 * (distinct[:, 0] == NONE)
+    found = least_sum(matrix, np.where(is_square, -np.inf, 0.0), upper, seconds=5.0)
+    if found is None or not found[:count].max(initial=0) > 0:
         return None
-    own = found.x[:count]
+    own = found[:count]
     shares = [Fraction(max(w, 0.0)).limit_denominator(10**4) for w in own / own.max()]
     common = lcm(*(share.denominator for share in shares))
     return np.array([float(share * common) for share in shares]) if common < 2**53 else None

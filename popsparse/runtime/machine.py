@@ -15,6 +15,9 @@ from threadpoolctl import ThreadpoolController
 from popsparse.runtime import cgroups
 from popsparse.runtime.errors import TooLargeError
 
+_RESERVE_BYTES = 50e6
+"""For a BLAS library's buffer, a kernel's code, and the proof of the best bound so far."""
+
 
 def available_cores() -> int:
     """Those that the process may run on, and no more than its CPU quota keeps busy."""
@@ -46,7 +49,7 @@ def machine_limits() -> tuple[int, float]:
 
 def memory_bytes() -> float:
     """The least of the machine's memory, a container's, and what `ulimit` still allows."""
-    return min(_fixed_limits()[1], _unmapped_bytes())
+    return min(_fixed_limits()[1], unmapped_bytes())
 
 
 @cache
@@ -55,7 +58,7 @@ def _fixed_limits() -> tuple[float, float]:
     return cgroups.cpu_quota(), min(float(psutil.virtual_memory().total), cgroups.memory_limit())
 
 
-def _unmapped_bytes() -> float:
+def unmapped_bytes() -> float:
     """These limits count address space, of which the libraries alone take a gigabyte or so."""
     left = math.inf
     if sys.platform != "win32":
@@ -68,11 +71,17 @@ def _unmapped_bytes() -> float:
     return max(left, 0.0)
 
 
+def require_room(needed: float) -> None:
+    """Raise `MemoryError` in place of a library that would crash or hang for want of the bytes."""
+    if needed + _RESERVE_BYTES > unmapped_bytes():
+        raise MemoryError
+
+
 def require_memory(needed: float, advice: str) -> None:
     """Raise `TooLargeError`, ending with this advice, if the process cannot have these bytes."""
     available = memory_bytes()
     if needed > available:
-        is_ulimit = _unmapped_bytes() < _fixed_limits()[1]
+        is_ulimit = unmapped_bytes() < _fixed_limits()[1]
         holder = "the process's limit (ulimit) leaves" if is_ulimit else "the machine has"
         raise TooLargeError(
             f"This relaxation needs about {_in_units(needed)} of memory "

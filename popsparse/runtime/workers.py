@@ -15,9 +15,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol
 
+from popsparse.runtime.signals import leave_stopping_to_the_parent
+
 _IDLE_SECONDS = 20.0
 """A worker waits so long for the next search, as starting one takes a second or two."""
-_START = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _IDLE: list["LocalWorker"] = []
 
@@ -57,7 +58,7 @@ class LocalWorker:
     def __init__(self) -> None:
         path = os.pathsep.join(map(os.path.abspath, sys.path))
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"{_START}from {__name__} import serve; serve()"],
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -117,6 +118,7 @@ def _end(process: subprocess.Popen[bytes], parent: int) -> None:
 
 def serve() -> None:
     """The worker's loop. An error ends it, and the parent meets that error in doing the work."""
+    leave_stopping_to_the_parent()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     requests = os.fdopen(0, "rb")

@@ -20,10 +20,10 @@ from popsparse.certificate.linear.model import (
 )
 from popsparse.certificate.linear.rows import write_row
 from popsparse.runtime.arrays import Bools, Floats, Ints, SmallInts
+from popsparse.runtime.highs import BY_ROWS, MINIMIZE, new_highs, require_room_for, run
 from popsparse.runtime.kernels import strict_kernel
 
 _OPTIONS = {
-    "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
     "simplex_scale_strategy": 0,
@@ -36,7 +36,6 @@ _OPTIONS = {
 _MOST_WORK = 7e5
 """Of one solve, so that the search can pause and be interrupted."""
 _DUAL, _PRIMAL = 1, 4
-_BY_ROWS, _MINIMIZE = 2, 1
 _HIGHS = highspy.HighsModelStatus
 _STATUSES = {int(own): own for own in highspy.HighsBasisStatus.__members__.values()}
 
@@ -69,10 +68,8 @@ class Program:
     """Column j is shift[j] + scale[j] times that of HiGHS."""
 
     def __init__(self, width: int) -> None:
-        self.highs = highspy._core._Highs()
+        self.highs = new_highs(_OPTIONS)
         self._set = dict(_OPTIONS)
-        for name, value in _OPTIONS.items():
-            self.highs.setOptionValue(name, value)
         self.shift, self.scale, self._limits = np.zeros(width), np.ones(width), np.zeros((2, width))
         self._every, self._continuous = np.arange(width, dtype=np.int32), np.zeros(width, np.int32)
         self.cost = np.zeros(width)
@@ -95,8 +92,9 @@ class Program:
         _choose_scales(model, root, box, self.shift, self.scale, self._limits)
         starts, indices, values, sides = self._filled(model, recipes, start.rows)
         self.row_scale, self._floors = sides[2], sides[0]
+        require_room_for(len(self.cost) + len(self.rows), len(values))
         self.highs.passModel(
-            len(self.cost), len(self.rows), len(values), _BY_ROWS, _MINIMIZE, 0.0, self.cost,
+            len(self.cost), len(self.rows), len(values), BY_ROWS, MINIMIZE, 0.0, self.cost,
             self._limits[0], self._limits[1], sides[0], sides[1], starts, indices, values,
             self._continuous,
         )  # fmt: skip
@@ -114,6 +112,7 @@ class Program:
 
     def add(self, model: Model, recipes: Recipes, rows: SmallInts) -> None:
         starts, indices, values, sides = self._filled(model, recipes, rows)
+        require_room_for(len(self.cost) + len(self.rows) + len(rows), len(values))
         self.highs.addRows(len(rows), sides[0], sides[1], len(values), starts, indices, values)
         self.rows, self.is_optimal = np.concatenate((self.rows, rows)), False
         self.row_scale = np.concatenate((self.row_scale, sides[2]))
@@ -152,7 +151,7 @@ class Program:
         self._option("simplex_iteration_limit", most)
         if seconds < math.inf:
             self._option("time_limit", highs.getRunTime() + max(seconds, 1e-3))
-        highs.run()
+        run(highs)
         known, pivots = highs.getInfoValue("simplex_iteration_count")
         pivots = pivots if known == highspy.HighsStatus.kOk else most // 10
         self.work += 100 + len(self.rows) + pivots * price

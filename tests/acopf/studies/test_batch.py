@@ -2,12 +2,12 @@
 
 import csv
 import json
+import os
 import shutil
 import signal
 import subprocess
 import sys
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -92,22 +92,18 @@ def test_a_killed_scheduler_leaves_what_was_done(cluster, snapshot, tmp_path):
     assert sorted(row["input"] for row in summary(out)) == sorted(map(str, files))
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it sends SIGINT")
+@pytest.mark.skipif(sys.platform == "win32", reason="it signals a process group")
 def test_an_interrupted_batch_resumes(snapshot, tmp_path):
     out = tmp_path / "out"
     for k in range(12):
         snapshot(tmp_path / "in" / f"hour{k}.m", 1 - k / 50)
     command = [sys.executable, "-m", "acopf", "batch", tmp_path / "in", "--out", out]
     command += ["--formulation", "anchored", "--workers", "1"]
-    # A shell's background job ignores SIGINT, and hands that on.
-    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, preexec_fn=heeding
-    ) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
         assert process.stderr.readline().startswith("[1/12]")
         family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(True)]
         ports = [c for member in family for c in member.net_connections() if c.status == "LISTEN"]
-        process.send_signal(signal.SIGINT)
+        os.killpg(process.pid, signal.SIGTERM)  # As a job scheduler does.
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
     assert {port.laddr.ip for port in ports} == {"127.0.0.1"}

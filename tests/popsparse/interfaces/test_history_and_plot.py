@@ -74,7 +74,8 @@ def test_a_bad_plot_is_refused_before_the_solve(tmp_path, monkeypatch, arguments
     assert (done.exit_code, cause in done.output) == (2, True)
 
 
-def test_ctrl_c_leaves_a_point_a_proof_and_a_plot(tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_a_point_a_proof_and_a_plot(tmp_path, stop):
     rng, count = random.Random(0), 60
     terms = {pair: rng.randint(-9, 9) for pair in itertools.combinations(range(count), 2)}
     objective = "\n".join(f" {value:+} x{i} x{j}" for (i, j), value in terms.items() if value)
@@ -95,7 +96,7 @@ def test_ctrl_c_leaves_a_point_a_proof_and_a_plot(tmp_path):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", code, *arguments], cwd=tmp_path, **pipes) as run:
         next(line for line in run.stderr if "best point -" in line)
-        run.send_signal(signal.SIGINT)
+        run.send_signal(stop)
         result = json.loads(run.communicate()[0])
     assert (run.returncode, result["status"], result["certified"]) == (0, "bound", True)
     assert "interrupted" in result["reason"]

@@ -87,19 +87,20 @@ def test_runs_outside_the_main_thread():
         assert pool.submit(solve_nonlinear, Circle(), [0.5, -2]).result().converged
 
 
-def test_ctrl_c_reaches_the_caller(capfd):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_reaches_the_caller(capfd, stop):
     class Interrupted(Circle):
         def hessian(self, *arguments):
-            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(stop)
             return super().hessian(*arguments)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    previous = signal.signal(stop, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             solve_nonlinear(Interrupted(), [0.5, -2])
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        assert signal.getsignal(stop) is signal.default_int_handler
     finally:
-        signal.signal(signal.SIGINT, previous)
+        signal.signal(stop, previous)
     assert capfd.readouterr() == ("", "")
 
 

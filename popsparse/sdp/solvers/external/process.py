@@ -19,6 +19,7 @@ from typing import IO
 
 from popsparse.runtime.clock import now
 from popsparse.runtime.errors import InputError
+from popsparse.runtime.signals import leave_stopping_to_the_parent
 from popsparse.sdp.conic import ConicProgram
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.solvers.external.adapter import Adapter, Answer
@@ -106,7 +107,7 @@ def _end(process: subprocess.Popen[bytes], log: IO[bytes]) -> None:
 
 def serve() -> None:
     """The child's loop. What the solver prints goes to the log, and not among the replies."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    leave_stopping_to_the_parent()
     if sys.platform == "linux":
         # A solver that holds the GIL would else outlive a parent that is killed.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
