@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from popsparse.runtime.machine import machine_limits
     from popsparse.runtime.signals import sigterm_as_ctrl_c
     from popsparse.sdp.settings import Progress, Settings
+    from popsparse.search.conflict import shrink_conflict
     from popsparse.search.history import Snapshot
     from popsparse.search.loop import Bound, FrontEnd, Search
     from popsparse.search.result import Result
@@ -46,6 +47,7 @@ else:
         "runtime.files": ["write_atomically"],
         "runtime.machine": ["machine_limits"],
         "runtime.signals": ["sigterm_as_ctrl_c"],
+        "search.conflict": ["shrink_conflict"],
         "search.history": ["Snapshot"],
         "interfaces.api": ["maximize", "minimize", "solve_file"],
         "interfaces.verifying": ["verify"],
@@ -109,6 +111,7 @@ __all__ = [
     "plot_bounds",
     "plot_sparsity",
     "require_extra",
+    "shrink_conflict",
     "sigterm_as_ctrl_c",
     "solve_file",
     "solve_nonlinear",

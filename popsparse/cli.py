@@ -86,6 +86,12 @@ def main() -> None:
 @click.option("--solver", default="native", help="native, clarabel, scs, mosek or sdpa.")
 @click.option("--gap", type=float, default=1e-3, metavar="PERCENT", help="What counts as optimal.")
 @click.option("--absolute-gap", type=float, help="A gap this small is optimal too. [default: 1e-6]")
+@click.option(
+    "--feasibility-tolerance",
+    type=float,
+    default=1e-6,
+    help="A problem that is empty by less is solved as widened. [default: 1e-6]",
+)
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after so many seconds.")
 @click.option("--threads", type=int, help="By default every core.")
 @click.option("--checkpoint", metavar="FILE", help="Save the tree here, and resume from it.")

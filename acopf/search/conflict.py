@@ -14,7 +14,7 @@ from acopf.network.network import Bools, Network
 from acopf.network.topology import anchors
 from acopf.search.branching import marked, minimize_by_cases
 from acopf.search.solvers import Solvers
-from popsparse import Certificate
+from popsparse import Certificate, shrink_conflict
 
 _LEVELS = (3e-2, 1e-3, 1e-5)
 """Of the largest multiplier: what is first tried, and what next."""
@@ -50,13 +50,10 @@ class ConflictSearch:
         assert self.selection
         self._ends_at = self.solvers.clock.seconds() + seconds
         # The limits run from the least blamed, which can often go in large groups.
-        needed, step = 0, max(1, len(self.selection.limits) // 8)
-        while needed < len(limits := self.selection.limits) and self._seconds_left() > 0:
-            rest = [*limits[:needed], *limits[needed + step :]]
-            if self._proves(self.selection._replace(limits=rest)):
-                step *= 2
-            else:
-                needed, step = needed + (step == 1), max(1, step // 4)
+        whole = self.selection
+        shrink_conflict(
+            whole.limits, lambda rest: self._proves(whole._replace(limits=rest)), self._seconds_left
+        )
         return self._seconds_left() > 0
 
     @property

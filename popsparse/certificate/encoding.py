@@ -16,7 +16,7 @@ from popsparse.certificate.homogenization import Homogenization
 from popsparse.certificate.identity import Identity
 from popsparse.certificate.identity_arrays import Arrays, expect, identity_arrays, read_identity
 from popsparse.certificate.lagrangian import Lagrangian
-from popsparse.certificate.lattice import RoundedUp
+from popsparse.certificate.lattice import RoundedRows, RoundedUp
 from popsparse.certificate.level_set import LevelSet
 from popsparse.certificate.linear.lifting import Lifting
 from popsparse.certificate.linear.root import Deductions, Enclosure, SplitCuts
@@ -27,10 +27,12 @@ from popsparse.certificate.parts import Parts
 from popsparse.certificate.proof import AsWritten, Proof, Split, SumOfSquares, TermByTerm
 from popsparse.certificate.quadratic import CompletedSquares
 from popsparse.certificate.steps import ImpliedBounds, Scaling, WeightedSum
+from popsparse.certificate.widening import Widening
 from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, Numbers, SmallInts
 
 KINDS: dict[str, Any] = {
     "proof": Proof,
+    "widening": Widening,
     "defined bounds": DefinedBounds,
     "margin": Margin,
     "elimination": Elimination,
@@ -44,6 +46,7 @@ KINDS: dict[str, Any] = {
     "as written": AsWritten,
     "cuts": Cuts,
     "low degree": LowDegree,
+    "rounded rows": RoundedRows,
     "rounded up": RoundedUp,
     "completed squares": CompletedSquares,
     "exact squares": ExactSquares,

@@ -1,4 +1,4 @@
-"""An objective in discrete variables may take only evenly spaced values. A bound then rounds up."""
+"""A polynomial in discrete variables may take only evenly spaced values, so its bounds round."""
 
 import math
 from dataclasses import dataclass
@@ -7,11 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from popsparse.algebra import exact
+from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import NONE
-from popsparse.algebra.numbers import below
+from popsparse.algebra.numbers import below, real_range
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.certificate.proof import Proof
-from popsparse.model.problem import Problem
+from popsparse.certificate.steps import Step
+from popsparse.model.problem import Kind, Problem, Variables
+from popsparse.runtime.arrays import Bools
 
 _MOST_TERMS = 1e7
 
@@ -44,9 +48,7 @@ def lattice_of(problem: Problem) -> Lattice | None:
     is_constant, sizes = monomials[:, 0] == NONE, np.abs(coefficients)
     if radii.any() or coefficients.imag.any() or is_constant.all() or not sizes.max() < 1e100:
         return None
-    exact = [*map(Fraction, np.unique(sizes[~is_constant]).tolist())]
-    denominator = math.lcm(*(size.denominator for size in exact))
-    spacing = Fraction(math.gcd(*(int(size * denominator) for size in exact)), denominator)
+    spacing = _spacing([*map(Fraction, np.unique(sizes[~is_constant]).tolist())])
     return Lattice(Fraction(float(coefficients[is_constant].real.sum())), spacing)
 
 
@@ -59,3 +61,43 @@ class RoundedUp:
     def proved_bound(self, problem: Problem) -> float:
         bound, lattice = self.proof.proved_bound(problem), lattice_of(problem)
         return lattice.rounded_up(bound) if lattice else bound
+
+
+@dataclass(frozen=True, eq=False)
+class RoundedRows(Step):
+    """Chvátal and Gomory's rounding. Each row whose terms take only multiples of some number is
+    added again, with its constant lowered to such a multiple."""
+
+    def apply(self, problem: Problem) -> Problem:
+        whole, rows = whole_valued(problem.variables), list[Exact]()
+        for family in problem.constraints:
+            signs = {Kind.NONNEGATIVE: (1,), Kind.ZERO: (1, -1)}.get(family.kind, ())
+            for row in exact.from_polynomials(family.polynomials) if signs else ():
+                if all(whole[x >> 2] for monomial in row for x in monomial):
+                    rows += filter(None, (_rounded(exact.scale(row, sign)) for sign in signs))
+        result = problem.copy()
+        if rows:
+            result.require_nonnegative(exact.to_polynomials(rows))
+        return result
+
+
+def whole_valued(variables: Variables) -> Bools:
+    with np.errstate(invalid="ignore"):
+        has_whole_ends = (variables.lower % 1 == 0) & (variables.upper % 1 == 0)
+    is_listed = variables.discrete | (variables.lower == variables.upper)
+    return np.asarray(variables.integer | (is_listed & has_whole_ends & ~variables.is_complex))
+
+
+def _rounded(row: Exact) -> Exact | None:
+    """None unless its varying terms are rational, and the same in each reading."""
+    varying = {monomial: value for monomial, value in row.items() if monomial}
+    sizes = [Fraction(value) for value in varying.values() if isinstance(value, int | Fraction)]
+    if not sizes or len(sizes) < len(varying):
+        return None
+    spacing = _spacing(sizes)
+    return exact.add([varying, {(): real_range(row.get((), 0))[1] // spacing * spacing}])
+
+
+def _spacing(sizes: list[Fraction]) -> Fraction:
+    denominator = math.lcm(*(size.denominator for size in sizes))
+    return Fraction(math.gcd(*(int(size * denominator) for size in sizes)), denominator)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 from popsparse.interfaces.arguments import Domains, Path, source_of
@@ -9,9 +10,10 @@ from popsparse.io.reading import read_statement
 from popsparse.model.user_problem import UserProblem, user_problem
 from popsparse.relaxation.reductions import TermSparsity
 from popsparse.runtime.machine import blas_threads, no_cycle_collection
+from popsparse.search.conflict import conflict_finder
 from popsparse.search.options import Keywords, Options
 from popsparse.search.result import Result
-from popsparse.search.solving import solve
+from popsparse.search.tolerance import solve_to_tolerance
 from popsparse.sparsity.strategies import Strategy
 
 
@@ -32,6 +34,7 @@ def minimize(
     symmetry: bool | Sequence[Any] = True,
     gap: float = 1e-3,
     absolute_gap: float | None = None,
+    feasibility_tolerance: float = 1e-6,
     solver: str = "native",
     time_limit: float | None = None,
     threads: int | None = None,
@@ -76,6 +79,9 @@ def minimize(
     absolute_gap : float, optional
         A gap this small is optimal too. By default it is 1e-6, times the objective's variation
         over the box if that is under 1.
+    feasibility_tolerance : float
+        "infeasible" means that no point meets the constraints to within this. A problem that is
+        empty by less is solved as widened. With 0 the data are taken as exact.
     solver : str
         The name of the semidefinite solver.
     time_limit : float, optional
@@ -120,6 +126,7 @@ def maximize(
     symmetry: bool | Sequence[Any] = True,
     gap: float = 1e-3,
     absolute_gap: float | None = None,
+    feasibility_tolerance: float = 1e-6,
     solver: str = "native",
     time_limit: float | None = None,
     threads: int | None = None,
@@ -133,6 +140,8 @@ def maximize(
     ----------
     objective, constraints, bounds, binary, spin, integer
         The problem, as in `minimize`.
+    feasibility_tolerance
+        What counts as feasible, as in `minimize`.
     order, cuts, sparsity, term_sparsity, term_steps, symmetry
         The relaxation, as in `minimize`.
     branching, gap, absolute_gap, solver, time_limit, threads, checkpoint, scheduler, on_progress
@@ -195,4 +204,7 @@ def _solve(read: Callable[[], UserProblem], options: Options) -> Result:
     with blas_threads(1):
         with no_cycle_collection():
             user = read()
-        return solve(user, options, search, began)
+        result = replace(solve_to_tolerance(user, options, search), _user=user)
+        if result.status == "infeasible":
+            result = replace(result, _find_conflict=conflict_finder(result, options, search))
+    return replace(result, seconds=time.monotonic() - began)

@@ -40,8 +40,12 @@ class Origins:
     """For each variable, of the row that became this bound. None if there is none."""
 
 
+class BoundsLabel(str):
+    """Its type tells it from a constraint that has the same name."""
+
+
 def bounds_label(variable: object) -> str:
-    return f"bounds of {variable}"
+    return BoundsLabel(f"bounds of {variable}")
 
 
 @dataclass(frozen=True, eq=False)

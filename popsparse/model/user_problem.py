@@ -34,6 +34,8 @@ class UserProblem:
     """The inequalities that were stated as strict."""
     origins: Origins | None = None
     """The user's constraint behind each row and bound of `problem`, unless that was given."""
+    source: Statement | Problem | None = None
+    """What it was made from."""
 
     @property
     def stated_count(self) -> int:
@@ -46,13 +48,13 @@ def user_problem(source: Statement | Problem, maximize: bool = False) -> UserPro
     if isinstance(source, Statement):
         own = lifted(source)
         problem, origins = labeled_problem(own)
-        notes = own.known_cause, tuple(own.positive), origins
+        notes = own.known_cause, tuple(own.positive), origins, source
         return UserProblem(exactly(problem), own.keys, own.maximize, problem.variables, *notes)
     problem, names = source.copy(), source.variables.names
     problem.objective = -problem.objective if maximize else problem.objective
     problem._floor = -np.inf
     keys = names if len(set(names)) == len(names) else tuple(range(len(names)))
-    return UserProblem(exactly(problem), keys, maximize, problem.variables)
+    return UserProblem(exactly(problem), keys, maximize, problem.variables, source=source.copy())
 
 
 def exactly(problem: Problem) -> Problem:

@@ -19,7 +19,7 @@ from popsparse.search.loop import INTERRUPTED, Search
 from popsparse.search.options import Options
 from popsparse.search.result import Result
 
-Solve = Callable[[UserProblem, Options, Search, float], Result]
+Solve = Callable[[UserProblem, Options, Search], Result]
 
 _PASSES = 3
 _OF_THE_GAP = 0.9
@@ -90,11 +90,11 @@ class Apart:
 
     def _search(self, part: _Part, gap: float, absolute_gap: float, seconds: float) -> None:
         options = replace(self._context.options, gap=gap, absolute_gap=absolute_gap)
-        options = replace(options, time_limit=seconds, on_progress=None)
+        options = replace(options, time_limit=seconds, on_progress=None, first_point=None)
         search, own = options.new_search(), part.problem.variables
         try:
             user = UserProblem(part.problem, tuple(range(len(own))), False, own)
-            result = self._solve(user, options, search, 0.0)
+            result = self._solve(user, options, search)
         except InputError:  # It is past some limit, which the whole may not be.
             return
         proved = result.certificate

@@ -12,7 +12,8 @@ from popsparse.certificate.quadratic import CompletedSquares, free_minimum
 from popsparse.certificate.steps import ImpliedBounds
 from popsparse.local.rays import falling_ray
 from popsparse.presolve.contradiction import find_contradictions
-from popsparse.presolve.transformed import EmptyError
+from popsparse.presolve.divisibility import rounding_steps
+from popsparse.presolve.transformed import EmptyError, Transformed
 from popsparse.runtime.arrays import Complexes
 from popsparse.search.apart import Solve
 from popsparse.search.attempt import Attempt
@@ -74,10 +75,12 @@ class PolynomialFrontEnd:
         context = self.context
         if any(point.is_exact for _, point in context.search.points()):
             return []
-        for weights in find_contradictions(context.user.problem):
-            bound = context.proved(Proof((weights, ImpliedBounds()), TermByTerm()))
-            if bound.value == math.inf:
-                return [bound]
+        problem = context.user.problem
+        for first in [(), rounding_steps(problem)] if problem.variables.integer.any() else [()]:
+            for weights in find_contradictions(Transformed(problem).then(*first).problem):
+                bound = context.proved(Proof((*first, weights, ImpliedBounds()), TermByTerm()))
+                if bound.value == math.inf:
+                    return [bound]
         return []
 
     def next_bound(self, search: Search) -> Bound | None:
@@ -168,6 +171,8 @@ class PolynomialFrontEnd:
 
     def finish(self, search: Search) -> None:
         context = self.context
+        if context.options.wants_any_point:
+            return
         if self.ray is None:
             search.bounds += exactly_rounded(context)
         if self.ray is not None or not search.is_closed() or context.options.order is not None:

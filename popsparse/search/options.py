@@ -10,7 +10,7 @@ from typing import Any, TypedDict
 
 from popsparse.model.user_problem import UserProblem
 from popsparse.relaxation.reductions import Reductions, TermSparsity
-from popsparse.runtime.arrays import Ints
+from popsparse.runtime.arrays import Complexes, Ints
 from popsparse.runtime.errors import InputError
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.solvers.registry import find_backend
@@ -18,6 +18,7 @@ from popsparse.search.loop import Search
 from popsparse.sparsity.strategies import Group, Sparsity, Strategy
 
 _AMOUNTS = {"gap": "a percentage", "absolute_gap": "a number", "time_limit": "a number of seconds"}
+_AMOUNTS |= {"feasibility_tolerance": "a number"}
 
 
 class Keywords(TypedDict, total=False):
@@ -31,6 +32,7 @@ class Keywords(TypedDict, total=False):
     solver: str
     gap: float
     absolute_gap: float | None
+    feasibility_tolerance: float
     time_limit: float | None
     threads: int | None
     checkpoint: str | os.PathLike[str] | None
@@ -50,6 +52,7 @@ class Options:
     solver: str = "native"
     gap: float = 1e-3
     absolute_gap: float | None = None
+    feasibility_tolerance: float = 1e-6
     time_limit: float | None = None
     threads: int | None = None
     checkpoint: str | os.PathLike[str] | None = None
@@ -59,16 +62,22 @@ class Options:
     """Whether the problem only serves another's search."""
     permutations: tuple[Ints, ...] = ()
     """A given `symmetry`, once it has been checked against the problem."""
+    wants_any_point: bool = False
+    """Whether the first feasible point ends the search."""
+    first_point: Complexes | None = None
+    """Offered before the search begins."""
 
     def __post_init__(self) -> None:
         for name, meaning in _AMOUNTS.items():
             value = getattr(self, name)
-            if value is None and name != "gap":
+            if value is None and name in ("absolute_gap", "time_limit"):
                 continue
             is_number = isinstance(value, Real | Decimal) and float(value) >= 0
             if not is_number or (value == math.inf and name != "time_limit"):
                 raise InputError(f"{name} must be {meaning} of at least 0, not {value!r}.")
             object.__setattr__(self, name, float(value))
+        if (tolerance := self.feasibility_tolerance) >= 0.5:
+            raise InputError(f"feasibility_tolerance must be under 0.5, not {tolerance!r}.")
         if not isinstance(self.cuts, bool | None):
             raise InputError(f"cuts must be True, False or None, not {self.cuts!r}.")
         if not isinstance(self.symmetry, bool | list | tuple):

@@ -4,19 +4,25 @@ import html
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from popsparse.certificate.certificate import Certificate
 from popsparse.model.user_problem import UserProblem
 from popsparse.relaxation.relaxation import Relaxation
 from popsparse.relaxation.solution import Solution
+from popsparse.runtime.arrays import Complexes
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.printing import outward
 from popsparse.search.attempt import Attempt
 from popsparse.search.history import Snapshot
 
 Status = Literal["optimal", "bound", "infeasible", "no_bound"]
-_SHOWN_POINTS, _SHOWN_VALUES = 8, 6
+_SHOWN_POINTS, _SHOWN_VALUES, _SHOWN_NAMES = 8, 6, 20
+
+
+class Conflict(NamedTuple):
+    labels: list[str | int]
+    is_minimal: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,6 +52,11 @@ class Result:
     seconds: float
     history: tuple[Snapshot, ...] = ()
     """Both bounds each time that one of them moved, and at the end of the search."""
+    widening: float = 0.0
+    """The most by which a constraint was loosened, for rounding or as no point meets it exactly."""
+    _find_conflict: Callable[[], Conflict] | None = field(default=None, repr=False)
+    _points: tuple[Complexes, ...] = field(default=(), repr=False)
+    """The minimizers, with the added variables."""
     _user: UserProblem = field(repr=False)
     _attempt: Attempt | None = field(repr=False)
     _stated: Callable[[], Attempt] | None = field(default=None, repr=False)
@@ -55,6 +66,19 @@ class Result:
     def certified(self) -> bool:
         """Whether the relaxation's bound, or infeasibility, is proved and not only numerical."""
         return self.certificate is not None
+
+    @property
+    def conflict(self) -> list[str | int] | None:
+        """If infeasible, constraints that cannot hold together within the variables' bounds.
+
+        They are given by their names, or else by their positions from 0. They are looked for when
+        first asked for, in the time that the search had left.
+        """
+        return list(self._conflict.labels) if self._conflict else None
+
+    @cached_property
+    def _conflict(self) -> Conflict | None:
+        return self._find_conflict() if self._find_conflict else None
 
     @property
     def relaxation(self) -> Relaxation | None:
@@ -110,6 +134,8 @@ class Result:
             "upper_bound": self.upper_bound,
             "gap_percent": self.gap_percent,
             "certified": self.certified,
+            "widening": self.widening,
+            "conflict": self.conflict,
             "seconds": self.seconds,
             "order": self.order,
             "groups": {"count": len(sizes) or None, "max_size": max(sizes, default=None)},
@@ -134,6 +160,16 @@ class Result:
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("status", self.status), *([("reason", self.reason)] if self.reason else [])]
+        if self._conflict and (labels := self._conflict.labels):
+            text = (
+                f"constraint{'s' * (len(labels) > 1)} {', '.join(map(str, labels[:_SHOWN_NAMES]))}"
+            )
+            text += f" and {len(labels) - _SHOWN_NAMES} more" * (len(labels) > _SHOWN_NAMES)
+            rows.append(
+                ("conflict", text + " (some may be needless)" * (not self._conflict.is_minimal))
+            )
+        if self.widening:
+            rows.append(("widened", f"constraints by at most {outward(self.widening, 1, 2)}"))
         notes = ["certified" if self.certified else "numerical", "checked point"]
         bounds = {"lower bound": self.lower_bound, "upper bound": self.upper_bound}
         for (label, value), note, side in zip(

@@ -1,7 +1,6 @@
 """From a user's problem through the search to its status, in the user's own terms."""
 
 import math
-import time
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -10,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from popsparse.certificate.centres import centred
+from popsparse.certificate.defined_bounds import DefinedBounds
 from popsparse.certificate.elimination import Elimination
 from popsparse.certificate.proof import Proof, TermByTerm
 from popsparse.certificate.steps import Step
 from popsparse.certificate.verification import Certifier
+from popsparse.certificate.widening import Widening
 from popsparse.model.problem import Problem
 from popsparse.model.user_problem import UserProblem
+from popsparse.presolve.allowance import amount_of
 from popsparse.presolve.substitution import substituted
 from popsparse.presolve.transformed import Transformed
 from popsparse.relaxation.placement import least_order
@@ -30,7 +32,6 @@ from popsparse.search.hierarchy import Hierarchy
 from popsparse.search.loop import INTERRUPTED, TIME_LIMIT, Search
 from popsparse.search.options import Options
 from popsparse.search.result import Result, Status
-from popsparse.search.tree.checkpoint import stored_boxes
 
 _ABSOLUTE_GAP = 1e-6
 _VALUE_NEAR_ZERO = 1e5
@@ -40,20 +41,34 @@ _ROUGH_GAP, _ROUGH_SHARE = 50.0, 0.01
 _INFEASIBLE = "No point satisfies all the constraints."
 
 
-def solve(user: UserProblem, options: Options, search: Search, began: float) -> Result:
-    """`began` is by the wall clock, which also counts compiling."""
+def solve(
+    user: UserProblem, options: Options, search: Search, first: tuple[Step, ...] = ()
+) -> Result:
+    """`first` may hold a widening, and then the boxes of the added variables."""
     if not isinstance(options.symmetry, bool):
         given = tuple(given_permutations(user, options.symmetry))
         options = replace(options, symmetry=True, permutations=given)
-    if not user.problem._definitions:
-        return _solve(user, options, search, began)
-    stored = None if options.checkpoint is None else stored_boxes(options.checkpoint, user)
-    step, boxed = stored or with_defined_bounds(user, search, partial(_solve_auxiliary, options))
-    result = _solve(replace(user, problem=boxed), options, search, began, (user, (step,)))
-    if not (result.certificate and (proof := result.certificate._proof)):
+    own, amount = user, 0.0
+    for step in first:
+        if isinstance(step, Widening):
+            own, amount = widened(own, step), amount_of(step, own)
+        else:
+            own = replace(own, problem=step.apply(own.problem) or own.problem)
+    if user.problem._definitions and not any(isinstance(step, DefinedBounds) for step in first):
+        step, boxed = with_defined_bounds(own, search, partial(_solve_auxiliary, options))
+        own, first = replace(own, problem=boxed), (*first, step)
+    result = _solve(own, options, search, (user, first))
+    result = replace(result, widening=0.0 if result.status == "infeasible" else amount)
+    if not (first and result.certificate and (proof := result.certificate._proof)):
         return result
-    whole = Proof((step, *proof.steps), proof.conclusion)
+    whole = Proof((*first, *proof.steps), proof.conclusion)
     return replace(result, certificate=Certifier(user)(whole, result.certificate.bound))
+
+
+def widened(user: UserProblem, step: Widening) -> UserProblem:
+    own = user.given
+    given = replace(own, lower=np.fmin(own.lower, step.lower), upper=np.fmax(own.upper, step.upper))
+    return replace(user, problem=step.apply(user.problem), given=given)
 
 
 def _solve_auxiliary(
@@ -65,7 +80,7 @@ def _solve_auxiliary(
     user = UserProblem(problem, tuple(range(len(problem.variables))), False, problem.variables)
     search = rough.new_search()
     try:
-        result = _solve(user, rough, search, time.monotonic())
+        result = _solve(user, rough, search)
     except TooLargeError:
         return None
     if search.stopped == INTERRUPTED:
@@ -77,34 +92,39 @@ def _solve(
     user: UserProblem,
     options: Options,
     search: Search,
-    began: float,
     stated: tuple[UserProblem, tuple[Step, ...]] | None = None,
 ) -> Result:
     start = substituted(user.problem) if options.may_presolve else Transformed(user.problem)
     steps, boxed = centred(start.problem)
     steps = start.steps + steps
     result = partial(Result, lower_bound=None, upper_bound=None, gap_percent=None, minimizers=[])
-    result = partial(result, _user=user, _attempt=None, certificate=None)
+    result = partial(result, _user=user, _attempt=None, certificate=None, seconds=0.0)
     infeasible = partial(result, status="infeasible", reason=user.known_cause or _INFEASIBLE)
     if boxed is None:
         proof = Proof(steps, TermByTerm())
         certificate = Certifier(user)(proof, proof.proved_bound(user.problem))
-        return infeasible(certificate=certificate, seconds=time.monotonic() - began)
+        return infeasible(certificate=certificate)
 
     context = Context(user, Transformed(boxed, steps), options, search)
     context.stated = stated or context.stated
     context.solve_auxiliary = partial(_solve_auxiliary, options)
-    if options.absolute_gap is None:
+    if options.wants_any_point:
+        search.absolute_gap = 1e300
+    elif options.absolute_gap is None:
         search.absolute_gap = _ABSOLUTE_GAP * min(1.0, context.primal.size_on_box)
         search.absolute_gap *= _ROUGH_SHARE if options.is_auxiliary else 1
     front_end = PolynomialFrontEnd(context, solve)
+    if options.first_point is not None:
+        context.primal.offer(options.first_point)
     with closing(context.crew):
-        search.run(front_end)
+        if options.wants_any_point and search.seconds_left():
+            context.primal.descend(context.primal.middle(), warm=False)
+        if not (options.wants_any_point and context.primal.best):
+            search.run(front_end)
         front_end.salvage()
 
     best, cost = search.best_bound(), search.best_cost()
-    known: dict[str, Any] = {"_attempt": _bounding(context), "seconds": time.monotonic() - began}
-    known["history"] = context.history.ended()
+    known: dict[str, Any] = {"_attempt": _bounding(context), "history": context.history.ended()}
     shown = known["_attempt"]
     is_replaced = shown and any(isinstance(step, Elimination) for step in shown.steps)
     if is_replaced or (not shown and isinstance(best.source, str)):
@@ -117,13 +137,15 @@ def _solve(
     bound, value = (own if math.isfinite(own) else None for own in (best.value, cost))
     lower, upper = (_negated(value), _negated(bound)) if user.maximize else (bound, value)
     status, reason = _status(context)
+    points = tuple(point.values for point in context.primal.best_points())
     return result(
         status=status,
         reason=reason,
         lower_bound=lower,
         upper_bound=upper,
         gap_percent=_gap_percent(best.value, cost, search.absolute_gap),
-        minimizers=[_named(user, point.values) for point in context.primal.best_points()],
+        minimizers=[_named(user, point) for point in points],
+        _points=points,
         certificate=None if bound is None else best.certificate,
         **known,
     )

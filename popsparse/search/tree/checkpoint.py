@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -15,29 +16,35 @@ from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.defined_bounds import DefinedBounds
 from popsparse.certificate.linear.tree import Tree
 from popsparse.certificate.proof import Proof, TermByTerm, limited
+from popsparse.certificate.steps import Step, apply_all
 from popsparse.certificate.verification import Certifier
-from popsparse.model.problem import Problem
+from popsparse.certificate.widening import Widening
 from popsparse.model.user_problem import UserProblem
 from popsparse.runtime.clock import now
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.files import require_writable
 from popsparse.search.context import Context
+from popsparse.search.options import Options
+from popsparse.search.tree.resuming import are_equal
 from popsparse.search.tree.search import TreeSearch
 
 _LEAST_PAUSE, _PAUSE_FOR_A_SECOND = 2.0, 20.0
 """Seconds between two saves: at least, and for each second that the last one took."""
 
 
-def stored_boxes(
-    path: str | os.PathLike[str], user: UserProblem
-) -> tuple[DefinedBounds, Problem] | None:
-    """Those of the added variables. Timed searches found them, so a new run might find others."""
-    stored = _read(path, user)
-    step = stored[0].steps[0] if stored and stored[0].steps else None
-    if not isinstance(step, DefinedBounds):
+def stored_start(options: Options, user: UserProblem) -> tuple[Step, ...] | None:
+    """The widening and the added variables' boxes on which a stored search rests, if there is one.
+
+    Timed searches found them, so a new run might find others.
+    """
+    if (path := options.checkpoint) is None or (stored := _read(path, user)) is None:
         return None
+    steps = tuple(takewhile(lambda own: isinstance(own, Widening | DefinedBounds), stored[0].steps))
+    if steps and isinstance(steps[0], Widening) and not options.feasibility_tolerance:
+        raise InputError(f"{path}: it was begun with a feasibility tolerance, and needs one.")
     with _blaming(path):
-        return step, step.apply(user.problem)
+        apply_all(steps, user.problem)
+    return steps
 
 
 def _read(path: str | os.PathLike[str], user: UserProblem) -> tuple[Proof, list[Any]] | None:
@@ -89,6 +96,8 @@ class Checkpoint:
             context.primal.offer(np.nan_to_num(np.array(point, np.complex128)))
         tree, root = proof.conclusion, self._steps
         has_our_root = [*map(type, proof.steps[: len(root)])] == [*map(type, root)]
+        if has_our_root and isinstance(root[0], Widening):
+            has_our_root = are_equal(proof.steps[0], root[0])
         if not (isinstance(tree, Tree) and len(tree.claimed) > 1 and has_our_root):
             return None
         # A tree for a wider gap than today's has thrown away what is now needed.

@@ -16,7 +16,7 @@ from popsparse.search.tree.nodes import Nodes
 
 def resumed(prover: Prover, tree: Tree) -> Nodes:
     """Make its deductions again, on a new prover. Raises `MismatchError`."""
-    require(_are_equal(prover.lifting, tree.root.lifting), "its relaxation is another one")
+    require(are_equal(prover.lifting, tree.root.lifting), "its relaxation is another one")
     tree.proved_bound(prover.problem)
     prover.resume(tree.root, tree.deductions.sums.indices)
     first = np.append(0, np.cumsum(tree.deduction_count)).tolist()
@@ -49,9 +49,9 @@ def resumed(prover: Prover, tree: Tree) -> Nodes:
     return nodes
 
 
-def _are_equal(first: Any, second: Any) -> bool:
+def are_equal(first: Any, second: Any) -> bool:
     if is_dataclass(first):
         return all(
-            _are_equal(getattr(first, f.name), getattr(second, f.name)) for f in fields(first)
+            are_equal(getattr(first, f.name), getattr(second, f.name)) for f in fields(first)
         )
     return np.array_equal(first, second)

@@ -1,0 +1,108 @@
+"""By how much each constraint may be missed: for its data's rounding, and by the tolerance."""
+
+import numpy as np
+
+from popsparse.algebra import exact
+from popsparse.algebra.numbers import Readings
+from popsparse.algebra.polynomials import largest, term_sizes, terms_of
+from popsparse.certificate.widening import Widening
+from popsparse.model.problem import Constraints, Kind
+from popsparse.model.user_problem import UserProblem
+from popsparse.runtime.arrays import Bools, Floats, joined, owners
+
+_ROUNDING = 2.0**-42
+"""Of a row's largest term: a thousand units in the last place."""
+_REACH = 2.0**12
+"""Times a row's size near 1. On a wider box its largest terms say nothing of its points."""
+_OF_TOLERANCE = 1 / 16
+"""The most that rounding may take, so that a point which uses it is still well within."""
+_TYPED_DIGITS = 11
+"""A float with more was computed. One with fewer is exactly its decimal, which is also proved."""
+
+
+class Allowance:
+    def __init__(self, user: UserProblem, tolerance: float) -> None:
+        own, families = user.given, user.problem.constraints
+        self._user, self._tolerance = user, tolerance
+        ends = np.abs([own.lower, own.upper])
+        least = np.abs(np.clip(0, own.lower, own.upper))
+        near_one = np.clip(1, least, ends.max(0))
+        farthest = np.maximum(np.where(ends < 1e100, ends, 0).max(0), near_one)
+        self._sizes, on_box = (
+            joined([_sizes(family, reach) for family in families], np.float64)
+            for reach in (near_one, farthest)
+        )
+        if user.origins:  # The rows that define added variables are not the user's.
+            self._sizes *= [label is not None for labels in user.origins.rows for label in labels]
+        has_computed_end = _is_computed(ends).any(0)
+        is_rounded = joined([_is_rounded(family, has_computed_end) for family in families], bool)
+        rounding = _ROUNDING * np.minimum(on_box, _REACH * self._sizes)
+        rounding = np.minimum(rounding, _OF_TOLERANCE * tolerance) * is_rounded
+        # Powers of 2 keep the exact constants short.
+        self._rounding = np.ldexp(0.5 * (rounding > 0), np.frexp(rounding)[1])
+
+    def for_rounding(self) -> Widening | None:
+        """None if all the data are exact. A real variable's bound is allowed for in its rows."""
+        own = self._user.given
+        ends = np.abs([own.lower, own.upper])
+        moves = np.minimum(_ROUNDING * ends.clip(min=1), self._tolerance) * own.integer
+        step = Widening(self._rounding, *self._box(moves), as_radii=True)
+        return step if amount_of(step, self._user) else None
+
+    def at(self, share: float, *, as_radii: bool = False) -> Widening:
+        """That share of the tolerance."""
+        own, tolerance = self._user.given, share * self._tolerance
+        ends = np.abs([own.lower, own.upper])
+        moves = np.where(own.integer, self._tolerance, tolerance * ends.clip(max=1))
+        amounts = np.maximum(tolerance * self._sizes.clip(max=1), self._rounding)
+        return Widening(amounts, *self._box(moves * ~own.discrete), as_radii=as_radii)
+
+    def _box(self, moves: Floats) -> tuple[Floats, Floats]:
+        own = self._user.given
+        lower, upper = own.lower - moves[0], own.upper + moves[1]
+        return (
+            np.where(own.integer, np.minimum(np.ceil(lower), own.lower), lower),
+            np.where(own.integer, np.maximum(np.floor(upper), own.upper), upper),
+        )
+
+
+def amount_of(step: Widening, user: UserProblem) -> float:
+    """The most by which it moves a constraint or a bound."""
+    with np.errstate(invalid="ignore"):
+        moves = step.amounts, user.given.lower - step.lower, step.upper - user.given.upper
+    return float(np.fmax.reduce(np.concatenate(moves), initial=0))
+
+
+def _sizes(family: Constraints, reach: Floats) -> Floats:
+    """Of each constraint's largest term."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        terms = np.nan_to_num(term_sizes(family.polynomials, reach)).clip(max=1e200)
+    sizes = largest(family.polynomials, terms).reshape(len(family), family.size**2).max(1)
+    return np.asarray(np.maximum(sizes, family.limits) if family.kind == Kind.MODULUS else sizes)
+
+
+def _is_computed(values: Floats) -> Bools:
+    is_usual = (values > 1e-200) & (values < 1e200)
+    values = np.where(is_usual, values, 1)
+    digits = values * 10.0 ** (_TYPED_DIGITS - 1 - np.floor(np.log10(values)))
+    is_long = np.abs(digits - np.round(digits)) > 2.0**-51 * digits
+    # 0.1 + 0.2 is a unit in the last place from 0.3, which only its printed form shows.
+    short, place = np.unique(values[~is_long], return_inverse=True)
+    is_off = [float(f"{value:.{_TYPED_DIGITS}g}") != value for value in short.tolist()]
+    is_long[~is_long] = np.array(is_off, bool)[place]
+    return np.asarray(is_long & ((values % 1 != 0) | (values >= 2**53)))
+
+
+def _is_rounded(family: Constraints, has_computed_end: Bools) -> Bools:
+    """Whether a constraint holds a computed float, or a variable with such a bound."""
+    starts, monomials, coefficients, radii = terms_of(family.polynomials)
+    row, found = owners(starts), np.zeros(len(family.polynomials), bool)
+    found[row[np.append(has_computed_end, False)[monomials >> 2].any(1)]] = True
+    is_long = _is_computed(np.abs([coefficients.real, coefficients.imag])).any(0) & (radii > 0)
+    if len(doubtful := np.unique(row[is_long])):
+        rows = exact.from_polynomials(family.polynomials)
+        # A fraction or a constant such as √2 is long too, but it was not rounded.
+        for k in doubtful.tolist():
+            found[k] |= any(isinstance(value, Readings) for value in rows[k].values())
+    of_constraints = found.reshape(len(family), family.size**2).any(1)
+    return np.asarray(of_constraints | _is_computed(family.limits))
