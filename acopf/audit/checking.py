@@ -39,6 +39,7 @@ def check(
     explain: bool = True,
     solver: str = "native",
     gap: float = 0.01,
+    feasibility_tolerance: float = 1e-6,
     time_limit: float = 600.0,
     threads: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
@@ -58,7 +59,7 @@ def check(
         By default the one that the network was read with.
     dc_lines : bool
         As in `read`, for a case that is not yet a `Network`.
-    explain, solver, gap, time_limit, threads, on_progress, **modelling
+    explain, solver, gap, feasibility_tolerance, time_limit, threads, on_progress, **modelling
         As in `solve`, which finds the optimum.
 
     Returns
@@ -96,6 +97,7 @@ def check(
         else []
     )
     options: dict[str, Any] = {"solver": solver, "gap": gap, "time_limit": time_limit, **modelling}
+    options["feasibility_tolerance"] = feasibility_tolerance
     start = None if passed else given
     optimum = solve(
         network, start=start, explain=explain, threads=threads, on_progress=on_progress, **options

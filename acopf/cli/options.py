@@ -82,6 +82,12 @@ solving_options = _all_of(
         help="native, clarabel, scs, mosek, or another SDP solver that CVXPY has.",
     ),
     click.option("--gap", default=0.01, metavar="PERCENT", help="A gap this small is optimal."),
+    click.option(
+        "--feasibility-tolerance",
+        default=1e-6,
+        metavar="PER_UNIT",
+        help="A case that is infeasible by less is solved as widened.",
+    ),
     click.option("--time-limit", default=600.0, metavar="SECONDS", help="inf for none."),
     click.option("--threads", type=int, help="[default: all cores]"),
 )

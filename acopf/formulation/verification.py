@@ -16,12 +16,15 @@ from acopf.formulation.omissions import angle_notes, conflict_notes, left_out
 from acopf.formulation.options import Modelling
 from acopf.formulation.phases import add_phases
 from acopf.formulation.pieces import unpacked
-from acopf.formulation.power_flow import build_model
+from acopf.formulation.power_flow import BALANCE, build_model
 from acopf.formulation.ranges import declare_ranges
 from acopf.formulation.splitting import split_by_currents, split_problem
+from acopf.network.editing import widened
 from acopf.network.network import Network, require_network
 from acopf.network.objective import Objective, require_objective
-from popsparse import Certificate, InputError, Problem, Verdict
+from popsparse import Certificate, InputError, Polynomials, Problem, Verdict
+
+_EQUATIONS, _RADII = (BALANCE, "coupling fixed", "output fixed"), "as_radii"
 
 
 @dataclass(frozen=True)
@@ -114,15 +117,29 @@ def verify(network: Network, certificate: Certificate | str | os.PathLike[str]) 
         return GridVerdict(False, reason="the certificate's claim is not valid")
 
 
+def to_tolerance(certificate: Certificate, tolerance: float) -> Certificate:
+    """The claim that it also holds within the tolerance. Its proof has no room for more variables,
+    so fixed outputs stay fixed, and the equations that hold them get a radius."""
+    return replace(
+        certificate, details={**certificate.details, "widening": tolerance, _RADII: True}
+    )
+
+
+def _radius(certificate: Certificate) -> float:
+    return abs(float(certificate.details["widening"])) if _RADII in certificate.details else 0.0
+
+
 def _check_claim(network: Network, certificate: Certificate) -> GridVerdict:
     objective = certificate.details.get("objective", "cost")
+    amount, fixed_too = certificate.details.get("widening", 0.0), not _radius(certificate)
+    stated, network = network, widened(network, amount, fixed_too=fixed_too)
     if "conflict" in certificate.details:
         selection = selection_from(network, certificate.details["conflict"])
         verdict = _check_cases(with_only(network, selection), certificate)
         if not verdict.infeasible:
             return GridVerdict(False, reason=verdict.reason or "it does not prove a conflict")
         verdict = replace(verdict, left_out=(*verdict.left_out, *conflict_notes(network)))
-        return GridVerdict(**vars(verdict), conflict=describe(network, selection.limits))
+        return GridVerdict(**vars(verdict), conflict=describe(stated, selection.limits))
     if objective == "shortfall":
         verdict = _check_cases(with_shedding(network), certificate)
     else:
@@ -173,5 +190,11 @@ def _check(network: Network, certificate: Certificate) -> Verdict:
 def _judged(
     network: Network, modelling: Modelling, certificate: Certificate, problem: Problem
 ) -> Verdict:
+    if radius := _radius(certificate):
+        slack, problem = Polynomials.constants(0, radius), problem.copy()
+        problem.constraints = tuple(
+            replace(own, polynomials=own.polynomials + slack) if own.name in _EQUATIONS else own
+            for own in problem.constraints
+        )
     verdict = certificate.check(problem)
     return replace(verdict, left_out=left_out(network, modelling)) if verdict.valid else verdict

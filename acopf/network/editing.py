@@ -56,3 +56,24 @@ def with_injections(network: Network, bus: Ints, p: Floats, q: Floats) -> Networ
     generators = stacked(network.generators, added)
     wider = replace(network, generators=generators, couplings=replace(couplings, outputs=outputs))
     return with_linear_costs(wider, 0.0)
+
+
+def widened(network: Network, amount: float, *, fixed_too: bool = True) -> Network:
+    """With each limit moved outward by so many per unit, or radians. No dispatch is lost."""
+    if not 0 <= amount < 0.5:
+        raise InputError(f"A widening must be at least 0 and under 0.5, not {amount}.")
+
+    def apart(table: Table, lower: str, upper: str, *, is_due: bool = fixed_too) -> Table:
+        low, high = getattr(table, lower), getattr(table, upper)
+        move = amount * ((low < high) | is_due)
+        return replace(table, **{lower: low - move, upper: high + move})
+
+    buses = apart(network.buses, "v_min", "v_max", is_due=True)
+    branches = apart(network.branches, "angle_min", "angle_max", is_due=True)
+    return replace(
+        network,
+        buses=replace(buses, v_min=np.maximum(buses.v_min, np.minimum(network.buses.v_min, 0))),
+        branches=replace(branches, rating=branches.rating + amount),
+        generators=apart(apart(network.generators, "p_min", "p_max"), "q_min", "q_max"),
+        couplings=apart(network.couplings, "lower", "upper"),
+    )

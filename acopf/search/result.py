@@ -123,6 +123,8 @@ class Result:
     shortfall_buses: tuple[ShedLoad, ...] = ()
     """Where `shortfall_mw` is shed, from the most down."""
     shortfall_certificate: Certificate | None = field(default=None, repr=False)
+    widening: float = 0.0
+    """By how much each limit was loosened, in per unit, if no dispatch meets them exactly."""
 
     @property
     def proved_side(self) -> Literal["lower_bound", "upper_bound"]:
@@ -164,6 +166,7 @@ class Result:
             "shortfall_mw": self.shortfall_mw,
             "shortfall_lower_bound_mw": self.shortfall_lower_bound_mw,
             "shortfall_buses": [asdict(shed) for shed in self.shortfall_buses],
+            "widening": self.widening,
             "warnings": list(self.warnings),
             "dispatch": self.dispatch and self.dispatch.to_dict(),
         }

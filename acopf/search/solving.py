@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from numbers import Real
 from typing import Unpack
 
 from acopf.formulation.options import Modelling, ModellingOptions
@@ -19,6 +20,7 @@ from acopf.search.restating import Restatement
 from acopf.search.result import OnProgress, Result
 from acopf.search.result import Progress as Progress
 from acopf.search.solvers import Solvers
+from acopf.search.tolerance import Tolerance
 from popsparse import (
     InputError,
     Search,
@@ -34,6 +36,7 @@ def solve(
     explain: bool = True,
     solver: str = "native",
     gap: float = 0.01,
+    feasibility_tolerance: float = 1e-6,
     time_limit: float = 600.0,
     threads: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
@@ -55,6 +58,9 @@ def solve(
         The name of the semidefinite solver.
     gap : float
         The target, in percent of the dispatch's cost.
+    feasibility_tolerance : float
+        In per unit. "infeasible" means that no dispatch meets the limits to within this. A case
+        that is infeasible by less is solved as widened. With 0 the limits are taken as exact.
     time_limit : float
         Seconds. When they run out, or on Ctrl-C, the result has the best bounds so far.
     threads : int, optional
@@ -76,7 +82,7 @@ def solve(
     ('optimal', 17552)
     """
     require_network(network)
-    settings = settings_for(gap, time_limit, threads)
+    settings = settings_for(gap, time_limit, threads, feasibility_tolerance)
 
     def run(
         network: Network,
@@ -92,21 +98,37 @@ def solve(
 
     began, clock = time.monotonic(), Search(gap=gap, absolute_gap=0.0, time_limit=time_limit)
     solvers = Solvers(run, Modelling(**modelling), solver, settings, clock, on_progress)
-    stated = Restatement(with_objective(network, objective))
-    listener, explanation = stated.listener(on_progress), Explanation(solvers, network)
+    posed, explanation = with_objective(network, objective), Explanation(solvers, network)
+    tolerance = Tolerance(solvers, posed, float(feasibility_tolerance))
+
+    def minimize(own: Network, refute: Callable[[], bool] | None = None) -> Result:
+        stated, solvers.refute = Restatement(own), refute
+        listener, seconds = stated.listener(on_progress), solvers.seconds_left()
+        found = minimize_by_cases(solvers, stated.network, seconds, stated.start(start), listener)
+        solvers.refute = None
+        return stated.result(found)
+
+    def is_empty() -> bool:
+        return tolerance.least_widening is not None or explanation.refute()
+
     # A conflict at the case's own loads says nothing of other load factors.
-    solvers.refute = None if stated.original.objective == "loadability" else explanation.refute
-    found = minimize_by_cases(solvers, stated.network, time_limit, stated.start(start), listener)
-    result, solvers.refute = explanation.settled(stated.result(found)), None
+    result = minimize(posed, None if posed.objective == "loadability" else is_empty)
+    result = tolerance.reconsidered(explanation.settled(result), minimize)
     if explain and result.status == "infeasible":
         result = explanation.added_to(result)
     return replace(result, seconds=time.monotonic() - began)
 
 
-def settings_for(gap: float, time_limit: float, threads: int | None) -> Settings:
+def settings_for(
+    gap: float, time_limit: float, threads: int | None, feasibility_tolerance: float
+) -> Settings:
     """Raises `InputError` for a bad option."""
     if not 0 <= gap < math.inf:
         raise InputError(f"The gap must be a percentage of at least 0, not {gap}.")
+    if not (isinstance(feasibility_tolerance, Real) and 0 <= feasibility_tolerance < 0.5):
+        raise InputError(
+            f"The feasibility tolerance must be from 0 to under 0.5, not {feasibility_tolerance!r}."
+        )
     # A thirtieth of the target, and never so loose that it shows in the third decimal.
     tolerance = min(max(gap / 100 / 30, 1e-8), 5e-6)
     return Settings(tolerance=tolerance, time_limit=time_limit, threads=threads)

@@ -44,6 +44,7 @@ def solve_batch(
     explain: bool = True,
     solver: str = "native",
     gap: float = 0.01,
+    feasibility_tolerance: float = 1e-6,
     time_limit: float = 600.0,
     threads: int | None = None,
     on_result: Callable[[dict[str, Any], int, int], None] | None = None,
@@ -68,7 +69,7 @@ def solve_batch(
         Also write each case's page, and its solved .m file.
     dc_lines, objective
         As in `read`.
-    explain, solver, gap, time_limit, threads
+    explain, solver, gap, feasibility_tolerance, time_limit, threads
         As in `solve`, for each case.
     on_result : callable, optional
         Called with each case's record, how many have come, and how many there will be.
@@ -92,7 +93,7 @@ def solve_batch(
     require_extra("batch", "distributed", "A batch")
     if reports:
         require_matplotlib()
-    settings_for(gap, time_limit, threads)
+    settings_for(gap, time_limit, threads, feasibility_tolerance)
     _check_cluster(scheduler, workers, solver)
     chosen = asdict(Modelling(**modelling)) | {"solver": solver, "gap": float(gap)}
     stored = chosen | {
@@ -104,6 +105,8 @@ def solve_batch(
         stored["objective"] = objective
     if not explain:
         stored["explain"] = False
+    if feasibility_tolerance != 1e-6:
+        stored["feasibility_tolerance"] = float(feasibility_tolerance)
     folder = Folder(Path(out), stored, reports, solved_cases)
     listed = list_cases(cases, stored, Path(out))
     reading = cache(partial(Case.network, options=stored))
@@ -111,6 +114,7 @@ def solve_batch(
     tasks = list(list_tasks(listed, reading, hours, outages))
     folder.create()
     options = chosen | {"time_limit": time_limit, "threads": threads, "explain": explain}
+    options["feasibility_tolerance"] = feasibility_tolerance
     records: dict[Task, Record] = {}
     try:
         for task, record in _results(tasks, reading, folder, options, scheduler, workers):

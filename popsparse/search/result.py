@@ -161,13 +161,10 @@ class Result:
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("status", self.status), *([("reason", self.reason)] if self.reason else [])]
         if self._conflict and (labels := self._conflict.labels):
-            text = (
-                f"constraint{'s' * (len(labels) > 1)} {', '.join(map(str, labels[:_SHOWN_NAMES]))}"
-            )
+            text = ", ".join(map(str, labels[:_SHOWN_NAMES]))
             text += f" and {len(labels) - _SHOWN_NAMES} more" * (len(labels) > _SHOWN_NAMES)
-            rows.append(
-                ("conflict", text + " (some may be needless)" * (not self._conflict.is_minimal))
-            )
+            text += " (some may be needless)" * (not self._conflict.is_minimal)
+            rows.append(("conflict", f"constraint{'s' * (len(labels) > 1)} {text}"))
         if self.widening:
             rows.append(("widened", f"constraints by at most {outward(self.widening, 1, 2)}"))
         notes = ["certified" if self.certified else "numerical", "checked point"]
