@@ -78,3 +78,13 @@ def past_decimals(values: Floats, side: int) -> Floats:
     distinct, place = np.unique(values, return_inverse=True)
     moved = [_outer(from_double(v), side) if math.isfinite(v) else v for v in distinct.tolist()]
     return np.array(moved, float)[place]
+
+
+def whole_inside(end: Any, side: int) -> Any:
+    """An integer's lower (−1) or upper (1) bound, rounded inward. One that just misses the next
+    whole number stays as it is, for the feasibility tolerance to judge."""
+    # Through doubles, since a bound that a solver reads as whole must keep that value.
+    if end is None or not abs(outward := side * float(end)) < 2**53:
+        return end
+    miss = math.ceil(outward) - outward
+    return end if 0 < miss < min(1e-9 * max(1, abs(outward)), 1e-6) else side * math.floor(outward)

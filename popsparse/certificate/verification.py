@@ -1,11 +1,12 @@
 """Ties a certificate to the user's problem, and checks it against that problem alone."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from popsparse.algebra.doubles import past_decimals
 from popsparse.algebra.polynomials import terms_of
 from popsparse.certificate import version1
 from popsparse.certificate.certificate import Certificate, Verdict, judge
@@ -51,7 +52,15 @@ def check(source: Statement | Problem, maximize: bool, certificate: Certificate)
 
 
 def _subject(user: UserProblem) -> str:
-    return _digest(user.problem, user.maximize, user.problem.variables.integer)
+    problem, own, given = user.problem.copy(), user.problem.variables, user.given
+    # Stored digests have an integer's bounds moved past their decimals, like any other's.
+    is_moved = own.integer & (given.lower != given.upper)
+    problem.variables = replace(
+        own,
+        lower=np.where(is_moved, past_decimals(given.lower, -1), own.lower),
+        upper=np.where(is_moved, past_decimals(given.upper, 1), own.upper),
+    )
+    return _digest(problem, user.maximize, own.integer)
 
 
 def _digest(problem: Problem, maximize: bool, of_variables: Any) -> str:

@@ -1,10 +1,10 @@
 """A problem as solvers' files give it, with rows and bounded columns, on its way to a statement."""
 
-import math
 from dataclasses import dataclass
 from decimal import Decimal
 
 from popsparse.algebra import exact
+from popsparse.algebra.doubles import whole_inside
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import Number
@@ -68,7 +68,7 @@ class Draft:
                 self._zero.append({(x, x): 1, (x,): -1})
                 self._labels.zero.append(bounds_label(name))
                 continue
-            if is_whole and lower < upper:
+            if is_whole and (lower < upper or lower != lower.to_integral_value()):
                 integer.add(x >> 2)
             try:
                 self.require({(x,): 1}, lower, upper, bounds_label(name))
@@ -95,7 +95,5 @@ def _range(column: Column) -> tuple[Decimal, Decimal]:
     if column.is_binary:
         lower, upper = max(lower, Decimal(0)), min(upper, Decimal(1))
     if column.is_integer or column.is_binary:
-        # Through doubles, since a bound that a solver reads as whole must keep that value.
-        lower = Decimal(math.ceil(float(lower))) if abs(float(lower)) < 2**53 else lower
-        upper = Decimal(math.floor(float(upper))) if abs(float(upper)) < 2**53 else upper
+        lower, upper = Decimal(whole_inside(lower, -1)), Decimal(whole_inside(upper, 1))
     return lower, upper

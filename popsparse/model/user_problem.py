@@ -16,6 +16,7 @@ from popsparse.algebra.numbers import from_double, read_as, readings_of
 from popsparse.algebra.polynomials import Polynomials
 from popsparse.model.problem import Problem, Variables
 from popsparse.model.statement import Origins, Statement, labeled_problem, lifted
+from popsparse.runtime.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +65,8 @@ def exactly(problem: Problem) -> Problem:
     is_listed = (variables.discrete | (variables.lower == variables.upper)) & ~variables.is_complex
     result.variables = replace(
         variables,
-        lower=np.where(is_listed, variables.lower, past_decimals(variables.lower, -1)),
-        upper=np.where(is_listed, variables.upper, past_decimals(variables.upper, 1)),
+        lower=np.where(is_listed, variables.lower, _past(variables.lower, -1, variables)),
+        upper=np.where(is_listed, variables.upper, _past(variables.upper, 1, variables)),
     )
     result.constraints = tuple(
         replace(family, limits=past_decimals(family.limits, 1)) for family in result.constraints
@@ -78,6 +79,14 @@ def exactly(problem: Problem) -> Problem:
     result, image_of = substituted(result, images), partial(exact.substitute, images=images)
     result._definitions = tuple(own.mapped(image_of) for own in problem._definitions)
     return result
+
+
+def _past(ends: Floats, side: int, variables: Variables) -> Floats:
+    """An integer gains no value: no whole number lies between a double and its decimal."""
+    moved = past_decimals(ends, side)
+    return np.where(
+        variables.integer & (moved == np.round(moved)) & (abs(ends) < 2**52), ends, moved
+    )
 
 
 def _with_decimal_values(variable: int, low: float, high: float) -> Exact | None:

@@ -99,10 +99,11 @@ def _is_rounded(family: Constraints, has_computed_end: Bools) -> Bools:
     row, found = owners(starts), np.zeros(len(family.polynomials), bool)
     found[row[np.append(has_computed_end, False)[monomials >> 2].any(1)]] = True
     is_long = _is_computed(np.abs([coefficients.real, coefficients.imag])).any(0) & (radii > 0)
-    if len(doubtful := np.unique(row[is_long])):
-        rows = exact.from_polynomials(family.polynomials)
+    if is_long.any():
         # A fraction or a constant such as √2 is long too, but it was not rounded.
-        for k in doubtful.tolist():
-            found[k] |= any(isinstance(value, Readings) for value in rows[k].values())
+        values = [c for own in exact.from_polynomials(family.polynomials) for c in own.values()]
+        if len(values) == len(is_long):
+            is_long &= [isinstance(value, Readings) for value in values]
+        found[row[is_long]] = True
     of_constraints = found.reshape(len(family), family.size**2).any(1)
     return np.asarray(of_constraints | _is_computed(family.limits))

@@ -11,6 +11,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.repn.util import categorize_valid_components
 
 from popsparse.algebra import exact
+from popsparse.algebra.doubles import whole_inside
 from popsparse.algebra.enclosures import floor_of
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
@@ -121,12 +122,11 @@ class ModelReader:
         letter, (lower, upper) = 4 * number + REAL, variable.bounds
         x: Exact = {(letter,): 1}
         if variable.is_integer():
-            lower = None if lower is None else math.ceil(lower)
-            upper = None if upper is None else math.floor(upper)
+            lower, upper = whole_inside(lower, -1), whole_inside(upper, 1)
             if (lower, upper) == (0, 1):
                 self._add(variable, {(letter, letter): 1, (letter,): -1}, is_equality=True)
                 return
-            if lower is None or lower != upper:
+            if lower is None or lower != upper or lower % 1:
                 self._integer.add(number)
         elif not variable.is_continuous():
             values = _listed(variable)
