@@ -44,7 +44,7 @@ class Margin:
 @dataclass(frozen=True, eq=False)
 class DefinedBounds(Step):
     """It keeps the points at which each added variable has its defined value. Only the problem as
-    it was read has definitions, so after any other step this one changes nothing."""
+    it was read has definitions, so after any step but a widening this one changes nothing."""
 
     margins: tuple[Margin, ...]
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain, compress
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,7 @@ def with_only(source: Statement | Problem, labels: Iterable[str | int]) -> State
 
     if isinstance(source, Statement):
         masks = {kind: stays(own) for kind, own in vars(source.labels).items()}
+        rows: dict[str, Any]
         rows, kept = (
             {kind: list(compress(getattr(owner, kind), mask)) for kind, mask in masks.items()}
             for owner in (source, source.labels)

@@ -34,7 +34,7 @@ class Allowance:
         )
         if user.origins:  # The rows that define added variables are not the user's.
             self._sizes *= [label is not None for labels in user.origins.rows for label in labels]
-        has_computed_end = _is_computed(ends).any(0)
+        has_computed_end = np.asarray(_is_computed(ends).any(0))
         is_rounded = joined([_is_rounded(family, has_computed_end) for family in families], bool)
         rounding = _ROUNDING * np.minimum(on_box, _REACH * self._sizes)
         rounding = np.minimum(rounding, _OF_TOLERANCE * tolerance) * is_rounded
