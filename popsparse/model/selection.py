@@ -34,12 +34,12 @@ def with_only(source: Statement | Problem, labels: Iterable[str | int]) -> State
 
     if isinstance(source, Statement):
         masks = {kind: stays(own) for kind, own in vars(source.labels).items()}
-        rows: dict[str, Any]
         rows, kept = (
             {kind: list(compress(getattr(owner, kind), mask)) for kind, mask in masks.items()}
             for owner in (source, source.labels)
         )
-        part = replace(source, **rows, labels=Labels(**kept), known_cause=None)
+        changes: dict[str, Any] = {**rows, "labels": Labels(**kept), "known_cause": None}
+        part = replace(source, **changes)
         part = replace(part, positive=[row for row in part.positive if row in part.nonnegative])
         return replace(_without_unused_definitions(part), objective={}, floor=-math.inf)
     problem = source.copy()
