@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
-from itertools import pairwise
+from itertools import chain, pairwise
 from operator import mul
 
 import numpy as np
@@ -14,9 +14,9 @@ from popsparse.algebra.numbers import (
     Ball,
     Number,
     Rational,
+    Readings,
     ball,
     rational,
-    readings_of,
     rounded,
 )
 from popsparse.algebra.polynomials import Polynomials, Recipe, recipe_of, terms_of
@@ -42,11 +42,11 @@ def collect(terms: Iterable[tuple[Monomial, Number]]) -> Exact:
     total: Exact = {}
     for monomial, value in terms:
         total[monomial] = total[monomial] + value if monomial in total else value
-    return {monomial: value for monomial, value in total.items() if value}
+    return total if all(total.values()) else {m: value for m, value in total.items() if value}
 
 
 def add(parts: Iterable[Exact]) -> Exact:
-    return collect(term for part in parts for term in part.items())
+    return collect(chain.from_iterable(map(dict.items, parts)))
 
 
 def scale(polynomial: Exact, factor: Number) -> Exact:
@@ -90,9 +90,13 @@ def conjugate(polynomial: Exact) -> Exact:
 
 def is_real(polynomial: Exact) -> bool:
     """Whether all its variables and coefficients are."""
-    return all(letter & 2 for monomial in polynomial for letter in monomial) and not any(
-        own.imag for value in polynomial.values() for own in readings_of(value)
-    )
+    for monomial, value in polynomial.items():
+        for letter in monomial:
+            if not letter & 2:
+                return False
+        if value.imag or (type(value) is Readings and value.decimal.imag):
+            return False
+    return True
 
 
 def real_part(polynomial: Exact) -> Exact:
@@ -146,9 +150,11 @@ def derivatives(polynomial: Exact) -> dict[int, Exact]:
 
 def to_polynomials(parts: Sequence[Exact]) -> Polynomials:
     """Each coefficient becomes the nearest double, with a radius that covers the difference."""
-    monomials = [monomial for part in parts for monomial in part]
-    width = max(1, max(map(len, monomials), default=1))
-    rows = np.array([m + (NONE,) * (width - len(m)) for m in monomials], np.int32)
+    monomials = list(chain.from_iterable(parts))
+    degrees = np.fromiter(map(len, monomials), np.int64)
+    width = degrees.max(initial=1)
+    rows = np.full((len(monomials), width), NONE, np.int32)
+    rows[np.arange(width) < degrees[:, None]] = list(chain.from_iterable(monomials))
     balls = [rounded(value) for part in parts for value in part.values()]
     values = np.array([value for value, _ in balls], np.complex128)
     if not np.all(np.abs(values) <= 1e150):

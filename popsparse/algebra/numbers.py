@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -50,6 +50,9 @@ class Ball:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def __neg__(self) -> "Ball":
+        return Ball(-self.real, -self.imag, self.radius)
+
     def conjugate(self) -> "Ball":
         return Ball(self.real, -self.imag, self.radius)
 
@@ -63,6 +66,8 @@ class Readings:
 
     binary: Any
     decimal: Any
+    rounding: tuple[complex, float] | None = field(default=None, compare=False, repr=False)
+    """Kept by `rounded`, since a coefficient passes unchanged through most steps."""
 
     @property
     def real(self) -> Rational:
@@ -80,10 +85,15 @@ class Readings:
     def __mul__(self, other: "Number") -> "Number":
         if isinstance(other, Readings):
             return read_as(self.binary * other.binary, self.decimal * other.decimal)
+        if type(other) is int and other in (1, -1):
+            return self if other == 1 else -self
         return read_as(self.binary * other, self.decimal * other)
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+    def __neg__(self) -> "Readings":
+        return Readings(-self.binary, -self.decimal)
 
     def conjugate(self) -> "Readings":
         return Readings(self.binary.conjugate(), self.decimal.conjugate())
@@ -131,14 +141,14 @@ def inverse(number: Number) -> Number:
 
 
 def rational(value: float) -> Rational:
-    return int(value) if value.is_integer() else Fraction(value)
+    return int(value) if value.is_integer() else Fraction(*value.as_integer_ratio())
 
 
 def from_double(value: float) -> Number:
     """A finite double."""
     if value.is_integer() and abs(value) < 2**53:
         return int(value)
-    return read_as(rational(value), Fraction(Decimal(repr(value))))
+    return read_as(rational(value), Fraction(*Decimal(repr(value)).as_integer_ratio()))
 
 
 def from_decimal(text: str | Decimal) -> Number:
@@ -146,17 +156,16 @@ def from_decimal(text: str | Decimal) -> Number:
 
     17 digits that spell out a double, as in 0.10000000000000001, stand for what that double does.
     """
-    decimal = _exact_decimal(Decimal(text))
-    if decimal.denominator == 1 and abs(decimal) < 2**53:
-        return decimal.numerator
-    value = float(text)
-    if (
-        len(Decimal(text).as_tuple().digits) == 17
-        and Decimal(f"{value:.17g}") == Decimal(text)
-        and decimal.denominator > 1
-    ):
+    written = Decimal(text)
+    decimal, value = _exact_decimal(written), float(text)
+    if decimal.denominator == 1:
+        if abs(value) < 2**53:
+            return decimal.numerator
+        return read_as(int(value), decimal) if abs(decimal) < 10**308 else decimal
+    if Decimal(f"{value:.17g}") == written and len(written.as_tuple().digits) == 17:
         return from_double(value)
-    return read_as(rational(float(decimal)), decimal) if abs(decimal) < 10**308 else decimal
+    is_in_range = abs(value) < 1e308 or abs(decimal) < 10**308
+    return read_as(rational(value), decimal) if is_in_range else decimal
 
 
 def exact_number(value: Any) -> Number:
@@ -196,7 +205,7 @@ def _exact_decimal(value: Decimal) -> Fraction:
         raise NumberError("not a finite number")
     if value and abs(value.adjusted()) > _BINARY_DIGITS * math.log10(2):
         raise NumberError("outside the range of doubles")
-    return Fraction(value) if value else Fraction(0)
+    return Fraction(*value.as_integer_ratio()) if value else Fraction(0)
 
 
 def _from_mpf(value: Any) -> Number:
@@ -235,29 +244,48 @@ def _from_constant(node: Any) -> Number:
 
 def rounded(number: Number) -> tuple[complex, float]:
     """The nearest double, and a radius that covers the difference in either reading."""
+    if type(number) is int and -(2**53) <= number <= 2**53:
+        return float(number), 0.0
     if isinstance(number, Readings):
-        value, radius = rounded(number.binary)
-        apart = number.decimal + number.binary * -1
-        return value, math.nextafter(radius + above(size_of(apart) + radius_of(apart)), math.inf)
+        if (rounding := number.rounding) is None:
+            value, radius = rounded(number.binary)
+            rounding = value, math.nextafter(radius + _apart(number), math.inf)
+            object.__setattr__(number, "rounding", rounding)
+        return rounding
     if isinstance(number, Ball):
         (real, a), (imag, b) = rounded(number.real), rounded(number.imag)
         own = float(number.radius) + math.ulp(0.0) if number.radius else 0.0
         return complex(real.real, imag.real), 2 * (a + b + own)
+    top, bottom = number.numerator, number.denominator
     try:
-        value = float(number)
+        value = top / bottom
     except OverflowError:
         return math.inf, math.inf
-    is_exact = value.as_integer_ratio() == (number.numerator, number.denominator)
-    return value, 0.0 if is_exact else math.ulp(value)
+    return value, 0.0 if value.as_integer_ratio() == (top, bottom) else math.ulp(value)
+
+
+def _apart(number: Readings) -> float:
+    """At least the distance between its readings."""
+    binary, decimal = number.binary, number.decimal
+    if isinstance(binary, Ball) or isinstance(decimal, Ball):
+        apart = decimal + -binary
+        return above(size_of(apart) + radius_of(apart))
+    (a, b), (c, d) = binary.as_integer_ratio(), decimal.as_integer_ratio()
+    return _quotient_above(abs(a * d - c * b), b * d)
 
 
 def above(number: Rational) -> float:
     """The least double that is at least this."""
+    return number if isinstance(number, float) else _quotient_above(*number.as_integer_ratio())
+
+
+def _quotient_above(top: int, bottom: int) -> float:
     try:
-        value = float(number)
+        value = top / bottom
     except OverflowError:
-        return math.inf if number > 0 else math.nextafter(-math.inf, 0)
-    return value if value >= number else math.nextafter(value, math.inf)
+        return math.inf if top > 0 else math.nextafter(-math.inf, 0)
+    a, b = value.as_integer_ratio()
+    return value if a * bottom >= top * b else math.nextafter(value, math.inf)
 
 
 def below(number: Rational) -> float:

@@ -27,7 +27,7 @@ class Column:
 
 class Draft:
     def __init__(self, infinity: Decimal = SOLVER_INFINITY) -> None:
-        self.infinity = infinity
+        self.infinity, self._minus_infinity = infinity, infinity.copy_negate()
         self.columns: dict[str, Column] = {}
         self.maximize = False
         self.objective: Exact = {}
@@ -45,17 +45,17 @@ class Draft:
 
     def require(self, body: Exact, lower: Decimal, upper: Decimal, label: Label) -> None:
         """lower ≤ body ≤ upper."""
-        if lower >= self.infinity or upper <= self.infinity.copy_negate():
+        if lower >= self.infinity or upper <= self._minus_infinity:
             raise InputError("it asks for an infinite value")
         if lower == upper:
             self._zero.append(_less(body, number(lower)))
             self._labels.zero.append(label)
             return
-        if lower > self.infinity.copy_negate():
+        if lower > self._minus_infinity:
             self._nonnegative.append(_less(body, number(lower)))
             self._labels.nonnegative.append(label)
         if upper < self.infinity:
-            self._nonnegative.append(exact.scale(_less(body, number(upper)), -1))
+            self._nonnegative.append(_less({m: -c for m, c in body.items()}, -number(upper)))
             self._labels.nonnegative.append(label)
 
     def statement(self) -> Statement:
@@ -63,15 +63,15 @@ class Draft:
         integer = set()
         for name, column in self.columns.items():
             x, (lower, upper) = column.letter, _range(column)
-            is_whole = column.is_integer or column.is_binary
+            is_whole, label = column.is_integer or column.is_binary, bounds_label(name)
             if is_whole and lower == 0 and upper == 1:
                 self._zero.append({(x, x): 1, (x,): -1})
-                self._labels.zero.append(bounds_label(name))
+                self._labels.zero.append(label)
                 continue
             if is_whole and (lower < upper or lower != lower.to_integral_value()):
                 integer.add(x >> 2)
             try:
-                self.require({(x,): 1}, lower, upper, bounds_label(name))
+                self.require({(x,): 1}, lower, upper, label)
             except InputError as error:
                 raise InputError(f"a bound of {shown(name)}: {error}") from None
         return Statement(
@@ -87,7 +87,9 @@ class Draft:
 
 
 def _less(body: Exact, side: Number) -> Exact:
-    return exact.subtract(body, {(): side}) if side else body
+    if not side:
+        return body
+    return exact.subtract(body, {(): side}) if () in body else {**body, (): -side}
 
 
 def _range(column: Column) -> tuple[Decimal, Decimal]:

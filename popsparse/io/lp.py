@@ -100,9 +100,7 @@ class _Parser:
     def _label(self) -> str | None:
         if not self.tokens.current or self.tokens.ahead(1) != ":":
             return None
-        label = self.tokens.take()
-        self.tokens.take()
-        return label
+        return self.tokens.take(2)
 
     def _constraint(self) -> None:
         tokens, sides = self.tokens, [-INFINITY, INFINITY]
@@ -165,7 +163,7 @@ class _Parser:
             pieces = [piece for piece in re.split("[,;]", name) if piece]
             if all(piece in self.draft.columns for piece in pieces):
                 raise InputError(f"{shown(name)} is no variable; put only spaces between names")
-            if is_misspelt_heading(name) and name.isalpha():
+            if is_misspelt_heading(name):
                 raise InputError(f"{shown(name)} is neither a heading nor a variable of any row")
         self.terms.first_uses.pop(self.tokens.current, None)
         return self.draft.column(self.tokens.take())

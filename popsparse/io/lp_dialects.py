@@ -16,7 +16,7 @@ _MARKS = {
 _NO_NAME = re.compile(
     rf"[-+]({UNSIGNED}|inf|infinity)|\]?/2?|semi-continuous|multi-objectives|.*:", re.IGNORECASE
 )
-_DASHED = re.compile(r"[^-+*<>=:\[\d][^+*<>=:]*-[^+*<>=:]*")
+_DASHED = re.compile(r"[^-+*<>=:\[\d][^-+*<>=:]*-[^+*<>=:]*")
 _NUMBERED = re.compile(r"\d[^-+*<>=:]*")
 
 

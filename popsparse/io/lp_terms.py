@@ -17,11 +17,16 @@ _FUNCTION = re.compile(
     r"(a?(sin|cos|tan)h?|exp|ln|log|log2|log10|sqrt?|abs|pow|power|signpower|min|max|erf)\(",
     re.IGNORECASE,
 )
+_SIGNS = {"+": 1, "-": -1}
 _HEADINGS = ("bounds", "generals", "integers", "binaries", "binary")
 
 
 def is_misspelt_heading(word: str) -> bool:
-    return len(word) > 4 and bool(get_close_matches(word.lower(), _HEADINGS, 1, 0.8))
+    return (
+        len(word) > 4
+        and word.isalpha()
+        and bool(get_close_matches(word.lower(), _HEADINGS, 1, 0.8))
+    )
 
 
 def _is_no_factor(word: str) -> bool:
@@ -34,24 +39,27 @@ class TermReader:
         self.tokens, self.draft, self.spaces_multiply = tokens, draft, spaces_multiply
         self.first_uses: dict[str, int] = {}
         """Where each variable first stands, until a later section declares it."""
-        self._doubtful: set[str] = set()
+        self._factors: set[str] = set()
+        """Those that first stand in a product. If a space multiplies, "sin x" would be one."""
 
     def polynomial(self, is_objective: bool = False, is_inner: bool = False) -> Exact:
-        tokens, is_first = self.tokens, True
+        tokens = self.tokens
         terms: list[tuple[Monomial, Number]] = []
-        while tokens.current in ("+", "-") or (is_first and self._begins_term()):
-            is_first, sign = False, self.sign()
+        has_term = tokens.current in _SIGNS or self._begins_term()
+        while has_term:
+            sign = self.sign()
             if tokens.current == "[" and not is_inner:
                 inner = self._bracket(is_objective)
                 terms += (inner if sign > 0 else exact.scale(inner, -1)).items()
             else:
                 terms.append(self._term(sign))
+            has_term = tokens.current in _SIGNS
         return exact.collect(terms)
 
     def sign(self) -> int:
         sign = 1
-        while self.tokens.current in ("+", "-"):
-            sign *= -1 if self.tokens.take() == "-" else 1
+        while self.tokens.current in _SIGNS:
+            sign *= _SIGNS[self.tokens.take()]
         return sign
 
     def _begins_term(self) -> bool:
@@ -71,54 +79,50 @@ class TermReader:
             and tokens.ahead(1) in tokens.numbers
             and decimal(tokens.ahead(1)) == 2
         ):
-            tokens.take()
-            tokens.take()
+            tokens.take(2)
             return exact.scale(inner, Fraction(1, 2))
         if is_objective:
             raise InputError('the objective\'s "[ ... ]" must be followed by "/ 2"')
         return inner
 
     def _term(self, sign: int) -> tuple[Monomial, Number]:
-        tokens, start = self.tokens, self.tokens.position
+        tokens, columns = self.tokens, self.draft.columns
+        start, word = tokens.position, tokens.current
         value: Number = sign
-        if tokens.current in tokens.numbers:
-            value = coefficient("-" * (sign < 0) + tokens.current)
+        if word in tokens.numbers:
+            value = coefficient(word if sign > 0 else "-" + word)
             tokens.take()
         letters: list[int] = []
-        while True:
-            if (
-                tokens.current == "*"
-                and tokens.position > start
-                and tokens.ahead(1) in tokens.names
-            ):
+        new: list[str] = []
+        while (word := tokens.current) not in _SIGNS:
+            if word == "*" and tokens.position > start and tokens.ahead(1) in tokens.names:
                 tokens.take()
-                if not tokens.current:
+                if not (word := tokens.current):
                     raise InputError(f"the term {shown(tokens.since(start))} ends in a keyword")
-            elif tokens.current not in tokens.names or tokens.ahead(1) == ":":
+            elif word not in tokens.names or tokens.ahead(1) == ":":
                 break
             elif letters and not self.spaces_multiply:
                 raise InputError(f"a sign or a * is missing in {shown(tokens.since(start))}")
-            if tokens.current not in self.draft.columns:
-                self.first_uses[tokens.current] = tokens.position
-            letter = self.draft.column(tokens.take()).letter
-            letters += [letter] * (self._exponent(start) if tokens.current in ("^", "**") else 1)
+            if (column := columns.get(word)) is None:
+                self.first_uses[word], column = tokens.position, self.draft.column(word)
+                new.append(word)
+            tokens.take()
+            if tokens.current in ("^", "**"):
+                letters += [column.letter] * self._exponent(start)
+            else:
+                letters.append(column.letter)
             if len(letters) > MAX_DEGREE:
                 raise InputError(f"{shown(tokens.since(start))} has a degree above {MAX_DEGREE}")
-        if self.spaces_multiply and len(letters) > 1:
-            self._note_factors(start)
-        if tokens.current == "/":
+        if len(letters) > 1:
+            letters.sort(reverse=True)
+            if self.spaces_multiply:
+                self._factors.update(new)
+        if word == "/":
             term = shown(f"{tokens.since(start)} {tokens.ahead(1)}")
             raise InputError(f"the term {term} divides, and only polynomials can be read")
         if tokens.position == start:
             raise InputError(f"a term is missing at {shown(tokens.since(start - 2))}")
-        return tuple(sorted(letters, reverse=True)), value
-
-    def _note_factors(self, start: int) -> None:
-        """A space multiplies, so "sin x", "x # note" and "Bonds x" would all be products."""
-        for position in range(start, self.tokens.position):
-            word = self.tokens.ahead(position - self.tokens.position)
-            if self.first_uses.get(word) == position and _is_no_factor(word):
-                self._doubtful.add(word)
+        return tuple(letters), value
 
     def _exponent(self, start: int) -> int:
         tokens = self.tokens
@@ -140,7 +144,7 @@ class TermReader:
             parts = name.split("/")
             if (
                 _FUNCTION.match(name)
-                or name in self._doubtful
+                or (name in self._factors and _is_no_factor(name))
                 or name[0] in "(|"
                 or name[-1] in ",;/"
                 or name.count("(") != name.count(")")

@@ -75,6 +75,7 @@ class Tokens:
                 self._note_keyword(start, indent > margin)
         self._count = len(self._words)
         self._words += [""] * 8
+        self._line_starts = set(self._starts)
         self.position, self.current = -1, ""
         self.take()
 
@@ -93,12 +94,13 @@ class Tokens:
                     self._keywords[start] = (section, length, is_indented)
                 return
 
-    def take(self) -> str:
+    def take(self, count: int = 1) -> str:
+        """The current word. It moves on by so many."""
         taken = self.current
-        self.position += 1
-        self.current = self._words[self.position]
-        if self.position in self._keywords:
-            _, length, is_indented = self._keywords[self.position]
+        self.position = position = self.position + count
+        self.current = self._words[position]
+        if position in self._keywords:
+            _, length, is_indented = self._keywords[position]
             # A variable may be called "bin" or "end". Solvers indent it, and not their keywords.
             if not (is_indented and length == 1 and self.current in self._variables):
                 self.current = ""
@@ -111,16 +113,15 @@ class Tokens:
         section, length, _ = self._keywords[self.position]
         if section in ("generals", "integers", "binaries") and self.ahead(0) in self._variables:
             raise InputError(f"{shown(self.ahead(0))} is both a keyword and a variable; rename it")
-        self.position += length - 1
-        self.take()
+        self.take(length)
         return section
 
     def ahead(self, count: int) -> str:
         return self._words[self.position + count]
 
     def ends_line(self, ahead: int) -> bool:
-        position = self.position + ahead
-        return position + 1 >= self._count or self.line(position) != self.line(position + 1)
+        following = self.position + ahead + 1
+        return following >= self._count or following in self._line_starts
 
     def line(self, position: int) -> int:
         return bisect_right(self._starts, max(0, min(position, self._count - 1)))

@@ -1,7 +1,6 @@
 """The MPS format, free or fixed, with the quadratic sections of CPLEX, Gurobi and Mosek."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -16,7 +15,7 @@ from popsparse.runtime.errors import InputError
 
 _ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
 _NAMED_SECTIONS = ("OBJSENSE", "OBJSENS", "OBJNAME", *QUADRATIC_SECTIONS)
-_SECTIONS = {*_ROW_SECTIONS, *_NAMED_SECTIONS, "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
+_DATA_SECTIONS = ("COLUMNS", "RHS", "RANGES", "BOUNDS")
 _REFUSED = {
     "SOS": "SOS sets",
     "SETS": "SOS sets",
@@ -28,16 +27,17 @@ _REFUSED = {
     "CSECTION": "cones",
     "SCENARIOS": "scenarios",
 }
+_SECTIONS = {*_ROW_SECTIONS, *_DATA_SECTIONS, *_NAMED_SECTIONS, *_REFUSED, "ENDATA"}
 _FIXED_FIELDS = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) *")
 
 
 def parse(data: bytes) -> Statement:
     """Fields are split at spaces. Only if that fails are they taken from the fixed columns."""
     lines, failures = decoded(data).split("\n"), []
-    for split in (str.split, _fixed_fields):
+    for is_fixed in (False, True):
         parser = _Parser()
         try:
-            parser.read(lines, split)
+            parser.read(lines, is_fixed)
         except InputError as error:
             failures.append((parser.line, f"line {parser.line}: {error}"))
         else:
@@ -71,24 +71,22 @@ class _Parser:
         self.unused: dict[str, int] = {}
         """The line of each column that so far stands only under BOUNDS."""
 
-    def read(self, lines: list[str], split: Callable[[str], list[str]]) -> None:
+    def read(self, lines: list[str], is_fixed: bool) -> None:
         for count, line in enumerate(lines, 1):
             words = line.split()
-            if line.rstrip().upper() == "*SENSE:MAXIMIZE" and self.section == "NAME":  # PuLP's
-                self.draft.maximize = True
             if not words or line[0] == "*" or words[0] == "*":
+                if self.section == "NAME" and line.rstrip().upper() == "*SENSE:MAXIMIZE":  # PuLP's
+                    self.draft.maximize = True
                 continue
             self.line, keyword = count, words[0].upper()
-            if self.section == "ENDATA":
-                # Solvers skip what follows, but a section there was meant to count.
-                if self._is_header(keyword, words, line[0].isspace()):
+            if keyword in _SECTIONS and self._is_header(keyword, words, line[0].isspace()):
+                # Solvers skip what follows the end, but a section there was meant to count.
+                if self.section == "ENDATA":
                     raise InputError(f"{shown(line)} stands after ENDATA")
-            elif keyword == "NAME" and not self.rows:
-                continue
-            elif self._is_header(keyword, words, line[0].isspace()):
                 self._begin(keyword, line.strip()[len(keyword) :].strip())
-            else:
-                self._record(self._without_remark(split(line)))
+            elif self.section != "ENDATA" and (self.rows or keyword != "NAME"):
+                fields = _fixed_fields(line) if is_fixed else words
+                self._record(self._without_remark(fields) if "$" in line else fields)
         if self.section != "ENDATA":
             raise InputError("the file stops before ENDATA, so it may be cut short")
         self._finish()
@@ -97,7 +95,7 @@ class _Parser:
         if keyword in _REFUSED or keyword in _NAMED_SECTIONS:
             return len(words) <= 2 or not is_indented
         has_level = keyword == "LAZYCONS" and len(words) == 2 and words[1].isdigit()  # Gurobi's
-        return keyword in _SECTIONS and (len(words) == 1 or has_level)
+        return len(words) == 1 or has_level
 
     def _without_remark(self, fields: list[str]) -> list[str]:
         for k in range(2, len(fields)):

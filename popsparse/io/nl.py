@@ -191,14 +191,14 @@ class _Segments:
             raise InputError(f"a segment {letter} is missing, so the file may be cut short")
 
     def statement(self, names: Sequence[str]) -> Statement:
-        draft, header = self.draft, self.header
+        draft, header, parts = self.draft, self.header, self.parts
+        integers = set().union(*header.integers)
         for i, (name, sides) in enumerate(zip(names, self.ranges.get("B", ()), strict=True)):
-            is_integer = any(i in run for run in header.integers)
-            draft.columns[name] = Column(4 * i + REAL, *sides, is_integer, i in header.binaries)
-        draft.objective = exact.add(self.parts.get((letter, 0), {}) for letter in "OG")
+            draft.columns[name] = Column(4 * i + REAL, *sides, i in integers, i in header.binaries)
+        draft.objective = exact.add(parts.get((letter, 0), {}) for letter in "OG")
         for row, sides in enumerate(self.ranges.get("R", ())):
             try:
-                body = exact.add(self.parts.pop((c, row), {}) for c in "CJ")
+                body = exact.add([parts["C", row], parts.get(("J", row), {})])
                 draft.require(body, *sides, self.row_names[row] if self.row_names else row)
             except InputError as error:
                 raise InputError(f"{self._row(row)}: {error}") from None

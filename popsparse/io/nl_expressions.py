@@ -43,8 +43,7 @@ class ExpressionReader:
         self.defined: dict[int, Exact] = {}
         self.definer, self.budget = Definer(), Budget(_FREE_WORK + size)
 
-    def variable(self) -> Exact:
-        index = self.stream.whole(self.total - 1, "a variable's number")
+    def _variable(self, index: int) -> Exact:
         if index < self.count:
             return {(4 * index + REAL,): 1}
         if index not in self.defined:
@@ -56,9 +55,14 @@ class ExpressionReader:
         total: Exact = {}
         for _ in range(count):
             self.stream.record()
-            variable, value = self.variable(), self.stream.coefficient()
-            if value:
-                total = self.budget.sum(total, self.budget.product(variable, {(): value}))
+            index = self.stream.whole(self.total - 1, "a variable's number")
+            monomial, value = (4 * index + REAL,), self.stream.coefficient()
+            if value and index < self.count and monomial not in total:
+                total[monomial] = value
+            elif value:
+                total = self.budget.sum(
+                    total, self.budget.product(self._variable(index), {(): value})
+                )
         return total
 
     def expression(self) -> Exact:
@@ -93,7 +97,7 @@ class ExpressionReader:
 
     def _leaf(self, letter: str) -> Exact:
         if letter == "v":
-            return self.variable()
+            return self._variable(self.stream.whole(self.total - 1, "a variable's number"))
         if letter in ("n", "l", "s"):
             return exact.constant(self.stream.coefficient(letter))
         if not letter:
@@ -102,7 +106,8 @@ class ExpressionReader:
 
     def _apply(self, code: int, operands: list[Exact]) -> Exact:
         if code in (_MINUS, _NEGATE):
-            operands[-1] = self.budget.product(operands[-1], {(): -1})
+            self.budget.spend(len(operands[-1]))
+            operands[-1] = {monomial: -value for monomial, value in operands[-1].items()}
         if code in (_PLUS, _MINUS, _NEGATE, _SUM):
             total: Exact = {}
             for operand in operands:

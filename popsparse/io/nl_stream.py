@@ -2,7 +2,6 @@
 
 import math
 import struct
-from abc import ABC, abstractmethod
 from decimal import Decimal
 
 from popsparse.algebra.numbers import Number
@@ -12,33 +11,7 @@ from popsparse.runtime.errors import InputError
 _CUT_SHORT = "the file stops early, so it may be cut short"
 
 
-class Stream(ABC):
-    @abstractmethod
-    def place(self) -> str: ...
-
-    @abstractmethod
-    def letter(self) -> str:
-        """That which begins the next record, or "" at the end of the file."""
-
-    @abstractmethod
-    def record(self) -> None:
-        """Begin a record that has no letter."""
-
-    @abstractmethod
-    def whole(self, most: int, what: str) -> int: ...
-
-    @abstractmethod
-    def side(self) -> Decimal: ...
-
-    @abstractmethod
-    def coefficient(self, kind: str = "n") -> Number:
-        """`kind` is "n" for a double, "l" for an integer and "s" for a short one."""
-
-    @abstractmethod
-    def name(self) -> str: ...
-
-
-class TextStream(Stream):
+class TextStream:
     def __init__(self, text: str) -> None:
         self._number = 1
         self._fields: list[str] = []
@@ -58,11 +31,13 @@ class TextStream(Stream):
         return content
 
     def letter(self) -> str:
+        """That which begins the next record, or "" at the end of the file."""
         line = self.line()
         self._fields = line[1:].split()[::-1]
         return line[:1]
 
     def record(self) -> None:
+        """Begin a record that has no letter."""
         self._fields = self.line().split()[::-1]
         if not self._fields:
             raise InputError(_CUT_SHORT)
@@ -82,7 +57,7 @@ class TextStream(Stream):
         return self._fields.pop()
 
 
-class BinaryStream(Stream):
+class BinaryStream:
     def __init__(self, data: bytes, start: int, is_big_endian: bool) -> None:
         self._data, self._position, self._order = data, start, ">" if is_big_endian else "<"
 
@@ -115,7 +90,11 @@ class BinaryStream(Stream):
         return Decimal(repr(value))
 
     def coefficient(self, kind: str = "n") -> Number:
+        """`kind` is "n" for a double, "l" for an integer and "s" for a short one."""
         return number(self.side()) if kind == "n" else self._integer("h" if kind == "s" else "i")
 
     def name(self) -> str:
         return self._bytes(self.whole(10**4, "the length of a name")).decode("latin-1")
+
+
+Stream = TextStream | BinaryStream

@@ -72,6 +72,7 @@ def shown(text: str) -> str:
     return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + '"'
 
 
+@lru_cache(maxsize=4096)
 def decimal(text: str) -> Decimal:
     """A bound or a side of a constraint, which may be infinite."""
     plain = text.lower().replace("d", "e")  # Fortran writes 1D3.
@@ -84,18 +85,19 @@ def decimal(text: str) -> Decimal:
 
 @lru_cache(maxsize=4096)
 def coefficient(text: str) -> Number:
-    return number(decimal(text))
-
-
-def number(value: Decimal) -> Number:
-    if not value:
+    if not (value := decimal(text)):
         return 0
     if not 1e-300 <= abs(float(value)) <= 1e150:
         raise InputError(f"{shown(str(value))} is not between 1e-300 and 1e150 in size")
     return from_decimal(value)
 
 
+def number(value: Decimal) -> Number:
+    """Remembered by its text, as equal decimals may differ in their count of digits."""
+    return coefficient(str(value))
+
+
 def whole(text: str, least: int, most: int, what: str) -> int:
-    if not (text.isascii() and text.isdigit() and len(text) < 19 and least <= int(text) <= most):
-        raise InputError(f"{what} must be from {least:,} to {most:,}, not {shown(text)}")
-    return int(text)
+    if text.isascii() and text.isdigit() and len(text) < 19 and least <= (n := int(text)) <= most:
+        return n
+    raise InputError(f"{what} must be from {least:,} to {most:,}, not {shown(text)}")

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from popsparse.algebra import exact
 from popsparse.algebra.exact import MAX_DEGREE, Exact
-from popsparse.algebra.numbers import Number, readings_of
+from popsparse.algebra.numbers import Ball, Number, Readings
 from popsparse.model.definitions import Definer
 from popsparse.runtime.errors import InputError
 
@@ -39,15 +39,16 @@ class Budget:
             (first, a), (second, b) = *left.items(), *right.items()
             if (a == 1 or b == 1) and len(first + second) <= MAX_DEGREE:
                 return {tuple(sorted(first + second, reverse=True)): b if a == 1 else a}
-        bits = sum(max(map(_bits, factor.values()), default=0) for factor in (left, right))
+        bits = max(map(_bits, left.values()), default=0)
+        bits += max(map(_bits, right.values()), default=0)
         self.spend((len(left) * len(right) or len(left) + len(right)) * _weight(bits))
         return exact.multiply(left, right)
 
     def power(self, base: Exact, exponent: int) -> Exact:
         if exponent > 2 and len(base) * _most_terms(base, exponent - 1) > self.work:
             raise InputError(_TOO_MANY)
-        result = exact.constant(1)
-        for _ in range(exponent):
+        result = dict(base) if exponent else exact.constant(1)
+        for _ in range(exponent - 1):
             result = self.product(result, base)
         return result
 
@@ -72,8 +73,10 @@ def _most_terms(base: Exact, exponent: int) -> int:
 
 
 def _bits(value: Number) -> int:
-    ratios = (reading.real.as_integer_ratio() for reading in readings_of(value))
-    return sum(a.bit_length() + b.bit_length() for a, b in ratios)
+    if isinstance(value, Readings):
+        return _bits(value.binary) + _bits(value.decimal)
+    top, bottom = (value.real if isinstance(value, Ball) else value).as_integer_ratio()
+    return top.bit_length() + bottom.bit_length()
 
 
 def _weight(bits: int) -> int:

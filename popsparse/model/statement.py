@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import compress, groupby
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from popsparse.algebra import exact
 from popsparse.algebra.exact import Exact, Monomial
 from popsparse.algebra.monomials import REAL
-from popsparse.algebra.numbers import Ball, from_double, inverse, readings_of, size_of
+from popsparse.algebra.numbers import Ball, Number, from_double, inverse, readings_of, size_of
 from popsparse.model.definitions import Definition
 from popsparse.model.lifting import ties_of
 from popsparse.model.problem import Problem, is_nonzero
@@ -128,7 +129,7 @@ def labeled_problem(statement: Statement) -> tuple[Problem, Origins]:
     its two values."""
     count, definitions = len(statement.keys), statement.definitions
     stated = count - len(definitions)
-    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+    lower, upper = [-math.inf] * count, [math.inf] * count
     lower[stated:] = [0 if own.is_nonnegative else -np.inf for own in definitions]
     labels, origins = statement.labels, Origins([], [None] * count, [None] * count)
     least = {}
@@ -144,9 +145,11 @@ def labeled_problem(statement: Statement) -> tuple[Problem, Origins]:
         found = _as_bound(polynomial, is_equality)
         if found is None or found[0] >> 2 >= stated:
             return not polynomial
-        i, low, high = found[0] >> 2, *found[1:]
-        low, high = max(low, lower[i]), min(high, upper[i])
-        if low > high or (found[0] in least and (low, high) != (lower[i], upper[i])):
+        letter, low, high = found
+        i = letter >> 2
+        if low > upper[i] or high < lower[i]:
+            return False
+        if letter in least and (low > lower[i] or high < upper[i]):
             return False
         if low > lower[i]:
             lower[i], origins.lower[i] = low, label
@@ -155,7 +158,8 @@ def labeled_problem(statement: Statement) -> tuple[Problem, Origins]:
         return True
 
     def left(rows: list[Exact], own: list[Label], is_equality: bool) -> list[Exact]:
-        stays = [not is_absorbed(*row, is_equality) for row in zip(rows, own, strict=True)]
+        pairs = zip(rows, own, strict=True)
+        stays = [len(row) > 2 or not is_absorbed(row, label, is_equality) for row, label in pairs]
         if any(stays):
             origins.rows.append(list(compress(own, stays)))
         return list(compress(rows, stays))
@@ -163,12 +167,13 @@ def labeled_problem(statement: Statement) -> tuple[Problem, Origins]:
     nonnegative = left(statement.nonnegative, labels.nonnegative, False)
     zero = left(statement.zero, labels.zero, True)
     problem, names = Problem(), [str(key) for key in statement.keys]
+    lows, highs = np.array(lower, float), np.array(upper, float)
     for is_complex, run in groupby(range(count), statement.is_complex.__getitem__):
         own = list(run)
         if is_complex:
             problem.add_complex([names[i] for i in own])
         else:
-            problem.add_real([names[i] for i in own], lower[own], upper[own])
+            problem.add_real([names[i] for i in own], lows[own], highs[own])
     discrete = np.isin(np.arange(count), [letter >> 2 for letter in least])
     integer = np.isin(np.arange(count), list(statement.integer)) & ~discrete
     problem.variables = replace(problem.variables, discrete=discrete, integer=integer)
@@ -208,6 +213,8 @@ def _multilinear(polynomial: Exact, least: dict[int, int]) -> Exact:
                 letters.pop()
         return tuple(letters)
 
+    if all(len(set(monomial)) == len(monomial) for monomial in polynomial):
+        return polynomial
     return exact.collect((reduced(monomial), value) for monomial, value in polynomial.items())
 
 
@@ -216,14 +223,19 @@ def _as_bound(polynomial: Exact, is_equality: bool) -> tuple[int, float, float] 
     if len(polynomial) - (() in polynomial) != 1:
         return None
     monomial = max(polynomial)
-    slope, intercept = polynomial[monomial], polynomial.get((), 0)
     if len(monomial) > 1 or monomial[0] & 3 != REAL:
         return None
+    found = _range_of(polynomial[monomial], polynomial.get((), 0), is_equality)
+    return found and (monomial[0], *found)
+
+
+@lru_cache(maxsize=4096)
+def _range_of(slope: Number, intercept: Number, is_equality: bool) -> tuple[float, float] | None:
     if any(isinstance(own, Ball) for own in (*readings_of(slope), *readings_of(intercept))):
         return None
     if not all(readings_of(slope)) or len({own.real > 0 for own in readings_of(slope)}) > 1:
         return None
-    roots = intercept * inverse(slope) * -1
+    roots = intercept * -(slope if slope in (1, -1) else inverse(slope))
     root = roots.real
     if (
         size_of(root) > 1e150
@@ -232,4 +244,4 @@ def _as_bound(polynomial: Exact, is_equality: bool) -> tuple[int, float, float] 
     ):
         return None
     low = float(root) if is_equality or slope.real > 0 else -math.inf
-    return monomial[0], low, float(root) if is_equality or slope.real < 0 else math.inf
+    return low, float(root) if is_equality or slope.real < 0 else math.inf
