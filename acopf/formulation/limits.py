@@ -15,6 +15,8 @@ MARGIN = 1e-9
 """Relative. Rounding is under 1e-12 of the sizes that it is applied to."""
 RESOLUTION = 1e-7
 """No current's limit is taken under that of this voltage drop. The proof would lose its digits."""
+_UNDERFLOW = 1e-200
+"""More than a square of admittances and voltages can lose by being too small for a double."""
 _SWEEPS = 200
 
 
@@ -93,7 +95,7 @@ def _largest_modulus(network: Network, own: Complexes, other: Complexes) -> Floa
         for a in np.abs(own) * [buses.v_min[near], buses.v_max[near]]
         for b in np.abs(other) * [buses.v_min[far], buses.v_max[far]]
     ]
-    return np.asarray(np.sqrt(np.max(squares, 0)) * (1 + MARGIN), float)
+    return np.asarray(np.sqrt(np.max(squares, 0) + _UNDERFLOW) * (1 + MARGIN), float)
 
 
 def _apply_kirchhoff(network: Network, current: Floats, outside: Floats) -> Floats:

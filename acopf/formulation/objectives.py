@@ -60,7 +60,8 @@ def _loadability(network: Network) -> Network:
         varying = with_injections(unloaded, bus, ends[:, p], ends[:, q])
         return _in_proportion(varying, sizes, np.append(lead, first), np.append(other, second))
 
-    largest = _largest_factor(network, up_to(math.inf), sizes)
+    # Outputs that cost nothing are limited to what the others need, so the loads get a cost.
+    largest = _largest_factor(network, with_linear_costs(up_to(math.inf), sizes), sizes)
     slope, measured = np.zeros(len(sizes)), np.abs(sizes).argmax()
     # Rounded away from 0, so that the cost is at most minus the factor.
     slope[measured] = -(1 + 2.0**-51) / sizes[measured]

@@ -50,7 +50,7 @@ def declare_net_currents(problem: Problem, model: PowerFlowModel, feeds: Feeds) 
     usual = model.voltage[known] * Polynomials.constants(centre.conj() / (low * high))
     stiffness = 1 / np.abs(np.tile(network.branches.impedance, 2))
     floor = RESOLUTION * np.bincount(branch_ends(network)[0], stiffness, len(buses))[known]
-    limit = np.where(limit > 0, np.maximum(limit * (1 + MARGIN), floor), 0)
+    limit = np.where(limit <= 0, 0, np.maximum(limit * (1 + MARGIN), floor))
     problem.declare_ranges(current[known] - usual, limit)
 
 
