@@ -95,7 +95,7 @@ class DefinedBoxes:
         require(fits, "a margin leaves out a variable that it needs")
         result = without_variables(self.problem, gone)
         objective = exact.scale(bottom, sign) if sign else exact.power(bottom, 2)
-        result.objective, result._floor = exact.to_polynomials([objective]), -math.inf
+        result.objective = exact.to_polynomials([objective])
         return result
 
     def _narrow(self) -> None:

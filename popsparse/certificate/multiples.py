@@ -60,7 +60,7 @@ def multiplied(problem: Problem, level: float, power: int) -> Problem:
     letters = 4 * np.flatnonzero((own.box()[1] == np.inf) & ~own.is_complex) + REAL
     ball = exact.collect([((), 1), *(((x, x), 1) for x in letters.tolist())])
     product = exact.multiply(top, exact.power(ball, power))
-    result.objective, result._floor = exact.to_polynomials([product]), -math.inf
+    result.objective = exact.to_polynomials([product])
     return result
 
 

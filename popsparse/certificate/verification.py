@@ -36,7 +36,7 @@ class Certifier:
 def check(source: Statement | Problem, maximize: bool, certificate: Certificate) -> Verdict:
     user = user_problem(source, maximize)
     if certificate._proof:
-        if certificate.subject != _subject(user):
+        if not is_about(certificate, user):
             return _OTHER_PROBLEM
         verdict = judge(certificate.bound, certificate._proof, user.problem)
     elif user.problem._definitions:
@@ -49,6 +49,14 @@ def check(source: Statement | Problem, maximize: bool, certificate: Certificate)
     if user.maximize and verdict.lower_bound is not None:
         return MaximumVerdict(True, upper_bound=0.0 - verdict.lower_bound)
     return verdict
+
+
+def is_about(certificate: Certificate, user: UserProblem) -> bool:
+    """For format version 2."""
+    if certificate.subject == _subject(user):
+        return True
+    earlier = user.source.as_released if isinstance(user.source, Statement) else None
+    return earlier is not None and is_about(certificate, user_problem(earlier))
 
 
 def _subject(user: UserProblem) -> str:

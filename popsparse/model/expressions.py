@@ -14,7 +14,14 @@ from popsparse.algebra import enclosures, exact
 from popsparse.algebra.enclosures import ANY_REAL, Range
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import COMPLEX, REAL
-from popsparse.algebra.numbers import Number, NumberError, exact_number
+from popsparse.algebra.numbers import (
+    Number,
+    NumberError,
+    Readings,
+    exact_number,
+    read_as,
+    readings_of,
+)
 from popsparse.model.definitions import NONNEGATIVE, Definer, exponent_of, reciprocal_range
 from popsparse.runtime.errors import InputError
 
@@ -33,10 +40,12 @@ class _BadTermError(Exception):
 class Converter:
     """Numbers the variables in the order in which it meets them."""
 
-    def __init__(self, definer: Definer | None = None) -> None:
-        """With no definer it takes only polynomials."""
+    def __init__(self, definer: Definer | None = None, *, as_released: bool = False) -> None:
+        """With no definer it takes only polynomials. See `Statement.as_released` for the flag."""
         self.letters: dict[Any, int] = {}
-        self._definer = definer
+        self._definer, self._as_released = definer, as_released
+        self.has_inner_floats = False
+        """Whether a constant such as 0.3² or sin(0.1·π) has had two readings."""
 
     def _lifting(self, node: Any) -> Definer:
         if self._definer is None:
@@ -74,7 +83,7 @@ class Converter:
             if node.is_Mul or _divides(node):
                 return self._product(node)
             if node.is_number:
-                return exact.constant(_number(node))
+                return exact.constant(self._constant(node))
             if _is_power(node):
                 return self._power(node.base, _exponent(node))
             if isinstance(node, sp.Abs):
@@ -93,6 +102,13 @@ class Converter:
         if isinstance(node, sp.Sum | sp.Product) and (done := node.doit()) != node:
             return self._convert(done)
         raise _BadTermError(node, "which is not a polynomial")
+
+    def _constant(self, node: Any) -> Number:
+        number = _number(node)
+        if not node.args or not isinstance(number, Readings):
+            return number
+        self.has_inner_floats = True
+        return readings_of(number)[0] if self._as_released else number
 
     def _product(self, node: Any) -> Exact:
         """The factors with negative exponents make one denominator."""
@@ -179,6 +195,16 @@ def _exponent(power: Any) -> Fraction:
 
 def _number(node: Any) -> Number:
     try:
-        return exact_number(node)
+        number = exact_number(node)
+        if not (isinstance(node, sp.Expr) and node.args):
+            return number
+        # sympy has worked it out from the binary values of its floats.
+        floats = ((own, exact_number(own)) for own in node.atoms(sp.Float))
+        decimals = {own: sp.Rational(x.decimal) for own, x in floats if isinstance(x, Readings)}
+        if not decimals:
+            return number
+        with sp.evaluate(False):
+            in_decimals = node.xreplace(decimals)
+        return read_as(number, exact_number(in_decimals))
     except NumberError as error:
         raise _BadTermError(node, f"which is {error}") from None

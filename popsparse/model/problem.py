@@ -50,12 +50,20 @@ class Problem:
         flags = none.astype(bool)
         self.variables = Variables((), flags, none, none, none.astype(np.int64), flags, flags)
         self.objective = Polynomials.constants(0)
-        self._floor = -np.inf
-        """The objective is never under this, by the way it was written."""
         self._definitions: tuple[Definition, ...] = ()
         """Of its last variables. A copy has none, as it may be given other coordinates."""
         self.constraints: tuple[Constraints, ...] = ()
         self.ranges = Constraints("range", Kind.MODULUS, Polynomials.constants([]), none)
+
+    @property
+    def objective(self) -> Polynomials:
+        """One real-valued polynomial."""
+        return self._objective
+
+    @objective.setter
+    def objective(self, objective: Polynomials) -> None:
+        self._objective, self._floor = objective, -np.inf
+        """The objective is never under its floor, by the way it was written. A new one has none."""
 
     def add_real(
         self,
@@ -148,7 +156,6 @@ class Problem:
         objective : Polynomials
         """
         self.objective = self._real_valued(objective.sum(), "The objective")
-        self._floor = -np.inf
 
     def require_nonnegative(self, polynomials: Polynomials, name: str = "inequality") -> None:
         """Require p ≥ 0 of each real-valued p.

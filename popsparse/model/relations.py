@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -34,8 +34,27 @@ def from_sympy(
 ) -> Statement:
     """Variables are numbered in the natural order of their names, x2 before x10."""
     constraints, binary, spin, integer = map(_listed, (constraints, binary, spin, integer))
+    bounds = tuple(bounds) if isinstance(bounds, Iterator) else bounds
+    given = objective, constraints, maximize, bounds, binary, spin, integer
+    reader = _read(*given, as_released=False)
+    if not reader.convert.has_inner_floats:
+        return reader.finish()
+    return replace(reader.finish(), as_released=_read(*given, as_released=True).finish())
+
+
+def _read(
+    objective: Any,
+    constraints: list[Any],
+    maximize: bool,
+    bounds: Any,
+    binary: list[Any],
+    spin: list[Any],
+    integer: list[Any],
+    *,
+    as_released: bool,
+) -> "_Reader":
     named = [*binary, *spin, *integer, *(bounds if isinstance(bounds, Mapping) else ())]
-    reader = _Reader([objective, *constraints], named)
+    reader = _Reader([objective, *constraints], named, as_released)
     reader.set_objective(objective, maximize)
     for k, constraint in enumerate(constraints):
         reader.add_constraint(constraint, f"Constraint {k}")
@@ -51,7 +70,7 @@ def from_sympy(
     for variable in list(reader.convert.letters):
         if not isinstance(variable, str):
             reader.add_assumptions(variable, variable in two_valued)
-    return reader.finish()
+    return reader
 
 
 def _listed(things: Any) -> list[Any]:
@@ -62,9 +81,10 @@ def _listed(things: Any) -> list[Any]:
 
 
 class _Reader:
-    def __init__(self, parts: list[Any], named: list[Any]) -> None:
+    def __init__(self, parts: list[Any], named: list[Any], as_released: bool) -> None:
         self._definer, self._integers = Definer(), set[Any]()
-        self.convert, self._text = Converter(self._definer), TextReader(self._letter, self._definer)
+        self.convert = Converter(self._definer, as_released=as_released)
+        self._text = TextReader(self._letter, self._definer)
         self._has_text = any(isinstance(part, str) for part in parts)
         in_sympy = (own for own in parts + named if isinstance(own, sp.Basic | sp.MatrixBase))
         self._symbols = {

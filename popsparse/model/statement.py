@@ -74,6 +74,9 @@ class Statement:
     labels: Labels = field(default_factory=Labels)
     doubts: tuple[str, ...] = ()
     """Where its file could be read in another way."""
+    as_released: "Statement | None" = None
+    """Releases up to 1c5a2f1 read a float inside a constant such as 0.3² in binary only. Where
+    that differs, this is their statement. It only identifies their certificates."""
 
     def label_new_rows(self, label: Label) -> None:
         """Those that have no label yet."""
@@ -199,6 +202,8 @@ def _two_values(equality: Exact) -> tuple[int, int] | None:
         return None
     (low, b), (square, a) = sorted(equality.items(), key=lambda term: len(term[0]))
     if len(square) != 2 or square[0] != square[1] or square[0] & 3 != REAL or a + b != 0:
+        return None
+    if not all(readings_of(a)):  # In one reading of its floats, it says 0 = 0.
         return None
     return {square[:1]: (square[0], 0), (): (square[0], -1)}.get(low)
 

@@ -53,7 +53,6 @@ def user_problem(source: Statement | Problem, maximize: bool = False) -> UserPro
         return UserProblem(exactly(problem), own.keys, own.maximize, problem.variables, *notes)
     problem, names = source.copy(), source.variables.names
     problem.objective = -problem.objective if maximize else problem.objective
-    problem._floor = -np.inf
     keys = names if len(set(names)) == len(names) else tuple(range(len(names)))
     return UserProblem(exactly(problem), keys, maximize, problem.variables, source=source.copy())
 
@@ -61,7 +60,6 @@ def user_problem(source: Statement | Problem, maximize: bool = False) -> UserPro
 def exactly(problem: Problem) -> Problem:
     """With exact polynomials, and with each float standing for its decimal too."""
     result, variables = mapped(problem, as_written), problem.variables
-    result._floor = max(problem._floor, written_floor(problem.objective))
     is_listed = (variables.discrete | (variables.lower == variables.upper)) & ~variables.is_complex
     result.variables = replace(
         variables,
@@ -77,6 +75,7 @@ def exactly(problem: Problem) -> Problem:
         if (image := _with_decimal_values(i, float(variables.lower[i]), float(variables.upper[i])))
     }
     result, image_of = substituted(result, images), partial(exact.substitute, images=images)
+    result._floor = max(problem._floor, written_floor(problem.objective))
     result._definitions = tuple(own.mapped(image_of) for own in problem._definitions)
     return result
 

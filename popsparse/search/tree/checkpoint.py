@@ -17,7 +17,7 @@ from popsparse.certificate.defined_bounds import DefinedBounds
 from popsparse.certificate.linear.tree import Tree
 from popsparse.certificate.proof import Proof, TermByTerm, limited
 from popsparse.certificate.steps import Step, apply_all
-from popsparse.certificate.verification import Certifier
+from popsparse.certificate.verification import Certifier, is_about
 from popsparse.certificate.widening import Widening
 from popsparse.model.user_problem import UserProblem
 from popsparse.runtime.clock import now
@@ -55,7 +55,7 @@ def _read(path: str | os.PathLike[str], user: UserProblem) -> tuple[Proof, list[
     proof, point = stored._proof, stored.details.get("point")
     if proof is None or not isinstance(point, list):
         raise InputError(f"{path}: it is a certificate, but not a checkpoint.")
-    if stored.subject != Certifier(user)(proof, 0.0).subject:
+    if not is_about(stored, user):
         raise InputError(f"{path}: it is the checkpoint of another problem.")
     return proof, point
 
