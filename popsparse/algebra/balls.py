@@ -46,7 +46,9 @@ def multiply(a: complex, a_radius: float, b: complex, b_radius: float) -> tuple[
     a_size = abs(a.real) + abs(a.imag) + a_radius
     b_size = abs(b.real) + abs(b.imag) + b_radius
     radius = (a_size * b_radius + b_size * a_radius + error) * _OUTWARD
-    if a_size > 0 and b_size > 0 and (radius > 0 or a_size * b_size < 1e-100 or _tiny(a, b)):
+    # The radius itself may have underflowed to 0.
+    is_inexact = a_radius > 0 or b_radius > 0 or error > 0
+    if a_size > 0 and b_size > 0 and (is_inexact or a_size * b_size < 1e-100 or _tiny(a, b)):
         radius += UNDERFLOW
     return complex(rr - ii, ri + ir), radius
 

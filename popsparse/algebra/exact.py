@@ -157,10 +157,10 @@ def to_polynomials(parts: Sequence[Exact]) -> Polynomials:
     rows[np.arange(width) < degrees[:, None]] = list(chain.from_iterable(monomials))
     balls = [rounded(value) for part in parts for value in part.values()]
     values = np.array([value for value, _ in balls], np.complex128)
-    if not np.all(np.abs(values) <= 1e150):
+    radii = np.array([radius for _, radius in balls], np.float64)
+    if not np.all((np.abs(values) <= 1e150) & (radii < np.inf)):
         raise InputError("A coefficient is above 1e150, which is the largest that can be used.")
     starts = offsets([len(part) for part in parts])
-    radii = np.array([radius for _, radius in balls], np.float64)
     terms = Terms(starts, rows.reshape(-1, width), values, radii)
     return Polynomials(terms, Recipe("exact", (), list(parts)))
 

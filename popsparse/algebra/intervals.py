@@ -19,22 +19,25 @@ def down(values: Floats) -> Floats:
     return -up(-values)
 
 
-def _around(values: Floats, signs: Floats) -> Intervals:
-    """Results whose exact signs are known."""
-    return (
-        np.where(signs == 0, 0, np.where(signs > 0, down(values).clip(min=0), down(values))),
-        np.where(signs == 0, 0, np.where(signs < 0, up(values).clip(max=0), up(values))),
-    )
+def _above(values: Floats, signs: Floats) -> Floats:
+    """For results whose exact signs are known."""
+    high = up(values)
+    return np.where(signs == 0, 0, np.where(signs < 0, np.minimum(high, 0), high))
+
+
+def _below(values: Floats, signs: Floats) -> Floats:
+    return 0.0 - _above(-values, -signs)
 
 
 def product(left: Intervals, right: Intervals) -> Intervals:
-    corners = [_around(a * b, np.sign(a) * np.sign(b)) for a in left for b in right]
-    return np.min([low for low, _ in corners], 0), np.max([high for _, high in corners], 0)
+    a, b = np.array([*left, *left]), np.array([*right, *right[::-1]])
+    corners, signs = a * b, np.sign(a) * np.sign(b)
+    return _below(corners, signs).min(0), _above(corners, signs).max(0)
 
 
 def total(left: Intervals, right: Intervals) -> Intervals:
     low, high = left[0] + right[0], left[1] + right[1]
-    return _around(low, np.sign(low))[0], _around(high, np.sign(high))[1]
+    return _below(low, low), _above(high, high)
 
 
 def inverse(values: Intervals) -> Intervals:
@@ -46,12 +49,13 @@ def power(values: Intervals, exponents: Ints) -> Intervals:
     """For exponents of at least 1."""
     low, high = values
     even = exponents % 2 == 0
-    least = np.where(even, np.maximum(low, -high).clip(min=0), low)
+    least = np.where(even, np.maximum(np.maximum(low, -high), 0), low)
     most = np.where(even, np.maximum(-low, high), high)
-    return _around(least**exponents, np.sign(least))[0], _around(most**exponents, np.sign(most))[1]
+    return _below(least**exponents, least), _above(most**exponents, most)
 
 
 def root(values: Intervals, exponents: Ints) -> Intervals:
     """Holds every w whose power lies in the interval."""
-    low, high = (_around(np.sign(v) * np.abs(v) ** (1 / exponents), np.sign(v)) for v in values)
-    return np.where(exponents % 2 == 0, -high[1], low[0]), high[1]
+    low, high = (np.sign(v) * np.abs(v) ** (1 / exponents) for v in values)
+    high = _above(high, values[1])
+    return np.where(exponents % 2 == 0, -high, _below(low, values[0])), high

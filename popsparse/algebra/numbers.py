@@ -254,7 +254,7 @@ def rounded(number: Number) -> tuple[complex, float]:
         return rounding
     if isinstance(number, Ball):
         (real, a), (imag, b) = rounded(number.real), rounded(number.imag)
-        own = float(number.radius) + math.ulp(0.0) if number.radius else 0.0
+        own = rounded(number.radius)[0].real + math.ulp(0.0) if number.radius else 0.0
         return complex(real.real, imag.real), 2 * (a + b + own)
     top, bottom = number.numerator, number.denominator
     try:

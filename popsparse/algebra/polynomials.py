@@ -144,7 +144,8 @@ class Polynomials:
         # The inverse of a power of two is exact; a complex one is within 8 ulps.
         exact = np.isreal(values) & (np.frexp(np.abs(values))[0] == 0.5) & (radii == 0)
         share = np.where(exact, 0, 2.0**-49 + 2 * radii / np.abs(values))
-        factors = Polynomials.constants(inverse, np.abs(inverse) * share)
+        # A complex quotient near the least double may come out as 0.
+        factors = Polynomials.constants(inverse, np.abs(inverse) * share + ~exact * 1e-300)
         return self * _made(factors._terms, "invert", [divisors])
 
     def __pow__(self, exponent: int) -> "Polynomials":

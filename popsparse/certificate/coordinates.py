@@ -53,7 +53,7 @@ class Coordinates:
         self.scaled = own * ~is_complex + self._complex_images(problem, identity, own, half)
         """For each slot, its complex variable, or its real variable scaled to [−1, 1]."""
         # The two values of a discrete variable are centre ± half only up to rounding.
-        error = np.where(discrete, 2.0**-50 * (np.abs(centre) + half)[variable], 0)
+        error = np.where(discrete, 2.0**-50 * (np.abs(centre) + half)[variable] + 1e-300, 0)
         shift = Polynomials.constants(centre[variable], error)
         self.plain = self.scaled * np.where(is_complex, 1, half[variable]) + shift
         """For each slot, its variable."""

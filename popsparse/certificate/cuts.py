@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popsparse.algebra.polynomials import Polynomials, terms_of
+from popsparse.algebra.polynomials import Polynomials, keep_terms, terms_of
 from popsparse.certificate.coordinates import require, require_below
 from popsparse.certificate.steps import Step
 from popsparse.model.problem import Constraints, Kind, Problem
-from popsparse.runtime.arrays import Ints, offsets
+from popsparse.runtime.arrays import Ints, offsets, owners
 
 LARGEST_CLIQUE = 7
 _MOST_TERMS = 50_000_000
@@ -43,7 +43,7 @@ class Cuts(Step):
         require(sizes.sum() == len(self.members), "its cuts do not match their members")
         first = offsets(sizes)[:-1]
         parts = [Polynomials.constants(np.where(is_clique, sizes // 2, 0))]
-        owners = [np.arange(len(sizes))]
+        places = [np.arange(len(sizes))]
         for size in np.unique(sizes).tolist():
             factors = linear_factors(problem) if size == 2 else unit_factors(problem)
             alike = np.flatnonzero(sizes == size)
@@ -53,8 +53,12 @@ class Cuts(Step):
             lengths = np.diff(terms_of(factors).starts).astype(float)
             require(lengths[left] @ lengths[right] <= _MOST_TERMS, "its cuts have too many terms")
             parts.append(factors[left] * factors[right])
-            owners.append(alike.repeat(size * (size - 1) // 2))
-        return Polynomials.concatenate(parts).sum_by(np.concatenate(owners), len(sizes))
+            places.append(alike.repeat(size * (size - 1) // 2))
+        cuts = Polynomials.concatenate(parts).sum_by(np.concatenate(places), len(sizes))
+        # One that has overflowed becomes 0 ≥ 0.
+        starts, _, values, radii = terms_of(cuts)
+        cut = owners(starts)
+        return keep_terms(cuts, ~np.isin(cut, cut[~np.isfinite(values) | ~np.isfinite(radii)]))
 
 
 def linear_factors(problem: Problem) -> Polynomials:

@@ -109,8 +109,10 @@ class Lagrangian:
         # An entry of the matrix sums at most two terms, and so is rounded once.
         is_kept = is_entry | is_alone | (degree == 0)
         errors = radii + np.abs(values) * np.where(is_kept, is_entry * 2.0**-51, 1) + 1e-300
-        sizes = reach[monomials >> 2].clip(1e-30).prod(1)
-        charge = errors @ sizes * outward(len(errors) + monomials.shape[1])
+        sizes = np.ones(len(errors))
+        for factors in reach[monomials >> 2].T:
+            sizes = (sizes * factors).clip(1e-300)  # so that it never underflows
+        charge = (errors @ sizes + 1e-300) * outward(len(errors) + monomials.shape[1])
 
         place, held = np.cumsum(in_form) - 1, is_entry.copy()
         rows, columns = (place[np.append(own[held], count)] for own in (conjugated, plain))

@@ -31,7 +31,9 @@ class Proof:
 
 def limited(bound: float, steps: tuple[Step, ...]) -> float:
     """What a bound for the problem after these steps proves for the problem before them."""
-    return min([bound, *(step.valid_up_to() for step in steps)])
+    limits = [bound, *(step.valid_up_to() for step in steps)]
+    # `min` may drop a NaN, here or where bounds are joined.
+    return -math.inf if any(map(math.isnan, limits)) else min(limits)
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,10 +46,7 @@ def implied_bounds(problem: Problem, patience: float = math.inf) -> Problem | No
         margin = _MARGIN * np.maximum(np.abs(lower), np.abs(upper))
         margin = np.where(upper - lower < margin, margin, 0)
         grid = 2.0 ** np.floor(np.log2((upper - lower + margin).clip(min=1e-100)) - 24)
-        lower, upper = (
-            np.floor((lower - margin) / grid) * grid,
-            np.ceil((upper + margin) / grid) * grid,
-        )
+        lower, upper = 0.0 - _raised(margin - lower, grid), _raised(upper + margin, grid)
     boxed = (np.abs(lower) < 1e100) & (np.abs(upper) < 1e100) & ~variables.discrete
     lower = np.where(variables.is_complex, -upper, lower)
     result = problem.copy()
@@ -59,6 +56,12 @@ def implied_bounds(problem: Problem, patience: float = math.inf) -> Problem | No
         upper=np.where(boxed, np.minimum(upper, variables.upper), variables.upper),
     )
     return result
+
+
+def _raised(values: Floats, grid: Floats) -> Floats:
+    """To the next multiple of a power of 2, even where the quotient underflows."""
+    steps = np.ceil(values / grid)
+    return np.asarray((steps + (steps * grid < values)) * grid, float)
 
 
 def implied_below(problem: Problem, cutoff: float, patience: float = math.inf) -> Problem | None:
@@ -149,7 +152,7 @@ class _Rows:
 
         # a·x² + b·x ≤ a·(x + b/2a)² − b²/4a, with a < 0 taken at its highest.
         degree, key = used.sum(1), (self.row << 32) + self.variable[:, 0]
-        squares = np.flatnonzero(self.is_power & (degree == 2) & (high < -1e-150))
+        squares = np.flatnonzero(self.is_power & (degree == 2) & (high < -1e-150) & (high > -1e300))
         linear = np.flatnonzero(degree == 1)
         _, first, second = np.intersect1d(key[squares], key[linear], return_indices=True)
         squares, linear = squares[first], linear[second]

@@ -97,7 +97,10 @@ def _checked(lifting: Lifting, defined: int, is_equality: Bools) -> Lifting:
     of_form = owners(forms.starts)
     expect(np.all((forms.indices < of_form) & (of_form >= defined) & is_plain[of_form]), "a form")
     expect(np.all(is_equality[source] | (factor == ONE)), "a multiple of an inequality")
-    expect(np.all((np.diff(rows.starts) > 0) & (np.diff(rows.starts) <= width)), "a row's length")
+    expect(np.all(np.diff(rows.starts) > 0), "a row's length")
+    # Propagation takes a term back out of its row's sum, so its box must not have moved meanwhile.
+    entries = np.sort(owners(rows.starts) * width + rows.indices)
+    expect(np.all(np.diff(entries) > 0), "a row with a column twice")
     expect(np.all(rows.indices[rows.starts[:-1]] == ONE), "a row with no constant")
     return Lifting(left, right, forms, rows, source, factor)
 
