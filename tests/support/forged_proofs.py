@@ -13,6 +13,7 @@ from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.defined_bounds import DefinedBounds, Margin
 from popsparse.certificate.dropping import LowDegree
 from popsparse.certificate.elimination import FIXED, Elimination, PartialSums, Rows
+from popsparse.certificate.encoding import KINDS
 from popsparse.certificate.exact_squares import ExactSquares, RationalIdentity, readings
 from popsparse.certificate.homogenization import Homogenization
 from popsparse.certificate.identity import ONE, Identity
@@ -68,6 +69,9 @@ class Forger:
             self.weighted_sum: 4,
             self.cuts: 4,
             self.low_degree: 1,
+            # By name, so that this also runs on a release that lacks them.
+            self.widening: 4 * ("widening" in KINDS),
+            KINDS.get("rounded rows"): 2 * ("rounded rows" in KINDS),
             self.linear_tightening: 3,
             self.level_set: 10 * (not self.variables.are_bounded()),
             self.homogenization: 2 * (not self.variables.are_bounded()),
@@ -184,6 +188,13 @@ class Forger:
     def cuts(self):
         sizes = self.random.choices([2, 2, 3], k=self.random.randint(1, 2))
         return Cuts(ints(sizes), ints(self.random.choices(range(2 * self.count), k=sum(sizes))))
+
+    def widening(self):
+        own, count = self.variables, sum(map(len, self.problem.constraints))
+        amounts = self._sparse(count, self._size).clip(max=1e99)
+        below, above = (self._sparse(self.count, self._size) for _ in range(2))
+        as_radii = self.random.random() < 0.5
+        return KINDS["widening"](amounts, own.lower - below, own.upper + above, as_radii)
 
     def low_degree(self):
         return LowDegree(self.random.randint(0, 3))

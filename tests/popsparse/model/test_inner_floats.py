@@ -41,7 +41,7 @@ def test_a_constant_has_both_values(constant):
     ],
 )
 def test_a_point_on_the_edge_of_an_absolute_value_is_kept(constraints):
-    result = popsparse.minimize(x, constraints)
+    result = popsparse.minimize(x, constraints, feasibility_tolerance=0)
     assert result.status == "optimal"
     assert result.lower_bound == pytest.approx(1.3)
 
