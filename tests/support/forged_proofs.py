@@ -56,7 +56,8 @@ class Forger:
     """For one problem, which may be the result of steps."""
 
     def __init__(self, random, problem, minimum):
-        self.random, self.problem, self.minimum = random, problem, float(minimum)
+        self.random, self.problem = random, problem
+        self.minimum = float(min(max(minimum, -1e307), 1e307))
         self.variables, self.count = problem.variables, len(problem.variables)
 
     def step(self):
