@@ -1,7 +1,7 @@
 """Polynomials with exact coefficients. Expanding in doubles would lose a box far from 0."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from itertools import chain, pairwise
@@ -77,10 +77,37 @@ def power(base: Exact, exponent: int) -> Exact:
         return {tuple(sorted(monomial * exponent, reverse=True)): reduce(mul, [value] * exponent)}
     if base and math.comb(len(base) + exponent - 1, exponent) * len(base) > 4 * _MAX_PRODUCTS:
         raise InputError(f"it expands to more than {_MAX_PRODUCTS:,} terms")
+    if exponent > 2 and has_multinomial_powers(base):
+        return _multinomial_power(base, exponent)
     result = base if exponent else constant(1)
     for _ in range(exponent - 1):
         result = multiply(result, base)
     return result
+
+
+def has_multinomial_powers(base: Exact) -> bool:
+    """Whether it is a sum of rational terms that share no letter, so that no products meet."""
+    letters = [letter for monomial in base for letter in set(monomial)]
+    is_rational = all(isinstance(value, int | Fraction) for value in base.values())
+    return len(base) > 1 and is_rational and len(letters) == len(set(letters))
+
+
+def _multinomial_power(base: Exact, exponent: int) -> Exact:
+    """Its terms come in the order that repeated multiplication gives."""
+    if exponent * max(map(len, base)) > MAX_DEGREE:
+        raise InputError(f"its degree is above {MAX_DEGREE}")
+    powers = [
+        [(m * k, reduce(mul, [c] * k, 1)) for k in range(exponent + 1)] for m, c in base.items()
+    ]
+
+    def terms(first: int, left: int) -> Iterator[tuple[Monomial, Number]]:
+        for i in range(first, len(powers)):
+            yield powers[i][left]
+            for k in range(left - 1, 0, -1) if i + 1 < len(powers) else ():
+                monomial, factor = powers[i][k][0], math.comb(left, k) * powers[i][k][1]
+                yield from ((monomial + m, factor * c) for m, c in terms(i + 1, left - k))
+
+    return {tuple(sorted(m, reverse=True)): c for m, c in terms(0, exponent)}
 
 
 def conjugate(polynomial: Exact) -> Exact:

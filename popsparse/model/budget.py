@@ -47,6 +47,11 @@ class Budget:
     def power(self, base: Exact, exponent: int) -> Exact:
         if exponent > 2 and len(base) * _most_terms(base, exponent - 1) > self.work:
             raise InputError(_TOO_MANY)
+        if 2 < exponent <= MAX_DEGREE and exact.has_multinomial_powers(base):
+            bits = exponent * max(map(_bits, base.values()))
+            products = len(base) * (math.comb(len(base) + exponent - 1, len(base)) - 1)
+            self.spend(max(products, _most_terms(base, exponent) * _weight(bits)))
+            return exact.power(base, exponent)
         result = dict(base) if exponent else exact.constant(1)
         for _ in range(exponent - 1):
             result = self.product(result, base)

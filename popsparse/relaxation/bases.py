@@ -13,6 +13,8 @@ from popsparse.algebra.terms import Terms
 from popsparse.runtime.arrays import Ints, offsets
 
 Monomial = tuple[int, ...]
+_COUNTLESS = 1e50
+"""Counts stop here, so that the estimates of memory and time do not overflow."""
 
 
 class Shape(NamedTuple):
@@ -121,15 +123,17 @@ def _real_monomials(shape: Shape, degree: int) -> list[tuple[int, Monomial]]:
 
 
 @lru_cache(maxsize=4096)
+@np.errstate(over="ignore", invalid="ignore")
 def count_monomials(shape: Shape, degree: int, charge: int = 0) -> float:
     """How many `basis` would list, without listing them."""
     by_degree = np.zeros(degree + 1)
     by_degree[0] = 1
     for weight, is_sign in zip(shape.weights, shape.is_sign, strict=True):
-        for d in range(degree, weight - 1, -1) if is_sign else range(weight, degree + 1):
-            by_degree[d] += by_degree[d - weight]
+        for chain in (by_degree[first::weight] for first in range(weight)):
+            chain[1:] = chain[1:] + chain[:-1] if is_sign else np.cumsum(chain)[1:]
     n = shape.complex_count
     ways = np.cumprod([1.0, *((n + k) / (k + 1) for k in range(degree))])
     up_to = np.cumsum(by_degree)
     pairs = _complex_degrees(shape, degree, charge)
-    return float(sum(ways[a] * ways[b] * up_to[degree - a - b] for a, b in pairs))
+    count = sum(ways[a] * ways[b] * up_to[degree - a - b] for a, b in pairs)
+    return float(np.fmin(count, _COUNTLESS))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from popsparse.certificate.identity_arrays import MAX_DEGREE
 from popsparse.model.problem import Problem
 from popsparse.relaxation.build import Assembly, BlockStructure, build, plan_blocks
 from popsparse.relaxation.contents import Block, describe_blocks
@@ -24,7 +25,7 @@ from popsparse.relaxation.symmetry.planning import Symmetry, may_split, plan_sym
 from popsparse.relaxation.symmetry.program import SymmetricProgram
 from popsparse.runtime import clock
 from popsparse.runtime.arrays import Ints
-from popsparse.runtime.errors import InputError
+from popsparse.runtime.errors import InputError, TooLargeError
 from popsparse.runtime.machine import blas_threads, require_memory
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.size import Size
@@ -37,6 +38,8 @@ if TYPE_CHECKING:
     import cvxpy
 
 _ADVICE = "use a lower order or smaller groups"
+_HIGHEST_ORDER = MAX_DEGREE // 2
+"""That a certificate can hold."""
 _LARGEST_REDUCED_BLOCK = 6000
 _MOST_REDUCED_LINK_ROWS = 5_000_000
 """Past these, finding the reductions would itself take too long."""
@@ -98,6 +101,9 @@ class Relaxation:
         self.problem = self.pattern.problem.copy()
         self.order = order or least_order(self.problem)
         self._cover = Cover(self.pattern.groups, self.order, len(self.problem.variables))
+        highest = self._cover.orders[0]
+        if highest > _HIGHEST_ORDER and highest > 2 * least_order(self.problem):
+            raise TooLargeError(f"The order is too high; use one of at most {_HIGHEST_ORDER}.")
         self._symmetric = has_phase_symmetry(self.problem)
         self._overlaps = plan_overlaps(self._cover)
 

@@ -22,6 +22,9 @@ from popsparse.sdp.gram.squares import is_definite
 _SAMPLES = 40
 """At each scale."""
 _SCALES = (1.0, 0.1, 10.0, 1e-3, 1e3, 1e6)
+_MOST_SAMPLED_FACTORS = 3e7
+_UNDERFLOW = 1e-290
+"""Terms this small have lost the digits that tell the sign of their sum."""
 _DESCENTS = 12
 _MOST_FULL_MEMBERS = 130
 _MOST_BITS = 4000
@@ -39,6 +42,7 @@ class Landscape:
         self._values = values / np.abs(values).max()
         normal = np.random.default_rng(0).normal(size=(len(_SCALES), _SAMPLES, len(number)))
         self._samples = np.concatenate([np.zeros((1, len(number))), *(normal.T * _SCALES).T])
+        self._samples = self._samples[: 2 + int(_MOST_SAMPLED_FACTORS / (self._factors.size + 1))]
 
     def _terms(self, point: Floats) -> Floats:
         return np.asarray(self._values * np.append(point, 1)[self._factors].prod(1))
@@ -46,7 +50,8 @@ class Landscape:
     def _share(self, point: Floats) -> float:
         """The value, as a share of the terms' sizes."""
         terms = self._terms(point)
-        return float(np.nan_to_num(terms.sum() / np.abs(terms).sum(), nan=1))
+        size = np.abs(terms).sum()
+        return float(terms.sum() / size) if _UNDERFLOW < size < math.inf else 1.0
 
     def _with_slope(self, point: Floats) -> tuple[float, Floats]:
         factors, slope = np.append(point, 1)[self._factors], np.zeros(len(point) + 1)

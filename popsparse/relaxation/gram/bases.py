@@ -25,6 +25,8 @@ from popsparse.sparsity.chordal import chordal_cliques
 ONE = -1
 """In place of an inequality's number."""
 _MOST_MEMBERS = 2500
+_MOST_FULL_MEMBERS, _HIGH_DEGREE = 800, 8
+"""A full matrix of high degree has few moments, so the memory would not stop its solve."""
 _MOST_MULTIPLIER_TERMS = 50_000
 
 
@@ -141,6 +143,12 @@ class _Planner:
     def _blocks(self, inequality: int, clique: list[int], degree: int, cluster: int) -> list[Block]:
         letters = [letter for letter in clique if letter >= 0]
         basis = monomials(letters, self._lowest, degree, _MOST_MEMBERS, self._powers)
+        is_full = len(self._requirement.support) > 2 * len(basis)
+        if is_full and len(basis) > _MOST_FULL_MEMBERS and degree > _HIGH_DEGREE:
+            raise TooLargeError(
+                f"A Gram matrix would have {len(basis):,} rows, for monomials of degree {degree}; "
+                "use a lower degree."
+            )
         if self._requirement.size:
             basis = [(*m, z) for z in reversed(clique) if z < 0 for m in basis]
             if len(basis) > _MOST_MEMBERS:
