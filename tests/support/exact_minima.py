@@ -28,7 +28,7 @@ def known_problem(random):
         row = sp.expand((row - row.xreplace(point)) * _unit(random, 300))
         slack = random.choice([0, 0, _unit(random, 1000)])
         constraints.append(sp.Eq(row, 0) if random.random() < 0.3 else sp.Ge(row + slack, 0))
-    minimum = objective.xreplace(point)
+    minimum = objective.xreplace(point).doit()
     return Known(objective, constraints, domains, Fraction(minimum.p, minimum.q))
 
 

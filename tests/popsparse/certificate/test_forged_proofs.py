@@ -61,7 +61,7 @@ def test_a_floor_lasts_only_as_long_as_its_objective():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_solve_keeps_a_bound_that_is_a_hair_from_zero(sign):
+def test_propagation_keeps_a_bound_that_is_a_hair_from_zero(sign):
     problem = popsparse.Problem()
     a = problem.add_real(["a"], *sorted([-sign * 2.0**-1000, sign * 2.0**120]))
     b = problem.add_real(["b"], 0, 2.0**300)
@@ -70,11 +70,14 @@ def test_a_solve_keeps_a_bound_that_is_a_hair_from_zero(sign):
 
 
 def test_a_square_whose_double_overflows_keeps_its_points():
-    """x·(1e308·x − 1e304) ≤ 0 holds from 0 to 1e-4."""
+    """The cut is 1e304·x − 1e308·x² ≥ 0, which holds from 0 to 1e-4."""
     problem = popsparse.Problem()
     x = problem.add_real(["x"], -1, 1)
-    problem.require_nonnegative(x * 1e304 - x * x * 1e308)
-    assert ImpliedBounds().apply(problem).variables.upper[0] >= 1e-4
+    problem.require_nonnegative(x * [1e154, -1e154] + [0, 1e150])
+    assert (
+        ImpliedBounds().apply(Cuts(ints([2]), ints([2, 3])).apply(problem)).variables.upper[0]
+        >= 1e-4
+    )
 
 
 def test_a_cut_that_overflows_says_nothing():
