@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from popsparse.local.nlp import solve_nonlinear
     from popsparse.local.nlp_types import NonlinearProgram, NonlinearSolution
     from popsparse.model.problem import Problem
+    from popsparse.plugins.registry import register
     from popsparse.relaxation.low_rank.relaxation import LowRankRelaxation, LowRankSolution
     from popsparse.relaxation.relaxation import Relaxation
     from popsparse.relaxation.solution import Solution
@@ -27,8 +28,10 @@ if TYPE_CHECKING:
     from popsparse.runtime.signals import sigterm_as_ctrl_c
     from popsparse.sdp.settings import Progress, Settings
     from popsparse.search.conflict import shrink_conflict
+    from popsparse.search.features import Features
     from popsparse.search.history import Snapshot
     from popsparse.search.loop import Bound, FrontEnd, Search
+    from popsparse.search.plugin import Heuristic
     from popsparse.search.result import Result
     from popsparse.sos.decomposition import Decomposition, sum_of_squares
     from popsparse.sos.program import SosProgram
@@ -48,6 +51,9 @@ else:
         "runtime.machine": ["machine_limits"],
         "runtime.signals": ["sigterm_as_ctrl_c"],
         "search.conflict": ["shrink_conflict"],
+        "plugins.registry": ["register"],
+        "search.features": ["Features"],
+        "search.plugin": ["Heuristic"],
         "search.history": ["Snapshot"],
         "interfaces.api": ["maximize", "minimize", "solve_file"],
         "interfaces.verifying": ["verify"],
@@ -80,8 +86,10 @@ __all__ = [
     "Chordal",
     "Decomposition",
     "Dense",
+    "Features",
     "FrontEnd",
     "Group",
+    "Heuristic",
     "InputError",
     "LowRankRelaxation",
     "LowRankSolution",
@@ -110,6 +118,7 @@ __all__ = [
     "minimize",
     "plot_bounds",
     "plot_sparsity",
+    "register",
     "require_extra",
     "shrink_conflict",
     "sigterm_as_ctrl_c",

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = {"acopf": acopf, "popsparse": popsparse}
 LAYERS = {
     "popsparse": "runtime algebra model io certificate presolve sparsity sdp relaxation local"
-    " search sos interfaces cli",
+    " search plugins sos interfaces cli",
     "acopf": "network io formulation local sparsity search audit report studies cli __main__",
 }
 """Each imports only those before it."""

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 from popsparse.interfaces.arguments import Domains, Path, source_of
 from popsparse.io.reading import read_statement
 from popsparse.model.user_problem import UserProblem, user_problem
+from popsparse.plugins.registry import methods
 from popsparse.relaxation.reductions import TermSparsity
 from popsparse.runtime.machine import blas_threads, no_cycle_collection
 from popsparse.search.conflict import conflict_finder
@@ -93,7 +94,7 @@ def minimize(
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then take subtrees.
     on_progress : callable, optional
-        Called with a line of text after each round.
+        Called with each line of the log.
 
     Returns
     -------
@@ -201,6 +202,7 @@ def _optimize(keywords: dict[str, Any], *, maximize: bool) -> Result:
 def _solve(read: Callable[[], UserProblem], options: Options) -> Result:
     """The clocks start before the input is read."""
     began, search = time.monotonic(), options.new_search()
+    options = replace(options, methods=methods())
     with blas_threads(1):
         with no_cycle_collection():
             user = read()

@@ -15,7 +15,7 @@ from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.certificate.steps import WeightedSum, nonnegative_rows
 from popsparse.model.problem import Problem
 from popsparse.runtime.arrays import Floats, owners
-from popsparse.runtime.highs import least_sum
+from popsparse.runtime.highs import solve_linear
 
 
 def find_contradictions(problem: Problem) -> Iterator[WeightedSum]:
@@ -48,10 +48,10 @@ def _farkas_weights(rows: Polynomials, count: int) -> Floats | None:
     padded = np.pad(distinct, ((0, 0), (0, distinct.shape[1] % 2)), constant_values=NONE)
     is_square = np.all((padded[:, ::2] == padded[:, 1::2]) & (padded[:, ::2] & 2 > 0), axis=1)
     upper = -1.0 * (distinct[:, 0] == NONE)
-    found = least_sum(matrix, np.where(is_square, -np.inf, 0.0), upper, seconds=5.0)
-    if found is None or not found[:count].max(initial=0) > 0:
+    sides, ones = (np.where(is_square, -np.inf, 0.0), upper), np.ones(len(rows))
+    found = solve_linear(ones, matrix, sides, (0 * ones, np.inf * ones), seconds=5.0)
+    if found is None or not (own := found[0][:count]).max(initial=0) > 0:
         return None
-    own = found[:count]
     shares = [Fraction(max(w, 0.0)).limit_denominator(10**4) for w in own / own.max()]
     common = lcm(*(share.denominator for share in shares))
     return np.array([float(share * common) for share in shares]) if common < 2**53 else None

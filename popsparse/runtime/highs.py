@@ -42,18 +42,26 @@ def run(highs: Any) -> None:
             highs.resetGlobalScheduler(False)
 
 
-def least_sum(
-    matrix: sparse.csr_array, lower: Floats, upper: Floats, seconds: float
-) -> Floats | None:
-    """The x ≥ 0 of least sum with lower ≤ matrix·x ≤ upper, if one is found in time."""
+def solve_linear(
+    cost: Floats,
+    matrix: sparse.csr_array,
+    sides: tuple[Floats, Floats],
+    box: tuple[Floats, Floats],
+    seconds: float,
+) -> tuple[Floats, Floats] | None:
+    """The cheapest x in the box with matrix·x between the sides, and the rows' multipliers.
+
+    None unless it is found in time.
+    """
     (height, width), highs = matrix.shape, new_highs({"time_limit": seconds})
     require_room_for(height + width, matrix.nnz)
     highs.passModel(
-        width, height, matrix.nnz, BY_ROWS, MINIMIZE, 0.0, np.ones(width),
-        np.zeros(width), np.full(width, np.inf), lower, upper,
+        width, height, matrix.nnz, BY_ROWS, MINIMIZE, 0.0, cost, *box, *sides,
         matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
         np.zeros(width, np.int32),
     )  # fmt: skip
     run(highs)
-    is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return np.array(highs.getSolution().col_value) if is_solved else None
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    solution = highs.getSolution()
+    return np.array(solution.col_value), np.array(solution.row_dual)

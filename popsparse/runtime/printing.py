@@ -10,4 +10,4 @@ def outward(value: float, side: int, digits: int) -> str:
         return str(value)
     context = Context(digits, ROUND_CEILING if side > 0 else ROUND_FLOOR)
     rounded = context.create_decimal(Decimal(value + 0.0)).normalize(context)
-    return f"{rounded:f}" if -5 < rounded.adjusted() < digits else f"{rounded:e}"
+    return f"{rounded:f}" if -5 < rounded.adjusted() < max(digits, 7) else f"{rounded:e}"

@@ -70,6 +70,7 @@ def conflict_finder(result: Result, options: Options, search: Search) -> Callabl
     for_a_trial = max(_OF_THE_TIME * seconds, search.seconds())
     own = Options(feasibility_tolerance=options.feasibility_tolerance, solver=options.solver)
     own = replace(own, time_limit=for_a_trial, threads=1, wants_any_point=True)
+    own = replace(own, methods=options.methods)
     return partial(_find_conflict, result._user.source, own, seconds)
 
 

@@ -1,8 +1,9 @@
-"""What all the ways to bound one polynomial problem share."""
+"""What the plug-ins of one search share."""
 
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeVar
 
 from popsparse.certificate.lattice import Lattice, RoundedUp, lattice_of
 from popsparse.certificate.proof import Proof, limited
@@ -11,18 +12,23 @@ from popsparse.certificate.verification import Certifier
 from popsparse.model.problem import Problem
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.transformed import Transformed
+from popsparse.runtime.arrays import Complexes
 from popsparse.runtime.crew import Crew
 from popsparse.runtime.machine import available_cores, memory_bytes
-from popsparse.runtime.printing import outward
 from popsparse.runtime.workers import local_worker
 from popsparse.search.attempt import Attempt
 from popsparse.search.evidence import doubt_about
+from popsparse.search.features import features_of
 from popsparse.search.history import History
-from popsparse.search.loop import Bound, Search
+from popsparse.search.log import Log, gap_percent
+from popsparse.search.loop import TIME_LIMIT, Bound, Search
 from popsparse.search.options import Options
 from popsparse.search.primal import Primal
 from popsparse.search.result import Result
+from popsparse.search.tree.heuristics import iteration_work
 
+Shared = TypeVar("Shared")
+WORK_OF_A_SECOND = 1e6
 _DEFAULT_SECONDS = 60
 """With no time limit the first relaxation takes what it needs, and the others end by then."""
 _SECONDS_FOR_A_WORKER, _MOST_WORKERS, _WORKER_BYTES = 0.3, 15, 2**30
@@ -33,7 +39,13 @@ _PRICE_OF_PROOF = 1e-8
 
 class Context:
     def __init__(
-        self, user: UserProblem, root: Transformed, options: Options, search: Search
+        self,
+        user: UserProblem,
+        root: Transformed,
+        options: Options,
+        search: Search,
+        solve: Callable[[UserProblem, Options, Search], Result],
+        solve_auxiliary: Callable[[Problem, int | None, float], Result | None],
     ) -> None:
         self.user, self.root, self.options, self.search = user, root, options, search
         self.primal, self._certify = Primal(user, root, search), Certifier(user)
@@ -45,12 +57,19 @@ class Context:
         """The relaxations of the whole box."""
         self.distrust: str | None = None
         """Why a numerical bound was withheld."""
-        self.give_way: Callable[[float], None] = lambda _: None
-        """Lets the tree have its turn before a relaxation that will take about so many seconds."""
-        self.solve_auxiliary: Callable[[Problem, int | None, float], Result | None] = lambda *_: (
-            None
-        )
-        """Bounds another problem roughly: at this order if it is given, in so many seconds."""
+        self.ray: Complexes | None = None
+        """A direction in which the cost falls without limit."""
+        self.next_root: Transformed | None = None
+        self.solve, self.solve_auxiliary = solve, solve_auxiliary
+        """The second bounds a problem roughly: at an order if it is given, in so many seconds."""
+        self.is_whole = user.source is not None
+        """Whether this is the user's own problem, and not a part of it or one that serves it."""
+        self.features, self.log = features_of(root.problem), Log(options.on_progress, user.maximize)
+        self.iteration_seconds = iteration_work(root.problem) / WORK_OF_A_SECOND
+        """Of Ipopt."""
+        self.tree_seconds = 0.0
+        """Its counted work, without its descents."""
+        self._shared: dict[type, Any] = {}
         self.crew = Crew(local_worker)
         self.threads_of_tree = 0
         """The workers that go on with the tree while relaxations are solved."""
@@ -74,23 +93,40 @@ class Context:
         self.crew.grow_to(int(min(most, memory_bytes() / _WORKER_BYTES - 1)))
         return self.crew.size
 
-    def move_to(self, root: Transformed) -> None:
-        """Start again from this smaller problem. The bounds and the points so far stand."""
+    def shared(self, kind: type[Shared]) -> Shared:
+        """The one `kind(context)` that plug-ins have in common, until the root moves."""
+        if kind not in self._shared:
+            self._shared[kind] = kind(self)  # type: ignore[call-arg]
+        return self._shared[kind]  # type: ignore[no-any-return]
+
+    def propose(self, root: Transformed) -> None:
+        """A box with every point as good as the best. A stored or shared tree keeps its own."""
+        if self.options.checkpoint is None and self.options.scheduler is None:
+            self.next_root = root
+
+    def move(self) -> None:
+        """Start again in that box. The bounds and the points so far stand."""
+        assert self.next_root
         _ = self.doubt  # It is judged in the coordinates of the first root.
-        self.root, self.attempts = root, []
-        self.give_way, self.threads_of_tree = lambda _: None, 0
-        self.crew.lenders = []
+        self.root, self.next_root, self.attempts, self._shared = self.next_root, None, [], {}
+        self.features = features_of(self.root.problem)
+        self.threads_of_tree, self.look_in, self.crew.lenders = 0, None, []
         vars(self).pop("_lattice", None)
 
-    def report(self, name: str, bound: float) -> None:
-        self.history.note()
-        if self.options.on_progress:
-            sign, cost = -1 if self.user.maximize else 1, self.search.best_cost()
-            point = outward(sign * cost, sign, 9) if cost < math.inf else "none"
-            self.options.on_progress(
-                f"{name}: bound {outward(sign * bound, -sign, 9)}, "
-                f"best point {point}, {self.search.seconds():.1f} s"
-            )
+    def report(self, method: str) -> None:
+        gap = gap_percent(self.history.bound(), self.search.best_cost(), self.search.absolute_gap)
+        self.log.row(method, self.history.note(), gap)
+
+    def counted_seconds(self) -> float:
+        return self.tree_seconds + self.primal.iterations * self.iteration_seconds
+
+    def is_proved(self) -> bool:
+        return self.search.best_bound().certificate is not None and self.search.is_settled()
+
+    def lateness(self) -> str:
+        """The clause for a search that has run out of time."""
+        is_default = self.options.time_limit is None
+        return f"the time limit of {self.budget:g} s was reached" if is_default else TIME_LIMIT
 
     def seconds_left(self) -> float:
         return max(0.0, self.budget - self.search.seconds())

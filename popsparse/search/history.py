@@ -32,18 +32,22 @@ class History:
     def __init__(self, search: Search, maximize: bool) -> None:
         self._search, self._maximize = search, maximize
         self._snapshots: list[Snapshot] = []
-        self._tree_bound, self._nodes = -math.inf, 0
+        self._promised, self._nodes = -math.inf, 0
 
-    def note_tree(self, bound: float, nodes: int) -> None:
-        """The search itself hears of the tree's bound only at the end."""
-        self._tree_bound, self._nodes = bound, nodes
+    def promise(self, bound: float, nodes: int = 0) -> None:
+        """A tree's bound so far. The search itself hears of it only when its proof is checked."""
+        self._promised, self._nodes = max(self._promised, bound), max(self._nodes, nodes)
         self.note()
 
-    def note(self) -> None:
-        """Takes a snapshot if a bound has moved."""
-        new = self._snapshot(max(self._search.best_bound().value, self._tree_bound))
+    def bound(self) -> float:
+        return max(self._search.best_bound().value, self._promised)
+
+    def note(self) -> Snapshot:
+        """The state now, which is kept if a bound has moved."""
+        new = self._snapshot(self.bound())
         if new[1:3] != (self._snapshots[-1][1:3] if self._snapshots else (None, None)):
             self._snapshots.append(new)
+        return new
 
     def ended(self) -> tuple[Snapshot, ...]:
         """With a last one, of the bounds that stand."""

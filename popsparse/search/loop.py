@@ -2,6 +2,7 @@
 
 import math
 from bisect import insort
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
 from popsparse.certificate.certificate import Certificate
@@ -98,9 +99,8 @@ class Search:
 
     def run(self, front_end: FrontEnd) -> None:
         """Ctrl-C, the time limit and a lack of memory all leave the best bounds so far."""
-        grace = _GRACE_SHARE * self.time_limit + _GRACE_SECONDS
         try:
-            with deadline_at(self._began + self.time_limit + grace):
+            with self._deadline():
                 self._rounds(front_end)
                 if self.stopped != INTERRUPTED:
                     front_end.finish(self)
@@ -110,6 +110,9 @@ class Search:
             self.stopped = TIME_LIMIT
         except MemoryError:
             self.stopped = _OUT_OF_MEMORY
+
+    def _deadline(self) -> AbstractContextManager[None]:
+        return deadline_at(self._began + (1 + _GRACE_SHARE) * self.time_limit + _GRACE_SECONDS)
 
     def _rounds(self, front_end: FrontEnd) -> None:
         front_end.local_search(self, None)

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from popsparse.model.user_problem import UserProblem
+from popsparse.presolve.transformed import Transformed
 from popsparse.relaxation.reductions import Reductions, TermSparsity
 from popsparse.runtime.arrays import Complexes, Ints
 from popsparse.runtime.errors import InputError
@@ -19,6 +20,16 @@ from popsparse.sparsity.strategies import Group, Sparsity, Strategy
 
 _AMOUNTS = {"gap": "a percentage", "absolute_gap": "a number", "time_limit": "a number of seconds"}
 _AMOUNTS |= {"feasibility_tolerance": "a number"}
+
+
+class Methods(NamedTuple):
+    presolvers: tuple[Callable[[Transformed, "Options"], Transformed], ...]
+    """Each may raise `EmptyError`."""
+    plugins: tuple[Any, ...]
+    """Subclasses of `Plugin`."""
+
+
+NO_METHODS = Methods((), ())
 
 
 class Keywords(TypedDict, total=False):
@@ -58,6 +69,7 @@ class Options:
     checkpoint: str | os.PathLike[str] | None = None
     scheduler: str | None = None
     on_progress: Callable[[str], None] | None = None
+    methods: Methods = NO_METHODS
     is_auxiliary: bool = False
     """Whether the problem only serves another's search."""
     permutations: tuple[Ints, ...] = ()

@@ -29,8 +29,6 @@ _LAST_POLISH = 0.3
 """Seconds that a descent may take past the time limit, so that the last moments still count."""
 _NOISE = 0.01
 """Of the allowed gap. Where the objective's terms round by more, it is expanded anew."""
-_MANY = 20
-"""Variables. With fewer, the first relaxation is as quick a source of points."""
 _FEW, _IDLE_ITERATIONS = 4, 200
 """With so few variables, the next relaxation costs less than more of Ipopt's iterations."""
 _EXPANSIONS = 4
@@ -101,11 +99,6 @@ class Primal(Incumbents):
         best = self.best
         return bool(best and self.open_sides() and self._is_far(best.values))
 
-    def anneal(self) -> None:
-        """A first point where flips find one in no time, so that the bounds have a target."""
-        if len(self.units) >= _MANY and self._annealer.is_useful:
-            self.offer(self._annealer(self.middle()))
-
     def descend_briefly(self) -> None:
         """Once, from the middle of the box, whatever time is left."""
         end = self._descent(self.middle(), _LAST_POLISH, warm=False)
@@ -163,8 +156,8 @@ class Primal(Incumbents):
         if not np.all(np.abs(start) < 1e100):
             return
         start = point = self._inside(start)
-        if warm and self._annealer.is_useful:
-            point = self._annealer(start)
+        if warm and self.annealer.is_useful:
+            point = self.annealer(start)
         if self.judge.definitions and (completed := self._completed(point)) is not None:
             start = point = completed
         descent = self._descent
@@ -196,7 +189,7 @@ class Primal(Incumbents):
             self.offer(start)
 
     @cached_property
-    def _annealer(self) -> Annealer:
+    def annealer(self) -> Annealer:
         return Annealer(self._problem)
 
     def _has_lost_digits(self, descent: Descent, point: Complexes) -> bool:

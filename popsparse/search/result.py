@@ -59,13 +59,18 @@ class Result:
     """The minimizers, with the added variables."""
     _user: UserProblem = field(repr=False)
     _attempt: Attempt | None = field(repr=False)
-    _stated: Callable[[], Attempt] | None = field(default=None, repr=False)
+    _stated: Callable[[], Attempt | None] | None = field(default=None, repr=False)
     """Solves the root's relaxation, if the search solved none, or only after substitutions."""
 
     @property
     def certified(self) -> bool:
         """Whether the relaxation's bound, or infeasibility, is proved and not only numerical."""
         return self.certificate is not None
+
+    @property
+    def nodes(self) -> int:
+        """Of the branch-and-bound tree. 0 if there was none."""
+        return self.history[-1].nodes if self.history else 0
 
     @property
     def conflict(self) -> list[str | int] | None:
@@ -137,6 +142,7 @@ class Result:
             "widening": self.widening,
             "conflict": self.conflict,
             "seconds": self.seconds,
+            "nodes": self.nodes,
             "order": self.order,
             "groups": {"count": len(sizes) or None, "max_size": max(sizes, default=None)},
             "variables": {"total": total, "added": total - own},

@@ -1,41 +1,38 @@
 """From a user's problem through the search to its status, in the user's own terms."""
 
 import math
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from popsparse.certificate.centres import centred
 from popsparse.certificate.defined_bounds import DefinedBounds
 from popsparse.certificate.elimination import Elimination
-from popsparse.certificate.proof import Proof, TermByTerm
+from popsparse.certificate.proof import Proof, TermByTerm, limited
 from popsparse.certificate.steps import Step
 from popsparse.certificate.verification import Certifier
 from popsparse.certificate.widening import Widening
 from popsparse.model.problem import Problem
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.allowance import amount_of
-from popsparse.presolve.substitution import substituted
-from popsparse.presolve.transformed import Transformed
+from popsparse.presolve.transformed import EmptyError, Transformed
 from popsparse.relaxation.placement import least_order
 from popsparse.relaxation.symmetry.given import given_permutations
 from popsparse.runtime.arrays import Complexes
+from popsparse.runtime.clock import OutOfTimeError
 from popsparse.runtime.errors import TooLargeError
 from popsparse.search.attempt import Attempt
 from popsparse.search.context import Context
 from popsparse.search.denominators import with_defined_bounds
-from popsparse.search.front_end import PolynomialFrontEnd
-from popsparse.search.hierarchy import Hierarchy
+from popsparse.search.log import gap_percent
 from popsparse.search.loop import INTERRUPTED, TIME_LIMIT, Search
 from popsparse.search.options import Options
 from popsparse.search.result import Result, Status
+from popsparse.search.scheduler import Scheduler
 
 _ABSOLUTE_GAP = 1e-6
-_VALUE_NEAR_ZERO = 1e5
-"""Times the absolute gap: what the gap in percent is relative to, if the best value is about 0."""
 _ROUGH_GAP, _ROUGH_SHARE = 50.0, 0.01
 """Of an auxiliary problem: its gap in percent, and its share of the usual absolute gap."""
 _INFEASIBLE = "No point satisfies all the constraints."
@@ -75,7 +72,7 @@ def _solve_auxiliary(
     options: Options, problem: Problem, order: int | None, seconds: float
 ) -> Result | None:
     """Only the sign and the size of the bound matter. None if it is too large."""
-    rough = Options(order=order, gap=_ROUGH_GAP, is_auxiliary=True)
+    rough = Options(order=order, gap=_ROUGH_GAP, is_auxiliary=True, methods=options.methods)
     rough = replace(rough, time_limit=seconds, solver=options.solver, threads=options.threads)
     user = UserProblem(problem, tuple(range(len(problem.variables))), False, problem.variables)
     search = rough.new_search()
@@ -94,34 +91,28 @@ def _solve(
     search: Search,
     stated: tuple[UserProblem, tuple[Step, ...]] | None = None,
 ) -> Result:
-    start = substituted(user.problem) if options.may_presolve else Transformed(user.problem)
-    steps, boxed = centred(start.problem)
-    steps = start.steps + steps
     result = partial(Result, lower_bound=None, upper_bound=None, gap_percent=None, minimizers=[])
     result = partial(result, _user=user, _attempt=None, certificate=None, seconds=0.0)
     infeasible = partial(result, status="infeasible", reason=user.known_cause or _INFEASIBLE)
-    if boxed is None:
-        proof = Proof(steps, TermByTerm())
-        certificate = Certifier(user)(proof, proof.proved_bound(user.problem))
-        return infeasible(certificate=certificate)
+    try:
+        root = _presolved(user, options, search)
+    except EmptyError as empty:
+        proof = Proof(empty.steps, TermByTerm())
+        return infeasible(certificate=Certifier(user)(proof, limited(math.inf, empty.steps)))
 
-    context = Context(user, Transformed(boxed, steps), options, search)
+    context = Context(user, root, options, search, solve, partial(_solve_auxiliary, options))
     context.stated = stated or context.stated
-    context.solve_auxiliary = partial(_solve_auxiliary, options)
     if options.wants_any_point:
         search.absolute_gap = 1e300
     elif options.absolute_gap is None:
         search.absolute_gap = _ABSOLUTE_GAP * min(1.0, context.primal.size_on_box)
         search.absolute_gap *= _ROUGH_SHARE if options.is_auxiliary else 1
-    front_end = PolynomialFrontEnd(context, solve)
-    if options.first_point is not None:
-        context.primal.offer(options.first_point)
+    scheduler = Scheduler(context, options.methods.plugins)
     with closing(context.crew):
-        if options.wants_any_point and search.seconds_left():
-            context.primal.descend(context.primal.middle(), warm=False)
-        if not (options.wants_any_point and context.primal.best):
-            search.run(front_end)
-        front_end.salvage()
+        search.run(scheduler)
+        if scheduler.refusal and not (context.tree_seconds or search.best_bound().certificate):
+            raise scheduler.refusal
+        scheduler.hand_in()
 
     best, cost = search.best_bound(), search.best_cost()
     known: dict[str, Any] = {"_attempt": _bounding(context), "history": context.history.ended()}
@@ -132,8 +123,8 @@ def _solve(
         known["_stated"] = partial(_stated_attempt, user, quiet, shown)
     if best.value == math.inf and best.certificate and cost == math.inf:
         return infeasible(certificate=best.certificate, **known)
-    if front_end.ray is not None:
-        return result(status="no_bound", reason=_unbounded(user, front_end.ray), **known)
+    if context.ray is not None:
+        return result(status="no_bound", reason=_unbounded(user, context.ray), **known)
     bound, value = (own if math.isfinite(own) else None for own in (best.value, cost))
     lower, upper = (_negated(value), _negated(bound)) if user.maximize else (bound, value)
     status, reason = _status(context)
@@ -143,7 +134,7 @@ def _solve(
         reason=reason,
         lower_bound=lower,
         upper_bound=upper,
-        gap_percent=_gap_percent(best.value, cost, search.absolute_gap),
+        gap_percent=gap_percent(best.value, cost, search.absolute_gap),
         minimizers=[_named(user, point) for point in points],
         _points=points,
         certificate=None if bound is None else best.certificate,
@@ -151,15 +142,20 @@ def _solve(
     )
 
 
-def _stated_attempt(user: UserProblem, options: Options, like: Attempt | None) -> Attempt:
+def _presolved(user: UserProblem, options: Options, search: Search) -> Transformed:
+    """Raises `EmptyError`. The time limit leaves the problem as far as it has come."""
+    root = Transformed(user.problem)
+    with suppress(OutOfTimeError), search._deadline():
+        for presolver in options.methods.presolvers:
+            root = presolver(root, options)
+    return root
+
+
+def _stated_attempt(user: UserProblem, options: Options, like: Attempt | None) -> Attempt | None:
     """The root's relaxation, with every variable and constraint that the user stated."""
-    steps, boxed = centred(user.problem)
-    assert boxed is not None
-    order = max(like.relaxation.order if like else 1, least_order(boxed))
-    options = replace(options, order=order, cuts=None, time_limit=None)
-    context = Context(user, Transformed(boxed, steps), options, options.new_search())
-    list(Hierarchy(context).first())
-    return context.attempts[-1]
+    order = max(like.relaxation.order if like else 1, least_order(user.problem))
+    options = replace(options, order=order, cuts=None, time_limit=None, branching=False)
+    return _solve(user, options, options.new_search())._attempt
 
 
 def _bounding(context: Context) -> Attempt | None:
@@ -168,13 +164,6 @@ def _bounding(context: Context) -> Attempt | None:
     if isinstance(source, Attempt):
         return source
     return max(reversed(context.attempts), key=lambda own: own.bound, default=None)
-
-
-def _gap_percent(bound: float, cost: float, absolute_gap: float) -> float | None:
-    size = abs(cost) if abs(cost) > absolute_gap else _VALUE_NEAR_ZERO * absolute_gap
-    if cost == bound and math.isfinite(cost):
-        return 0.0
-    return 100 * (cost - bound) / size if size and math.isfinite(cost - bound) else None
 
 
 def _status(context: Context) -> tuple[Status, str | None]:

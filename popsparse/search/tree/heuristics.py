@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from popsparse.algebra.polynomials import terms_of
 from popsparse.model.problem import Problem
 from popsparse.relaxation.linear.prover import Prover
 from popsparse.runtime.arrays import Floats
+from popsparse.search.features import features_of
 from popsparse.search.tree.incumbent import Incumbent
 from popsparse.search.tree.inspection import Inspection, Inspector
 
@@ -20,14 +20,9 @@ _MOST_PATIENCE = 12
 """After many failures, the tree works this many times as long as the descents."""
 
 
-def term_count(problem: Problem) -> int:
-    parts = [problem.objective, *(family.polynomials for family in problem.constraints)]
-    return sum(len(terms_of(part).radii) for part in parts)
-
-
 def iteration_work(problem: Problem) -> float:
     """Of one iteration of Ipopt."""
-    return 1000.0 + term_count(problem)
+    return 1000.0 + features_of(problem).terms
 
 
 class Heuristics:

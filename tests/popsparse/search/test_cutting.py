@@ -10,7 +10,7 @@ import pytest
 from popsparse import Problem, Relaxation, Settings
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.cuts import Cuts, linear_factors, unit_factors
-from popsparse.search.cutting import solve_with_cuts
+from popsparse.plugins.moments.cutting import solve_with_cuts
 
 
 def max_cut(graph):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import sympy as sp
+from popsparse.search.tree.turns import Turns
 from random_integer_problems import disagreement
 
 import popsparse
@@ -12,7 +13,6 @@ from popsparse.search.tree import search
 from popsparse.search.tree.growth import Grower
 from popsparse.search.tree.inspection import Inspector
 from popsparse.search.tree.search import TreeSearch
-from popsparse.search.tree.turns import Turns
 
 x, y, z = sp.symbols("x y z")
 

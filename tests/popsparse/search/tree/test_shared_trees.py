@@ -7,12 +7,12 @@ import time
 
 import numpy as np
 import pytest
+from popsparse.search.hierarchy import Hierarchy
 
 import popsparse
 from popsparse.relaxation.linear.pool import Pool
 from popsparse.runtime import workers
 from popsparse.search import context, moment_nodes, zoom
-from popsparse.search.hierarchy import Hierarchy
 from popsparse.search.tree import checkpoint, rounds, search, sharing, subtrees, turns
 from popsparse.search.tree.growth import Grower
 from popsparse.search.tree.nodes import Nodes

@@ -9,6 +9,7 @@ from scipy import sparse
 from popsparse.algebra.polynomials import terms_of
 from popsparse.certificate.semidefinite import symmetric_lu
 from popsparse.model.problem import Problem, joined_variables
+from popsparse.plugins.moments.cutting import predicted_seconds
 from popsparse.relaxation.placement import least_order
 from popsparse.relaxation.reductions import TermSparsity
 from popsparse.relaxation.relaxation import Relaxation
@@ -16,7 +17,6 @@ from popsparse.runtime.arrays import joined
 from popsparse.runtime.errors import TooLargeError
 from popsparse.runtime.machine import memory_bytes
 from popsparse.sdp.size import Method
-from popsparse.search.cutting import predicted_seconds
 from popsparse.search.options import Options
 from popsparse.sparsity.strategies import Chordal, Sparsity
 

@@ -17,13 +17,19 @@ from popsparse.sdp.gram.rationals import rationals
 from popsparse.search.attempt import Attempt
 from popsparse.search.context import Context
 from popsparse.search.loop import Bound
+from popsparse.search.plugin import Plugin
 
 _LEAST_SECONDS, _MOST_SECONDS = 3.0, 30.0
 _TIMES_THE_SEARCH = 3
 _LARGEST = fmpq(10) ** 100
 
 
-def exactly_rounded(context: Context) -> list[Bound]:
+class RationalSquares(Plugin):
+    def finish(self) -> list[Bound]:
+        return _exactly_rounded(self.context)
+
+
+def _exactly_rounded(context: Context) -> list[Bound]:
     """Nothing if a proof is already as good as any guess, or if none is found in time."""
     attempt = _worth_proving(context)
     if attempt is None:
@@ -44,7 +50,7 @@ def exactly_rounded(context: Context) -> list[Bound]:
 def _worth_proving(context: Context) -> Attempt | None:
     """The first relaxation whose guess is about the best."""
     search, options, cost = context.search, context.options, context.search.best_cost()
-    if search.best_bound().certificate and search.is_settled():
+    if context.is_proved():
         return None
     # With its order given, the bound must stay that of the user's own relaxation.
     is_plain = options.sparsity in ("chordal", "dense") and not options.term_sparsity

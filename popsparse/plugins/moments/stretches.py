@@ -6,7 +6,9 @@ Between two stretches the search looks for points, and a better point moves the 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
+from popsparse.plugins.moments.cutting import Cutting, can_be_cut, method_for_rounds
 from popsparse.presolve.transformed import Transformed
 from popsparse.relaxation.assembly import UnreachedTermError
 from popsparse.relaxation.cuts.pool import CutPool
@@ -15,16 +17,20 @@ from popsparse.runtime.clock import now
 from popsparse.sdp.settings import Settings
 from popsparse.search.attempt import Attempt, concluded, is_unchanged
 from popsparse.search.context import Context
-from popsparse.search.cutting import Cutting, can_be_cut, method_for_rounds
-from popsparse.search.loop import INTERRUPTED
 
 _FIRST_STRETCH = 0.5
-_GROWTH = 2
 _PROOF_RESERVE = 3
 """Times the predicted time of the proof, as the points also need some."""
 
 
-class Strengthening:
+class Stretch(NamedTuple):
+    attempt: Attempt | None
+    """None if it is no better than the last."""
+    seconds: float
+    is_interrupted: bool = False
+
+
+class Stretches:
     """Keeps the cuts from one relaxation for the next, which is then no weaker."""
 
     def __init__(self, context: Context) -> None:
@@ -40,13 +46,13 @@ class Strengthening:
     def has_cuts(self, source: Transformed) -> bool:
         return source is self._source and len(self._pool) > 0
 
-    def attempts(
+    def of(
         self,
         source: Transformed,
         relaxation: Relaxation,
         settings: Settings,
         seconds: float = math.inf,
-    ) -> Iterator[Attempt]:
+    ) -> Iterator[Stretch]:
         """After so many seconds, no new round starts."""
         search, solver, began = self._context.search, self._options.solver, now()
         method = settings.method or method_for_rounds(relaxation, solver)
@@ -54,24 +60,22 @@ class Strengthening:
         try:
             cutting = Cutting(relaxation, solver, method, pool, adds_cuts=self.may_cut(source))
         except UnreachedTermError:
-            yield Attempt(source, relaxation)
+            yield Stretch(Attempt(source, relaxation), 0.0)
             return
         is_own = is_unchanged(relaxation.problem, source.problem)
         end = began + settings.time_limit - _PROOF_RESERVE * relaxation.size.costs[method].proof
-        stretch, last = _FIRST_STRETCH * (search.best_cost() < math.inf), None
-        while not cutting.is_finished:
-            own = replace(self._aimed(settings), time_limit=max(0.0, end - now()))
-            best = cutting.run(own, min(stretch, began + seconds - now()))
-            stretch = max(_FIRST_STRETCH, _GROWTH * (now() - began))
+        pause, spent, last = _FIRST_STRETCH * (search.best_cost() < math.inf), 0.0, None
+        while not cutting.is_finished and spent < seconds:
+            own, began = replace(self._aimed(settings), time_limit=max(0.0, end - now())), now()
+            best, attempt = cutting.run(own, min(pause, seconds - spent)), None
             self._pool, self._source = best.pool, source
-            if best.is_interrupted:
-                search.stopped = INTERRUPTED
             if best.solution is not last or best.is_interrupted:
                 last, cuts = best.solution, best.cuts if len(best.pool) else None
                 shown = best.relaxation if cuts else relaxation
-                yield concluded(source, shown, best.solution, is_own, cuts)
-            if now() - began >= seconds:
-                return
+                attempt = concluded(source, shown, best.solution, is_own, cuts)
+            spent += (taken := now() - began)
+            pause = max(_FIRST_STRETCH, spent)
+            yield Stretch(attempt, taken, best.is_interrupted)
 
     def _aimed(self, settings: Settings) -> Settings:
         """With the order given, the bound is that of the relaxation, however small the gap is."""

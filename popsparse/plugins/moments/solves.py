@@ -1,30 +1,36 @@
 """Solving one moment relaxation for the search: its method, its settings and its time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from popsparse.plugins.moments.boxes import ADMM_TOLERANCE, TOLERANCE, Accuracy, BoxMethod
+from popsparse.plugins.moments.cutting import method_for_rounds
+from popsparse.plugins.moments.planning import Planner, best_method, fits, least_seconds
+from popsparse.plugins.moments.stretches import Stretches
 from popsparse.presolve.scaling import size_on_box
 from popsparse.presolve.transformed import Transformed
 from popsparse.relaxation.relaxation import Relaxation
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.size import Method
 from popsparse.search.attempt import Attempt, attempt
-from popsparse.search.choosing import Planner, best_method, fits, least_seconds
 from popsparse.search.context import Context
-from popsparse.search.cutting import method_for_rounds
+from popsparse.search.features import is_mixed_integer
 from popsparse.search.loop import Bound
-from popsparse.search.moment_nodes import ADMM_TOLERANCE, TOLERANCE, Accuracy, BoxMethod
-from popsparse.search.strengthening import Strengthening
+from popsparse.search.options import NO_METHODS
+from popsparse.search.plugin import Plugin, Slices
 from popsparse.sparsity.long_rows import with_partial_sums
 
 QUICK_SECONDS = 0.1
 """A relaxation this cheap is worth solving only to find more minimizers."""
 _SURELY_SPLIT = 200
 """Variables. Even planning one group of more takes longer than solving the split problem."""
-_FIRST_STRETCH = 0.5
+FEW_VARIABLES = 8
+_WITH_INTEGERS = 1 / 3
+"""The claim of moments on the time, beside a tree that must branch on integers anyway."""
+_OVERTIME = 0.5
 _MARGIN = 0.05
 """Of the gap. A box's relaxation goes so far past a closing bound, as its proof loses a little."""
 
@@ -34,9 +40,15 @@ class MomentSolves:
         self._context, self._search, self._primal = context, context.search, context.primal
         self._options, self._attempts = context.options, context.attempts
         self.sparsity = context.options.numbered_sparsity(context.user)
-        self.strengthening = Strengthening(context)
+        self.stretches = Stretches(context)
         self.is_portable = isinstance(self.sparsity, str) and self._options.solver == "native"
         """Whether a worker can solve a box: it has none of the user's code, and no licence."""
+        self.last: Attempt | None = None
+        """The hierarchy's own, without those of other plug-ins."""
+        self.latest: Attempt | None = None
+        """The last of an order that the hierarchy is done with."""
+        self.is_blurred = self.is_finished = False
+        """Whether rounding keeps the gap open at that order, and whether none will follow."""
 
     def best(self) -> Attempt:
         cost = self._search.best_cost()
@@ -62,15 +74,30 @@ class MomentSolves:
     def seconds(self, relaxation: Relaxation) -> float:
         return best_method(relaxation, self._options.solver)[1]
 
-    def bounds(self, source: Transformed, relaxation: Relaxation) -> Iterator[Bound]:
+    def bounds(
+        self, source: Transformed, relaxation: Relaxation, *, adds_cuts: bool = False
+    ) -> Slices:
         """Of one solve, which ADMM makes in stretches, and which keeps the cuts so far."""
-        method = self.method(relaxation)
-        if self._options.order is None and method == "admm":
-            yield from self.with_cuts(source, relaxation, method=method)
-        elif self.strengthening.has_cuts(source) and not relaxation._symmetry:
-            yield from self.with_cuts(source, relaxation, 3 * self.seconds(relaxation), "moments")
+        is_free = self._options.order is None
+        method, seconds = best_method(relaxation, self._options.solver)
+        yield min(least_seconds(relaxation, method) if is_free else seconds, seconds, 1e9)
+        method, keeps_cuts = self.method(relaxation), self.stretches.has_cuts(source)
+        cost = relaxation.size.costs[method]
+        if self._attempts and (reason := self.obstacle(relaxation)):
+            return reason
+        if cost.build + cost.proof > self._search.seconds_left() + _OVERTIME:
+            return "even building the first relaxation would pass the time limit"
+        items: Iterable[float | Bound]
+        if adds_cuts or (is_free and method == "admm"):
+            items = self.with_cuts(source, relaxation, method=None if adds_cuts else method)
+        elif keeps_cuts and not relaxation._symmetry:
+            items = self.with_cuts(source, relaxation, 3 * self.seconds(relaxation), "moments")
         else:
-            yield self.bound(source, relaxation)
+            items = [self._context.bound_of(self.solve(source, relaxation))]
+        for item in items:
+            self.last = item.source if isinstance(item, Bound) else self.last
+            yield item
+        return None
 
     def with_cuts(
         self,
@@ -78,20 +105,18 @@ class MomentSolves:
         relaxation: Relaxation,
         seconds: float = math.inf,
         method: Method | None = None,
-    ) -> Iterator[Bound]:
-        self._context.give_way(min(self.seconds(relaxation), seconds, _FIRST_STRETCH))
-        settings, began = replace(self._settings(source), method=method), self._search.seconds()
-        for own in self.strengthening.attempts(source, relaxation, settings, seconds):
-            stretch = self._search.seconds() - began
-            yield self._context.bound_of(own)
-            self._context.give_way(stretch)
-            began = self._search.seconds()
-
-    def bound(self, source: Transformed, relaxation: Relaxation) -> Bound:
-        return self._context.bound_of(self.solve(source, relaxation))
+    ) -> Iterator[float | Bound]:
+        settings = replace(self._settings(source), method=method)
+        for stretch in self.stretches.of(source, relaxation, settings, seconds):
+            if stretch.attempt:
+                bound = self._context.bound_of(stretch.attempt)
+                if stretch.is_interrupted:
+                    self._search.bounds.append(bound)
+                    raise KeyboardInterrupt
+                yield bound
+            yield stretch.seconds
 
     def solve(self, source: Transformed, relaxation: Relaxation) -> Attempt:
-        self._context.give_way(self.seconds(relaxation))
         method = self.method(relaxation)
         settings = replace(self._settings(source), method=method)
         if method == "admm":
@@ -105,6 +130,7 @@ class MomentSolves:
         if cost < math.inf:
             settings = Settings(known_cost=cost, target=enough + _MARGIN * (cost - enough))
         options = replace(self._options, on_progress=None, checkpoint=None, scheduler=None)
+        options = replace(options, methods=NO_METHODS)
         return BoxMethod(order, self.sparsity, options, settings, self._accuracy())
 
     def _accuracy(self) -> Accuracy:
@@ -122,17 +148,24 @@ class MomentSolves:
             on_progress=context.look_in if self._options.solver == "native" else None,
         )
 
-    def is_affordable(self, relaxation: Relaxation, *, for_cuts: bool = False) -> bool:
+    def obstacle(self, relaxation: Relaxation, *, for_cuts: bool = False) -> str | None:
+        """Why it cannot be solved, as a clause."""
         solver = self._options.solver
         if not fits(relaxation, solver):
-            self._search.stopped = "the next relaxation needs more memory than the machine has"
-            return False
+            return "the next relaxation needs more memory than the machine has"
         method = method_for_rounds(relaxation, solver) if for_cuts else self.method(relaxation)
         if least_seconds(relaxation, method) < self._context.seconds_left():
-            return True
-        budget = self._context.budget
-        self._search.stopped = f"the next relaxation would pass the time limit of {budget:g} s"
-        return False
+            return None
+        return f"the next relaxation would pass the time limit of {self._context.budget:g} s"
+
+
+class MomentPlugin(Plugin):
+    follows_root = True
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.solves = context.shared(MomentSolves)
+        self.weight = _WITH_INTEGERS if is_mixed_integer(self.features) else 1.0
 
 
 def objective_size(source: Transformed) -> float:

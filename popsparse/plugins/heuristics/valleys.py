@@ -5,11 +5,13 @@ valley, however it curves, and each dip of its floor starts a free descent.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from popsparse.runtime.arrays import Complexes
+from popsparse.search.loop import Bound
+from popsparse.search.plugin import Plugin
 from popsparse.search.primal import Primal
 
 _DOUBLINGS = 14
@@ -19,7 +21,49 @@ _SCREENING_DISTANCE = 32
 _REFINEMENTS = 20
 
 
-def trace_valleys(primal: Primal) -> None:
+class Valleys(Plugin):
+    """A numerical bound that it has not tested is withdrawn."""
+
+    name = "valleys"
+    _tested_cost: float | None = None
+    """That of the best point when the valleys were last followed from it."""
+
+    def applies(self) -> bool:
+        return not self.features.is_boxed
+
+    def review(self, bound: Bound) -> Iterable[Bound]:
+        context, search, primal = self.context, self.search, self.context.primal
+        best, is_open = search.best_bound(), not search.is_settled()
+        is_guess = best.certificate is None and math.isfinite(best.value)
+        is_due = is_guess or (is_open and not context.features.constraints)
+        if is_due and not self._is_tested() and not (is_open and context.next_root):
+            # A guess for an auxiliary problem is tested on the problem that it serves.
+            is_wanted = primal.is_cheap and not self.options.is_auxiliary
+            if is_wanted and context.ray is None and not primal.has_run_off():
+                _trace_valleys(primal)
+            # Descents that the time limit cut short are no evidence.
+            if search.seconds_left() or not primal.is_cheap:
+                self._tested_cost = search.best_cost()
+        if primal.has_run_off():
+            context.distrust = "the best point lies so far out that the problem may be unbounded"
+            self._withdraw_guesses()
+        return ()
+
+    def hand_in(self) -> Iterable[Bound]:
+        if not self._is_tested():
+            self._withdraw_guesses()
+        return ()
+
+    def _is_tested(self) -> bool:
+        search, tested = self.search, self._tested_cost
+        return tested is not None and search.best_cost() >= tested - search.allowed_gap(tested)
+
+    def _withdraw_guesses(self) -> None:
+        bounds = self.search.bounds
+        bounds[:] = [own for own in bounds if own.certificate or not math.isfinite(own.value)]
+
+
+def _trace_valleys(primal: Primal) -> None:
     centre = primal.best.values if primal.best else primal.middle()
     open_sides = primal.open_sides()
     variables = sorted({variable for variable, _ in open_sides})

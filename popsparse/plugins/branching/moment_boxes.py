@@ -8,7 +8,7 @@ import heapq
 import math
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -20,32 +20,65 @@ from popsparse.algebra.polynomials import Polynomials, largest, terms_of
 from popsparse.certificate.proof import Proof, Split, TermByTerm, halves, limited
 from popsparse.certificate.steps import Step, to_original
 from popsparse.model.problem import Problem
+from popsparse.plugins.moments import boxes
+from popsparse.plugins.moments.boxes import Bounded, Moments, Task, bounded, moments_of
+from popsparse.plugins.moments.solves import FEW_VARIABLES, MomentPlugin, MomentSolves
 from popsparse.presolve.scaling import in_unit_box
 from popsparse.runtime.arrays import Floats, owners
-from popsparse.runtime.clock import OutOfTimeError
 from popsparse.runtime.crew import Loan
 from popsparse.runtime.machine import memory_bytes
-from popsparse.search import moment_nodes
 from popsparse.search.attempt import Attempt
 from popsparse.search.context import Context
-from popsparse.search.loop import INTERRUPTED, TIME_LIMIT
-from popsparse.search.moment_nodes import Bounded, Moments, Task, bounded, moments_of
-from popsparse.search.moment_solves import MomentSolves
+from popsparse.search.loop import Bound
+from popsparse.search.plugin import WAIT, Slices
 
 _MARGIN = 1 / 8
 """Of a half-width: how far from the moments' point the cut lies."""
 _SPREAD = 1e-3
 """Moments with more variance than this stand for no single point, and the cut goes between."""
 _DEEPEST = 100
-_FIRST_CUTS, _ON_COURSE = 8, 0.85
+_CUTS_FOR_A_VARIABLE, _ON_COURSE = 40, 0.85
+"""After so many, each doubling of them must leave at most that share of the gap."""
 _WAIT, _PATIENCE = 0.05, 10.0
 """Seconds with nothing to do but wait for workers: at a time, and in all beyond a few solves."""
 
 
-def is_on_course(bounds: list[float], cost: float) -> bool:
-    """Whether it is early yet, or the later half of the cuts closed a fair share of the gap."""
-    earlier = bounds[(len(bounds) - 1) // 2]
-    return len(bounds) <= _FIRST_CUTS or cost - bounds[-1] < _ON_COURSE * (cost - earlier)
+class MomentBoxes(MomentPlugin):
+    """At order 1 the linear tree branches far faster, so that waits until no order is left."""
+
+    name = "smaller boxes"
+    _tree: "_Boxes | None" = None
+
+    def applies(self) -> bool:
+        return self.options.branching
+
+    def slices(self) -> Slices:
+        solves, seen = self.solves, None
+        while True:
+            while (root := self._root(solves)) is seen or root is None:
+                yield WAIT
+            yield 8 * solves.seconds(root.relaxation)
+            seen = root = self._root(solves) or root
+            self._tree = tree = _Boxes(self.context, solves, root)
+            for seconds in tree.grow():
+                self.context.history.promise(bound := tree.best()[1])
+                if (self._root(solves) or root).proved > max(bound, root.proved):
+                    break
+                yield seconds
+            yield from self.hand_in()
+
+    def _root(self, solves: MomentSolves) -> Attempt | None:
+        own = [a for a in self.context.attempts if a.proof and not a.cuts]
+        boxed = [a for a in own if a.source.problem.variables.are_bounded()]
+        if not (boxed and solves.latest):
+            return None
+        root = max(boxed, key=lambda attempt: attempt.proved)
+        is_next = solves.is_finished or root.relaxation.order > 1
+        return root if solves.is_blurred or (is_next and self.options.order is None) else None
+
+    def hand_in(self) -> Iterable[Bound]:
+        tree, self._tree = self._tree, None
+        return [self.context.proved(*tree.best(), self.name)] if tree else []
 
 
 @dataclass(eq=False)
@@ -70,12 +103,12 @@ class _Box:
         return (split, bound) if bound > self.bound else (self.proof, self.bound)
 
 
-class Zoom:
+class _Boxes:
     """Best first. The halves of a cut wait in line for this process, or for a worker."""
 
-    def __init__(self, context: Context, solves: MomentSolves, root: Attempt, order: int) -> None:
+    def __init__(self, context: Context, solves: MomentSolves, root: Attempt) -> None:
         assert root.proof
-        self._context, self._solves, self._order = context, solves, order
+        self._context, self._solves, self._order = context, solves, root.relaxation.order
         self._top = _Box(root.steps, 0, root.proved, root.proof, root.proved, moments_of(root))
         self._seconds, self._turn = solves.seconds(root.relaxation), count()
         needed = root.relaxation.size.costs[solves.method(root.relaxation)].bytes
@@ -86,34 +119,38 @@ class Zoom:
         self._landed: deque[tuple[_Box, Bounded]] = deque()
         self._landing = threading.Condition()
 
-    def run(self, may_go_on: Callable[[list[float]], bool]) -> tuple[Proof, float]:
-        """`may_go_on` gets the bound before each cut so far, and before the next."""
-        context, is_shared = self._context, self._solves.is_portable and self._most_lent >= 1
-        try:
-            with context.crew.borrowing_from(self) if is_shared else nullcontext():
-                self._grow(may_go_on, is_shared)
-        except KeyboardInterrupt:
-            context.search.stopped = INTERRUPTED
-        except OutOfTimeError:
-            context.search.stopped = TIME_LIMIT
+    def best(self) -> tuple[Proof, float]:
         return self._top.best()
 
-    def _grow(self, may_go_on: Callable[[list[float]], bool], is_shared: bool) -> None:
+    def grow(self) -> Iterator[float]:
+        """Yields the seconds of each box that this process is about to solve."""
         context, bounds, is_stuck = self._context, list[float](), False
-        while context.search.stopped != INTERRUPTED:
-            workers = context.recruit() if is_shared else 0
-            least = self._open[0][0] if self._open else math.inf
-            is_wanted = len(self._line) <= min(workers, self._most_lent) and not is_stuck
-            if self._landed:
-                self._take_in(*self._landed.popleft())
-            elif is_wanted and least < context.closing_bound() and may_go_on([*bounds, least]):
-                bounds.append(least)
-                is_stuck = not self._cut(heapq.heappop(self._open)[2])
-            elif not (self._solve_one(workers) or self._wait()):
-                return
+        is_shared = self._solves.is_portable and self._most_lent >= 1
+        with context.crew.borrowing_from(self) if is_shared else nullcontext():
+            while context.seconds_left() > self._seconds:
+                workers = context.recruit() if is_shared else 0
+                least = self._open[0][0] if self._open else math.inf
+                is_wanted = len(self._line) <= min(workers, self._most_lent) and not is_stuck
+                if self._landed:
+                    self._take_in(*self._landed.popleft())
+                elif is_wanted and least < context.closing_bound():
+                    bounds.append(least)
+                    is_stuck = not (
+                        self._is_on_course(bounds) and self._cut(heapq.heappop(self._open)[2])
+                    )
+                elif self._line:
+                    yield self._seconds
+                    self._solve_one(workers)
+                elif not self._wait():
+                    return
+
+    def _is_on_course(self, bounds: list[float]) -> bool:
+        cost, count = self._context.search.best_cost(), self._context.features.variables
+        is_early = len(bounds) <= _CUTS_FOR_A_VARIABLE * (1 + min(count, FEW_VARIABLES))
+        return is_early or cost - bounds[-1] < _ON_COURSE * (cost - bounds[len(bounds) // 2])
 
     def preparation(self) -> Callable[[None], None]:
-        return moment_nodes.load_kernels
+        return boxes.load_kernels
 
     def lend(self, workers: int) -> Loan | None:
         with self._landing:
@@ -145,15 +182,12 @@ class Zoom:
             self._lent.clear()
         return True
 
-    def _solve_one(self, workers: int) -> bool:
-        if self._line:
-            self._context.give_way(self._seconds)
+    def _solve_one(self, workers: int) -> None:
         with self._landing:
             if not self._line:
-                return False
+                return
             box, task = self._line.popleft()
         self._take_in(box, bounded(self._timed(task, 1 if workers else self._context.threads())))
-        return True
 
     def _timed(self, task: Task, threads: int | None) -> Task:
         left = self._context.seconds_left()
@@ -165,7 +199,7 @@ class Zoom:
         box.path += box.proof.steps
         heapq.heappush(self._open, (max(box.bound, box.inherited), next(self._turn), box))
         if is_interrupted:
-            self._context.search.stopped = INTERRUPTED
+            raise KeyboardInterrupt
 
     def _cut(self, box: _Box) -> bool:
         if box.moments is None or box.depth >= _DEEPEST:

@@ -1,7 +1,6 @@
 """Independent parts, each with a search of its own. One tree would multiply their sizes."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,19 +11,46 @@ from popsparse.certificate.parts import MOST_PARTS, Parts, parts_of, total_bound
 from popsparse.certificate.proof import Proof, TermByTerm, limited
 from popsparse.model.problem import Problem, joined_variables
 from popsparse.model.user_problem import UserProblem
+from popsparse.plugins.relaxations.linear_tree import is_for_a_tree
 from popsparse.runtime.arrays import Complexes, Ints
 from popsparse.runtime.errors import InputError
 from popsparse.search.context import Context
-from popsparse.search.loop import INTERRUPTED, Search
-from popsparse.search.options import Options
-from popsparse.search.result import Result
+from popsparse.search.features import is_mixed_integer
+from popsparse.search.loop import INTERRUPTED
+from popsparse.search.plugin import WAIT, Plugin, Slices
 
-Solve = Callable[[UserProblem, Options, Search], Result]
-
+_BEFORE_PARTS = 0.4
+"""Seconds of the tree, after which searches of their own are worth their start."""
 _PASSES = 3
 _OF_THE_GAP = 0.9
 _SPARE = 0.97
 """Of the time. The rest is for the point that joins those of the parts."""
+
+
+class IndependentParts(Plugin):
+    """With no integers a sparse relaxation has the first try, at all parts together."""
+
+    name, follows_root = "independent parts", True
+
+    def applies(self) -> bool:
+        options = self.options
+        is_whole = options.checkpoint is not None or options.scheduler is not None
+        is_free = options.may_presolve and options.branching and not is_whole
+        return is_free and is_for_a_tree(self.features)
+
+    def slices(self) -> Slices:
+        context = self.context
+        while not (
+            context.tree_seconds > _BEFORE_PARTS
+            and context.history.bound() > -math.inf
+            and (context.attempts or is_mixed_integer(self.features))
+        ):
+            yield WAIT
+        yield 0.0
+        if (part_of := independent_parts(context.root.problem)) is not None:
+            context.crew.close()  # The parts' searches take over its workers.
+            _Parts(context, part_of).run()
+        return None
 
 
 def independent_parts(problem: Problem) -> Ints | None:
@@ -58,9 +84,9 @@ class _Part:
     """Those in which its last search did not end."""
 
 
-class Apart:
-    def __init__(self, context: Context, part_of: Ints, solve: Solve) -> None:
-        self._context, self._part_of, self._solve = context, part_of, solve
+class _Parts:
+    def __init__(self, context: Context, part_of: Ints) -> None:
+        self._context, self._part_of, self._is_interrupted = context, part_of, False
         problems = parts_of(context.root.problem, part_of, int(part_of.max()) + 1)
         self._parts = [_Part(own, TermByTerm().proved_bound(own)) for own in problems]
 
@@ -79,10 +105,12 @@ class Apart:
             for done, part in enumerate(due):
                 seconds = _SPARE * context.seconds_left() * min(1.0, 2 / (len(due) - done + 1))
                 may_gain = seconds > 1.5 * part.too_few_seconds and self._bound() < math.inf
-                if may_gain and search.stopped != INTERRUPTED:
+                if may_gain and not self._is_interrupted:
                     self._search(part, 0.0 if turn else _OF_THE_GAP * search.gap, share, seconds)
             self._hand_in()
-            if search.is_settled() or search.stopped == INTERRUPTED or self._bound() == -math.inf:
+            if self._is_interrupted:
+                raise KeyboardInterrupt
+            if search.is_settled() or self._bound() == -math.inf:
                 return
 
     def _bound(self) -> float:
@@ -94,7 +122,7 @@ class Apart:
         search, own = options.new_search(), part.problem.variables
         try:
             user = UserProblem(part.problem, tuple(range(len(own))), False, own)
-            result = self._solve(user, options, search)
+            result = self._context.solve(user, options, search)
         except InputError:  # It is past some limit, which the whole may not be.
             return
         proved = result.certificate
@@ -103,7 +131,7 @@ class Apart:
         if result.minimizers and search.best_cost() < part.cost:
             part.cost, part.point = search.best_cost(), np.array([*result.minimizers[0].values()])
         if search.stopped == INTERRUPTED:
-            self._context.search.stopped = INTERRUPTED
+            self._is_interrupted = True
         elif not search.is_settled() and search.seconds() > seconds / 2:
             part.too_few_seconds = seconds
         elif not (gap and search.is_closed()):
@@ -120,4 +148,4 @@ class Apart:
                 point[self._part_of == k] = part.point
             if not context.primal.offer(root.to_user(point)):
                 context.primal.descend(root.to_user(point), warm=True)
-        context.report(f"{len(self._parts)} independent parts", bound.value)
+        context.report(f"{len(self._parts)} independent parts")

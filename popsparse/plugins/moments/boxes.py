@@ -8,15 +8,15 @@ import numpy as np
 
 from popsparse.certificate.proof import Proof, TermByTerm, limited
 from popsparse.model.problem import Problem
+from popsparse.plugins.moments.planning import Planner, best_method
+from popsparse.plugins.moments.raising import scaled_moments
 from popsparse.presolve.narrowing import narrowed
 from popsparse.presolve.scaling import size_on_box
 from popsparse.presolve.transformed import EmptyError, Transformed
 from popsparse.runtime.arrays import Complexes, Floats
 from popsparse.sdp.settings import Settings
 from popsparse.search.attempt import Attempt, attempt
-from popsparse.search.choosing import Planner, best_method
 from popsparse.search.options import Options
-from popsparse.search.raising import scaled_moments
 from popsparse.sparsity.strategies import Sparsity
 
 TOLERANCE, ADMM_TOLERANCE = 1e-9, 1e-7

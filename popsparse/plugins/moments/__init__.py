@@ -1,0 +1,1 @@
+"""What the plug-ins that solve moment relaxations share."""

@@ -1,0 +1,1 @@
+"""Plug-ins that restate the problem before the search."""

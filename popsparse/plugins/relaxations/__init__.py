@@ -1,0 +1,1 @@
+"""Plug-ins that give a lower bound."""

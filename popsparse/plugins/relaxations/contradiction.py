@@ -1,0 +1,39 @@
+"""A proof of infeasibility by a sum of the constraints, which needs no box."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from popsparse.certificate.proof import Proof, TermByTerm
+from popsparse.certificate.steps import ImpliedBounds
+from popsparse.presolve.contradiction import find_contradictions
+from popsparse.presolve.divisibility import rounding_steps
+from popsparse.presolve.transformed import Transformed
+from popsparse.search.loop import Bound
+from popsparse.search.plugin import WAIT, Plugin, Slices
+
+
+class Contradiction(Plugin):
+    def slices(self) -> Slices:
+        if not self.features.is_boxed:
+            while not self.search.bounds:
+                yield WAIT
+            yield 0.0
+            yield from self._refutation()
+        return None
+
+    def finish(self) -> Iterable[Bound]:
+        """Far enough out, a point of an empty set passes on its last places."""
+        best = self.context.primal.best
+        is_doubtful = best and best.needs_last_places and self.search.is_closed()
+        return self._refutation() if is_doubtful and self.options.order is None else ()
+
+    def _refutation(self) -> Iterator[Bound]:
+        context, problem = self.context, self.context.user.problem
+        if any(point.is_exact for _, point in self.search.points()):
+            return
+        for first in [(), rounding_steps(problem)] if problem.variables.integer.any() else [()]:
+            for weights in find_contradictions(Transformed(problem).then(*first).problem):
+                bound = context.proved(Proof((*first, weights, ImpliedBounds()), TermByTerm()))
+                if bound.value == math.inf:
+                    yield bound
+                    return

@@ -1,0 +1,1 @@
+"""Plug-ins that add cuts to a relaxation."""

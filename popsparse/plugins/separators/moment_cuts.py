@@ -1,0 +1,39 @@
+"""Rounds of cuts on the latest moment relaxation, which race the next order."""
+
+import math
+
+from popsparse.plugins.moments.solves import QUICK_SECONDS, MomentPlugin, MomentSolves
+from popsparse.search.attempt import Attempt
+from popsparse.search.plugin import WAIT, Slices
+
+
+class MomentCuts(MomentPlugin):
+    name = "cuts"
+
+    def applies(self) -> bool:
+        return self.options.order is None and self.options.cuts is not False
+
+    def slices(self) -> Slices:
+        solves, seen = self.solves, None
+        while True:
+            while solves.latest is seen:
+                yield WAIT
+            seen = solves.latest
+            if seen and _can_gain(seen) and solves.stretches.may_cut(seen.source):
+                yield max(QUICK_SECONDS, solves.seconds(seen.relaxation))
+                yield from self._rounds(solves, seen)
+
+    def _rounds(self, solves: MomentSolves, latest: Attempt) -> Slices:
+        source = solves.best().source
+        for relaxation in solves.planner(source).for_cuts(latest.relaxation):
+            if solves.latest is latest and not solves.obstacle(relaxation, for_cuts=True):
+                for item in solves.with_cuts(source, relaxation):
+                    yield item
+                    if solves.latest is not latest:
+                        break
+        return None
+
+
+def _can_gain(attempt: Attempt) -> bool:
+    was_cut = attempt.cuts or (attempt.solution and attempt.solution._solved.restart)
+    return not was_cut and attempt.bound > -math.inf
