@@ -11,7 +11,7 @@ import popsparse
 from popsparse.certificate.certificate import judge
 from popsparse.certificate.exact_squares import ExactSquares, RationalIdentity
 from popsparse.model.user_problem import user_problem
-from popsparse.search import exact_rounding
+from popsparse.plugins.relaxations import exact_squares
 
 x, y, z = sp.symbols("x y z")
 ROSENBROCK = sp.expand(100 * (y - x**2) ** 2 + (1 - x) ** 2)
@@ -21,7 +21,7 @@ A = (2,)
 
 @pytest.fixture(autouse=True)
 def _patient(monkeypatch):
-    monkeypatch.setattr(exact_rounding, "_LEAST_SECONDS", 30)
+    monkeypatch.setattr(exact_squares, "_LEAST_SECONDS", 30)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_a_problem_without_room_is_proved(objective, constraints, minimum, tmp_p
 
 
 def test_a_proved_bound_is_left_alone(monkeypatch):
-    monkeypatch.setattr(exact_rounding, "readings", None)
+    monkeypatch.setattr(exact_squares, "readings", None)
     assert popsparse.minimize(x**4 + y**4 - 4 * x * y).certified
 
 

@@ -179,7 +179,7 @@ def test_minimize_begins_at_low_rank_where_cliques_are_wide():
     problem.set_objective(-x[i] * x[j] * (planted[i] * planted[j]))
     lines = []
     result = popsparse.minimize(problem, gap=0.01, threads=1, on_progress=lines.append)
-    assert any(line.startswith("order 1 at rank") for line in lines)
+    assert any("order 1 at rank" in line for line in lines)
     assert (result.status, result.upper_bound) == ("optimal", pytest.approx(-len(i)))
     assert popsparse.verify(result.certificate, problem).valid
 

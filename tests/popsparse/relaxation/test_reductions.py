@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -80,6 +82,7 @@ def test_only_the_loose_groups_get_a_higher_order(monkeypatch):
     monkeypatch.setattr("popsparse.search.tree.rounds.is_for_a_tree", lambda _: False)
     result = popsparse.minimize(problem, cuts=False, on_progress=lines.append)
     assert (result.status, result.certified) == ("optimal", True)
-    assert [line.split(":")[0] for line in lines[:2]] == ["order 1", "order 1 and 2"]
-    bounds = [float(line.split("bound ")[1].split(",")[0]) for line in lines[:2]]
+    rows = [re.split(r"\s\s+", line.strip()) for line in lines[3:5]]
+    assert [row[1] for row in rows] == ["order 1", "order 1 and 2"]
+    bounds = [float(row[3]) for row in rows]
     assert bounds == pytest.approx([-1.5, -1], abs=1e-6)

@@ -10,13 +10,12 @@ import popsparse
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.parts import MOST_PARTS, Parts
 from popsparse.certificate.proof import Proof, TermByTerm
-from popsparse.search import apart
-from popsparse.search.tree import rounds
+from popsparse.plugins.branching import independent_parts
 
 
 @pytest.fixture(autouse=True)
 def at_once(monkeypatch):
-    monkeypatch.setattr(rounds, "_BEFORE_PARTS", 0)
+    monkeypatch.setattr(independent_parts, "_BEFORE_PARTS", 0)
 
 
 def knapsacks(count, size=5, shift=0.0):
@@ -65,13 +64,13 @@ def test_one_infeasible_part_is_enough():
 
 
 def test_ctrl_c_in_one_part_keeps_those_before_it(monkeypatch):
-    search, calls = apart.Apart._search, []
+    search, calls = independent_parts._Parts._search, []
 
     def interrupted(self, *arguments):
         calls.append(search(self, *arguments))
         self._context.search.stopped = "it was interrupted"
 
-    monkeypatch.setattr(apart.Apart, "_search", interrupted)
+    monkeypatch.setattr(independent_parts._Parts, "_search", interrupted)
     problem, least = knapsacks(3)
     result = popsparse.minimize(problem, threads=1)
     assert len(calls) == 1
@@ -83,7 +82,7 @@ def test_many_parts_are_bundled():
     problem = popsparse.Problem()
     x = problem.add_real([f"x{k}" for k in range(205)], 0, 1)
     problem.set_objective(x[:100] * x[100:200])
-    part_of = apart.independent_parts(problem)
+    part_of = independent_parts.independent_parts(problem)
     assert part_of.max() == MOST_PARTS - 1
     assert np.array_equal(part_of[:100], part_of[100:200])
 

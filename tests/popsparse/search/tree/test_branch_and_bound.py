@@ -1,14 +1,13 @@
 import numpy as np
 import pytest
 import sympy as sp
-from popsparse.search.tree.turns import Turns
 from random_integer_problems import disagreement
 
 import popsparse
 from popsparse.model.relations import from_sympy
 from popsparse.model.user_problem import user_problem
+from popsparse.plugins.relaxations import linear_tree, moment_hierarchy
 from popsparse.relaxation.linear.prover import Prover
-from popsparse.search import sharpening
 from popsparse.search.tree import search
 from popsparse.search.tree.growth import Grower
 from popsparse.search.tree.inspection import Inspector
@@ -158,19 +157,21 @@ def test_ctrl_c_keeps_the_trees_bound(monkeypatch):
     assert popsparse.verify(result.certificate, knapsack()).valid
 
 
-def test_a_moment_relaxation_is_split_before_a_dear_order(monkeypatch):
+def test_a_moment_relaxation_is_split_where_no_order_is_left(monkeypatch):
     """Order 2 leaves a gap on these squared autocorrelations, whose least sum enumeration gives."""
-    monkeypatch.setattr(sharpening, "_DEAR_SECONDS", 0)
-    monkeypatch.setattr(Turns, "is_the_trees", lambda *_: False)
+    monkeypatch.setattr(moment_hierarchy.MomentHierarchy, "_next", lambda *_: None)
+    monkeypatch.setattr(linear_tree, "is_for_a_tree", lambda _: False)
     count, lines = 11, []
     s = sp.symbols(f"s:{count}")
     energy = sum(sum(s[i] * s[i + k] for i in range(count - k)) ** 2 for k in range(1, count))
     signs = 2 * np.indices((2,) * count).reshape(count, -1) - 1
     least = sum((signs[k:] * signs[:-k]).sum(0) ** 2 for k in range(1, count)).min()
-    result = popsparse.minimize(energy + s[0] * s[1] / 7, spin=s, on_progress=lines.append)
+    result = popsparse.minimize(
+        energy + s[0] * s[1] / 7, spin=s, cuts=False, on_progress=lines.append
+    )
     assert result.status == "optimal"
     assert result.upper_bound == pytest.approx(least - 1 / 7)
-    assert lines[-1].startswith("smaller boxes")
+    assert "smaller boxes" in lines[-1]
     assert popsparse.verify(result.certificate, energy + s[0] * s[1] / 7, spin=s).valid
 
 

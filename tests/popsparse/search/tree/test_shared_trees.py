@@ -1,19 +1,23 @@
 """One tree over processes, over two runs, and over the workers of a cluster."""
 
 import itertools
+import math
 import os
 import signal
 import time
 
 import numpy as np
 import pytest
-from popsparse.search.hierarchy import Hierarchy
 
 import popsparse
+from popsparse.plugins.branching import moment_boxes
+from popsparse.plugins.moments import boxes
+from popsparse.plugins.relaxations import linear_tree
+from popsparse.plugins.relaxations.moment_hierarchy import MomentHierarchy
 from popsparse.relaxation.linear.pool import Pool
 from popsparse.runtime import workers
-from popsparse.search import context, moment_nodes, zoom
-from popsparse.search.tree import checkpoint, rounds, search, sharing, subtrees, turns
+from popsparse.search import context
+from popsparse.search.tree import checkpoint, search, sharing, subtrees
 from popsparse.search.tree.growth import Grower
 from popsparse.search.tree.nodes import Nodes
 
@@ -108,7 +112,7 @@ def test_rows_that_a_worker_makes_are_in_the_proof(worker, grafts, monkeypatch):
     monkeypatch.setattr(sharing, "_WORK", 3e4)
     made, extend = [], Pool.extend
     monkeypatch.setattr(Pool, "extend", lambda pool, more: made.append(more) or extend(pool, more))
-    monkeypatch.setattr(Hierarchy, "first", lambda _: iter(()))
+    monkeypatch.setattr(MomentHierarchy, "applies", lambda _: False)
     problem, least = least_squares()
     assert_solved(popsparse.minimize(problem, threads=2), problem, least)
     assert any(len(own.points) for own in made)
@@ -152,19 +156,18 @@ def test_workers_close_the_tree_during_a_relaxation(worker, monkeypatch):
     steps, step = [], Grower.step
 
     def endless(self):
-        own = self._context
-        own.give_way(100.0)
+        own = self.context
+        while not steps:
+            yield math.inf
+        yield 0.0
         steps.clear()
         while own.seconds_left():
             own.look_in(None)
             time.sleep(0.01)
-        yield from ()
 
     monkeypatch.setattr(Grower, "step", lambda self: steps.append(self) or step(self))
-    monkeypatch.setattr(Hierarchy, "first", endless)
-    monkeypatch.setattr(
-        turns.Turns, "work_due", lambda self, _: 0 if steps else self._works[-1] + 1e3
-    )
+    monkeypatch.setattr(MomentHierarchy, "slices", endless)
+    monkeypatch.setattr(linear_tree, "_SLICE", 1e-3)
     problem, least = market_split()
     assert_solved(popsparse.minimize(problem, threads=2), problem, least)
     assert not steps
@@ -172,10 +175,12 @@ def test_workers_close_the_tree_during_a_relaxation(worker, monkeypatch):
 
 def test_a_worker_bounds_boxes_by_moments(worker, monkeypatch):
     """On the whole box, rounding keeps the gap open."""
-    monkeypatch.setattr(rounds, "is_for_a_tree", lambda _: False)
-    worker.prepare(moment_nodes.load_kernels)
-    landed, land = [], zoom.Zoom._land
-    monkeypatch.setattr(zoom.Zoom, "_land", lambda *own: landed.append(own[2]) or land(*own))
+    monkeypatch.setattr(linear_tree, "is_for_a_tree", lambda _: False)
+    worker.prepare(boxes.load_kernels)
+    landed, land = [], moment_boxes._Boxes._land
+    monkeypatch.setattr(
+        moment_boxes._Boxes, "_land", lambda *own: landed.append(own[2]) or land(*own)
+    )
     problem = popsparse.Problem()
     x = problem.add_real(["x"], -1e4, 1e4)
     problem.set_objective((x * x - 9e6) * (x * x - 9e6))
