@@ -49,5 +49,7 @@ def solve_stub(stub: str, **options: Unpack[Keywords]) -> tuple[Result | None, l
     if not result.minimizers:
         code = _WITHOUT_A_POINT.get(code, code)
     message = [f"{name}: {first}", *others]
-    write_solution(target, header, message, code, values, bound_and_value(result)[0])
+    write_solution(
+        target, header, message, code, values, bound_and_value(result)[0], result.duals or ()
+    )
     return result, message

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from popsparse.interfaces.arguments import Domains, Path, source_of
 from popsparse.io.reading import read_statement
+from popsparse.model.start import start_values
 from popsparse.model.user_problem import UserProblem, user_problem
 from popsparse.plugins.registry import methods
 from popsparse.relaxation.reductions import TermSparsity
@@ -26,6 +27,7 @@ def minimize(
     binary: Any = (),
     spin: Any = (),
     integer: Any = (),
+    start: Any = None,
     order: int | None = None,
     cuts: bool | None = None,
     branching: bool = True,
@@ -59,6 +61,9 @@ def minimize(
         Those that are 0 or 1, and those that are −1 or 1.
     integer : list of symbols
         Those that take whole values, as does a symbol made with ``integer=True``.
+    start : dict or list, optional
+        A point from which the search for feasible ones begins: ``{symbol: value}`` for some or
+        all variables, or a value for each. It need not be feasible.
     order : int, optional
         That of the one relaxation to solve. By default the search goes on until the gap closes.
     cuts : bool, optional
@@ -118,6 +123,7 @@ def maximize(
     binary: Any = (),
     spin: Any = (),
     integer: Any = (),
+    start: Any = None,
     order: int | None = None,
     cuts: bool | None = None,
     branching: bool = True,
@@ -141,8 +147,8 @@ def maximize(
     ----------
     objective, constraints, bounds, binary, spin, integer
         The problem, as in `minimize`.
-    feasibility_tolerance
-        What counts as feasible, as in `minimize`.
+    start, feasibility_tolerance
+        The points, as in `minimize`.
     order, cuts, sparsity, term_sparsity, term_steps, symmetry
         The relaxation, as in `minimize`.
     branching, gap, absolute_gap, solver, time_limit, threads, checkpoint, scheduler, on_progress
@@ -170,7 +176,7 @@ def solve_file(path: Path, **options: Unpack[Keywords]) -> Result:
     path : str or path-like
         A POEMA JSON, PIP, LP, MPS, QPLIB or .nl file, which may be gzipped.
     **options
-        The keywords of `minimize`, from `order` on.
+        The keywords of `minimize`, from `start` on.
 
     Returns
     -------
@@ -206,6 +212,7 @@ def _solve(read: Callable[[], UserProblem], options: Options) -> Result:
     with blas_threads(1):
         with no_cycle_collection():
             user = read()
+        options = replace(options, first_point=start_values(options.start, user), start=None)
         result = replace(solve_to_tolerance(user, options, search), _user=user)
         if result.status == "infeasible":
             result = replace(result, _find_conflict=conflict_finder(result, options, search))

@@ -9,7 +9,7 @@ from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import Number
 from popsparse.io.text import INFINITY, MAX_VARIABLES, number, shown
-from popsparse.model.statement import Label, Labels, Statement, bounds_label
+from popsparse.model.statement import Label, Labels, Sides, Statement, bounds_label
 from popsparse.runtime.errors import InputError
 
 SOLVER_INFINITY = Decimal("1e20")
@@ -33,7 +33,7 @@ class Draft:
         self.objective: Exact = {}
         self._nonnegative: list[Exact] = []
         self._zero: list[Exact] = []
-        self._labels = Labels()
+        self._labels, self._sides = Labels(), Sides()
 
     def column(self, name: str) -> Column:
         """A new one is at least 0."""
@@ -45,6 +45,13 @@ class Draft:
 
     def require(self, body: Exact, lower: Decimal, upper: Decimal, label: Label) -> None:
         """lower ≤ body ≤ upper."""
+        count = len(self._nonnegative)
+        self._add_rows(body, lower, upper, label)
+        if len(self._nonnegative) > count and upper < self.infinity:
+            self._sides.slopes[0, len(self._nonnegative) - 1] = 1
+        self._sides.ends.append((len(self._nonnegative), len(self._zero), 0))
+
+    def _add_rows(self, body: Exact, lower: Decimal, upper: Decimal, label: Label) -> None:
         if lower >= self.infinity or upper <= self._minus_infinity:
             raise InputError("it asks for an infinite value")
         if lower == upper:
@@ -71,7 +78,7 @@ class Draft:
             if is_whole and (lower < upper or lower != lower.to_integral_value()):
                 integer.add(x >> 2)
             try:
-                self.require({(x,): 1}, lower, upper, label)
+                self._add_rows({(x,): 1}, lower, upper, label)
             except InputError as error:
                 raise InputError(f"a bound of {shown(name)}: {error}") from None
         return Statement(
@@ -83,6 +90,7 @@ class Draft:
             self._zero,
             integer=frozenset(integer),
             labels=self._labels,
+            sides=self._sides,
         )
 
 

@@ -92,6 +92,7 @@ class _Segments:
         self.stream, self.header, self.draft = stream, header, Draft()
         self.expressions = ExpressionReader(stream, header.variables, header.defined, size)
         self.row_names = names if len(names) == header.constraints + header.objectives else ()
+        self.start: dict[int, float] = {}
         self.parts: dict[tuple[str, int], Exact] = {}
         """For each letter C, J, O or G and each number, a part of a constraint or the objective."""
         self.ranges: dict[str, list[tuple[Decimal, Decimal]]] = {}
@@ -159,7 +160,7 @@ class _Segments:
         return lower, side() if kind in "01" else lower if kind == "4" else INFINITY
 
     def _skip(self, letter: str) -> None:
-        """Starting values, the lengths of columns, and suffixes."""
+        """Starting duals, the lengths of columns, and suffixes. Only starting values are kept."""
         stream = self.stream
         is_real = letter != "S" or stream.whole(127, "a suffix's kind") & 4
         count = stream.whole(_MANY, "the length of a segment")
@@ -168,9 +169,11 @@ class _Segments:
         self.entries[letter] += 1
         for _ in range(count):
             stream.record()
-            stream.whole(_MANY, "an index")
+            index = stream.whole(_MANY, "an index")
             if letter != "K" and is_real:
-                stream.side()
+                value = float(stream.side())
+                if letter == "X" and index < self.header.variables and abs(value) < 1e300:
+                    self.start[index] = value
             elif letter != "K":
                 stream.coefficient("l")
 
@@ -202,4 +205,8 @@ class _Segments:
                 draft.require(body, *sides, self.row_names[row] if self.row_names else row)
             except InputError as error:
                 raise InputError(f"{self._row(row)}: {error}") from None
-        return replace(draft.statement(), definitions=tuple(self.expressions.definer.definitions))
+        return replace(
+            draft.statement(),
+            definitions=tuple(self.expressions.definer.definitions),
+            start=self.start,
+        )

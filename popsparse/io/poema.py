@@ -163,6 +163,7 @@ def _add_constraint(statement: Statement, polynomial: Exact, relation: Any, sour
     for side, sign in zip(sides, (1, -1), strict=True):
         if side is not None:
             difference = exact.subtract(polynomial, exact.constant(side))
+            statement.sides.slopes[0, len(statement.nonnegative)] = -sign
             statement.nonnegative.append(exact.scale(difference, sign))
 
 

@@ -51,15 +51,16 @@ def write_solution(
     code: int,
     values: Sequence[float] = (),
     bound: float | None = None,
+    duals: Sequence[float] = (),
 ) -> None:
-    """`values` are in the .nl file's order, or none. There are no duals."""
+    """`values` and `duals` are in the .nl file's order, or none."""
     tolerance = [header.bound_tolerance] if header.bound_tolerance else []
     # An empty line ends the message, so a name from the model must not bring one.
     # JuMP joins the lines with nothing between them.
     lines: list[object] = [";\n".join(" ".join(line.split()) for line in message if line.strip())]
     lines += ["", "Options", len(header.options) + 2 * len(tolerance), *header.options]
-    lines += [header.constraints, 0, header.variables, len(values), *tolerance]
-    lines += [*(float(value) + 0.0 for value in values), f"objno 0 {code}"]
+    lines += [header.constraints, len(duals), header.variables, len(values), *tolerance]
+    lines += [*(float(value) + 0.0 for value in (*duals, *values)), f"objno 0 {code}"]
     if bound is not None and header.objectives:
         name = "bestbound"
         lines += [f"suffix {_OBJECTIVE_REAL} 1 {len(name) + 1} 0 0", name, f"0 {float(bound)}"]

@@ -117,12 +117,13 @@ class _Reader:
 
     def add_constraint(self, constraint: Any, source: str) -> None:
         if isinstance(constraint, str):
-            for difference, sense in self._text.relations(constraint, source):
+            for difference, sense, slope in self._text.relations(constraint, source):
                 if sense == "=":
                     self.statement.zero.append(difference)
                 else:
                     real = _real(difference, source, constraint)
                     self._add_inequality(real, is_strict=sense == ">")
+                self._set_slope(sense == "=", slope)
         elif isinstance(constraint, bool | np.bool_ | sp.logic.boolalg.BooleanAtom):
             if not constraint:
                 self._add_false(source, is_pythons=not isinstance(constraint, sp.Basic))
@@ -136,16 +137,23 @@ class _Reader:
                 self.statement.zero.append(self._difference(pair[0], pair[1], source))
         elif isinstance(constraint, sp.Eq):
             self.statement.zero.append(self._difference(constraint.lhs, constraint.rhs, source))
+            self._set_slope(True, -_growth(constraint))
         elif isinstance(constraint, sp.Ge | sp.Gt | sp.Le | sp.Lt):
             if constraint.gts is not sp.oo and constraint.lts is not -sp.oo:
                 difference = self._difference(constraint.gts, constraint.lts, source)
                 is_strict = isinstance(constraint, sp.Gt | sp.Lt)
                 self._add_inequality(_real(difference, source, constraint), is_strict=is_strict)
+                sign = 1 if isinstance(constraint, sp.Le | sp.Lt) else -1
+                self._set_slope(False, sign * _growth(constraint))
         else:
             raise InputError(
                 f"{source} must be a relation with <=, >= or Eq, or a symmetric matrix, "
                 f"not {shown(constraint)}."
             )
+
+    def _set_slope(self, is_equality: bool, slope: float) -> None:
+        rows = self.statement.zero if is_equality else self.statement.nonnegative
+        self.statement.sides.slopes[int(is_equality), len(rows) - 1] = slope
 
     def _add_false(self, source: str, *, is_pythons: bool) -> None:
         cause = f"{source} is False, so no point satisfies it."
@@ -157,9 +165,7 @@ class _Reader:
 
     def _difference(self, left: Any, right: Any, source: str) -> Exact:
         """Or that of the squares, where a modulus is compared with a modulus or a constant."""
-        moduli = [isinstance(side, sp.Abs) for side in (left, right)]
-        constants = [side.is_number and side.is_nonnegative for side in (left, right)]
-        if any(moduli) and all(a or b for a, b in zip(moduli, constants, strict=True)):
+        if _is_squared(left, right):
             left, right = (sp.Pow(side, 2, evaluate=False) for side in (left, right))
         return exact.subtract(self.convert(left, source), self.convert(right, source))
 
@@ -245,6 +251,19 @@ class _Reader:
         is_complex = tuple(letters[variable] & 3 == COMPLEX for variable in keys)
         integer = frozenset(k for k, variable in enumerate(keys) if variable in self._integers)
         return replace(renamed, keys=tuple(keys), is_complex=is_complex, integer=integer)
+
+
+def _is_squared(*sides: Any) -> bool:
+    moduli = [isinstance(side, sp.Abs) for side in sides]
+    constants = [side.is_number and side.is_nonnegative for side in sides]
+    return any(moduli) and all(a or b for a, b in zip(moduli, constants, strict=True))
+
+
+def _growth(relation: Any) -> float:
+    """Of the right side as it enters its row. Where that is active, the two sides are equal."""
+    if not _is_squared(*relation.args):
+        return 1.0
+    return next((2 * float(side) for side in relation.args if side.is_number), math.nan)
 
 
 def _name(variable: Any) -> str:

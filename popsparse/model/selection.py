@@ -14,7 +14,7 @@ from popsparse.model.definitions import FIRST_ADDED, Definition
 from popsparse.model.problem import Kind, Problem
 from popsparse.model.statement import BoundsLabel, Label, Labels, Statement
 
-_OF_DOMAINS = ("two values", "exact bound")
+OF_DOMAINS = ("two values", "exact bound")
 """The families in which `Problem.add_real` states a variable's own values."""
 
 
@@ -64,7 +64,7 @@ def _names(problem: Problem) -> list[list[Label]]:
     for family in problem.constraints:
         places = range(counts[family.name], counts[family.name] + len(family))
         counts[family.name] += len(family)
-        is_named = family.name not in _OF_DOMAINS
+        is_named = family.name not in OF_DOMAINS
         names.append([f"{family.name}[{k}]" if is_named else None for k in places])
     return names
 

@@ -31,6 +31,17 @@ class Labels:
 
 
 @dataclass(frozen=True)
+class Sides:
+    """The constraints as they were written, which come before any other rows."""
+
+    ends: list[tuple[int, int, int]] = field(default_factory=list)
+    """After each, the numbers of inequalities, equalities and matrices so far."""
+    slopes: dict[tuple[int, int], float] = field(default_factory=dict)
+    """By 0 or 1 for inequality or equality, and the row: how it moves as its constraint's right
+    side rises. Those left out have −1."""
+
+
+@dataclass(frozen=True)
 class Origins:
     """The labels of a `Problem`."""
 
@@ -72,6 +83,9 @@ class Statement:
     positive: list[Exact] = field(default_factory=list)
     """Those of `nonnegative` that were stated as strict. Only a denominator's test cares."""
     labels: Labels = field(default_factory=Labels)
+    sides: Sides = field(default_factory=Sides)
+    start: dict[int, float] = field(default_factory=dict)
+    """The initial values that a file or a model gives, by the variables' numbers."""
     doubts: tuple[str, ...] = ()
     """Where its file could be read in another way."""
     as_released: "Statement | None" = None
@@ -84,6 +98,8 @@ class Statement:
         labels.nonnegative.extend([label] * (len(self.nonnegative) - len(labels.nonnegative)))
         labels.zero.extend([label] * (len(self.zero) - len(labels.zero)))
         labels.semidefinite.extend([label] * (len(self.semidefinite) - len(labels.semidefinite)))
+        if not isinstance(label, BoundsLabel):
+            self.sides.ends.append((len(self.nonnegative), len(self.zero), len(self.semidefinite)))
 
     def mapped(self, change: Callable[[Exact], Exact]) -> "Statement":
         return replace(

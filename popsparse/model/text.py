@@ -47,8 +47,9 @@ class TextReader:
         with self._reading(text, source):
             return self._sum()
 
-    def relations(self, text: str, source: str) -> list[tuple[Exact, str]]:
-        """Each link of a chain, as a polynomial and how it compares with 0: =, >= or >."""
+    def relations(self, text: str, source: str) -> list[tuple[Exact, str, int]]:
+        """Each link of a chain, as a polynomial, how it compares with 0 (=, >= or >), and the sign
+        with which it holds the right side. A longer chain has a right side at each end."""
         with self._reading(text, source):
             sides, signs = [self._sum().polynomial], list[str]()
             while self._next.kind in _RELATIONS:
@@ -59,8 +60,12 @@ class TextReader:
             if not signs and self._next.kind == "end":
                 raise self._error("a relation with <=, >= or = is missing")
             return [
-                (exact.subtract(*(pair[::-1] if "<" in sign else pair)), sign.replace("<", ">"))
-                for pair, sign in zip(pairwise(sides), signs, strict=True)
+                (
+                    exact.subtract(*(pair[::-1] if "<" in sign else pair)),
+                    sign.replace("<", ">"),
+                    1 if ("<" in sign) != (k == 0 < len(signs) - 1) else -1,
+                )
+                for k, (pair, sign) in enumerate(zip(pairwise(sides), signs, strict=True))
             ]
 
     @contextmanager

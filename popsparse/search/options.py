@@ -33,6 +33,7 @@ NO_METHODS = Methods((), ())
 
 
 class Keywords(TypedDict, total=False):
+    start: Any
     order: int | None
     cuts: bool | None
     branching: bool
@@ -53,6 +54,7 @@ class Keywords(TypedDict, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    start: Any = None
     order: int | None = None
     cuts: bool | None = None
     branching: bool = True
@@ -77,7 +79,7 @@ class Options:
     wants_any_point: bool = False
     """Whether the first feasible point ends the search."""
     first_point: Complexes | None = None
-    """Offered before the search begins."""
+    """The start, with a value or NaN for each variable."""
 
     def __post_init__(self) -> None:
         for name, meaning in _AMOUNTS.items():

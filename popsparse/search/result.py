@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from popsparse.certificate.certificate import Certificate
+from popsparse.local.duals import duals_at
 from popsparse.model.user_problem import UserProblem
 from popsparse.relaxation.relaxation import Relaxation
 from popsparse.relaxation.solution import Solution
@@ -71,6 +72,14 @@ class Result:
     def nodes(self) -> int:
         """Of the branch-and-bound tree. 0 if there was none."""
         return self.history[-1].nodes if self.history else 0
+
+    @cached_property
+    def duals(self) -> list[float] | None:
+        """For each constraint as written, how the best point's value moves as its right side rises.
+
+        Discrete variables are held. None if there is no point.
+        """
+        return duals_at(self._user, self._points[0]) if self._points else None
 
     @property
     def conflict(self) -> list[str | int] | None:

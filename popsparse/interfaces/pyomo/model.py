@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
+from numbers import Real
 from typing import Any
 
 from pyomo import core
@@ -18,7 +19,7 @@ from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import size_of
 from popsparse.interfaces.pyomo.expressions import Expander, negated, number_of, value_of
 from popsparse.io.text import shown
-from popsparse.model.statement import Labels, Statement, bounds_label
+from popsparse.model.statement import Labels, Sides, Statement, bounds_label
 from popsparse.runtime.errors import InputError
 
 _UNDERSTOOD = {core.Block, core.Objective, core.Constraint, core.Suffix}
@@ -42,7 +43,7 @@ class ModelReader:
         self._nonnegative: list[Exact] = []
         self._zero: list[Exact] = []
         self._positive: list[Exact] = []
-        self._labels = Labels()
+        self._labels, self._sides = Labels(), Sides()
         self._integer: set[int] = set()
         self._cause: str | None = None
         self.variables = self._expander.variables
@@ -64,6 +65,7 @@ class ModelReader:
                     )
                 lower, body, upper = constraint.to_bounded_expression()
                 self._require(constraint, lower, self._expander.expand(body).polynomial, upper)
+                self._sides.ends.append((len(self._nonnegative), len(self._zero), 0))
         for variable in model.component_data_objects(core.Var, active=True):
             if _has_no_value(variable):
                 self._expander.expand(variable)
@@ -90,6 +92,8 @@ class ModelReader:
             definitions=tuple(self._expander.definer.definitions),
             positive=self._positive,
             labels=self._labels,
+            sides=self._sides,
+            start={k: own.value for k, own in enumerate(self.variables) if _is_finite(own.value)},
         )
 
     def _require(self, owner: Any, lower: Any, body: Exact, upper: Any) -> None:
@@ -104,7 +108,9 @@ class ModelReader:
         if low is not None:
             self._add(owner, exact.subtract(body, low), is_equality=False)
         if high is not None:
+            count = len(self._nonnegative)
             self._add(owner, exact.subtract(high, body), is_equality=False)
+            self._sides.slopes.update(((0, k), 1) for k in range(count, len(self._nonnegative)))
 
     def _add(self, owner: Any, polynomial: Exact, *, is_equality: bool) -> None:
         if not polynomial.keys() - {()}:
@@ -191,6 +197,10 @@ def _open_ends(domain: Any) -> list[Any]:
     """Of a range of reals."""
     ends = (zip((own.start, own.end), own.closed, strict=True) for own in domain.ranges())
     return [end for pair in ends for end, is_closed in pair if not is_closed]
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, Real) and abs(float(value)) < 1e300
 
 
 def _has_no_value(variable: Any) -> bool:

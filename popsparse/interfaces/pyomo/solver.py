@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo.core import SymbolMap, maximize, minimize
 from pyomo.core.base.PyomoModel import ModelSolutions
+from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import (
     OptSolver,
     SolutionStatus,
@@ -40,7 +41,7 @@ _WITHOUT_EFFECT = {
     *("keepfiles", "symbolic_solver_labels", "io_options", "file_determinism", "solnfile"),
     *("warmstart", "suffixes", "report_timing", "skip_trivial_constraints"),
 }
-"""Scripts pass these to any solver. We write no problem file, and give no duals."""
+"""Scripts pass these to any solver. We write no problem file, and always take the start."""
 
 
 class PopsparseSolver(OptSolver):  # type: ignore[misc]
@@ -121,8 +122,15 @@ def _results(model: Any, reader: ModelReader, result: Result) -> Any:
     solver.status, solver.termination_condition = _statuses(result)
     results._smap_id, results._smap = None, SymbolMap()
     results._smap.addSymbols(zip(reader.variables, reader.statement.keys, strict=True))
+    wants_duals = any(name == "dual" for name, _ in active_import_suffix_generator(model))
     for point in result.minimizers:
         solution = results.solution.add()
+        if wants_duals and point is result.minimizers[0] and result.duals:
+            names = [f"constraint {k}" for k in range(len(reader.constraints))]
+            results._smap.addSymbols(zip(reader.constraints, names, strict=True))
+            solution.constraint.update(
+                zip(names, ({"Dual": own} for own in result.duals), strict=True)
+            )
         is_optimal = result.status == "optimal"
         solution.status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible
         solution.gap = results.problem.upper_bound - results.problem.lower_bound
