@@ -29,8 +29,6 @@ _LAST_POLISH = 0.3
 """Seconds that a descent may take past the time limit, so that the last moments still count."""
 _NOISE = 0.01
 """Of the allowed gap. Where the objective's terms round by more, it is expanded anew."""
-_FEW, _IDLE_ITERATIONS = 4, 200
-"""With so few variables, the next relaxation costs less than more of Ipopt's iterations."""
 _EXPANSIONS = 4
 _ZOOM = 2.0**8
 """Each expansion has units so much finer than the last."""
@@ -43,7 +41,6 @@ class Primal(Incumbents):
         """Where the descents ended, feasible or not."""
         self.iterations = 0
         """Ipopt's, in those descents."""
-        self._last_gain = 0
         self._permutations: list[Ints] = []
         self.is_flat = False
         """Whether the last relaxation's moments were those of finitely many points."""
@@ -53,8 +50,8 @@ class Primal(Incumbents):
         self.is_cheap = self._most_starts == MOST_POINTS
         """Whether a few more descents cost next to nothing."""
 
-    def extract(self, attempt: Attempt) -> None:
-        """Polish what the relaxation's moments point to."""
+    def extract(self, attempt: Attempt) -> Iterator[bool]:
+        """Polish what the relaxation's moments point to. Yields as `polish` does."""
         self.is_flat = False
         if attempt.solution is None:
             return
@@ -65,12 +62,14 @@ class Primal(Incumbents):
         points, self.is_flat = candidates.extracted()
         symmetry = attempt.relaxation._symmetry
         self._permutations = symmetry.action.of_variables(count) if symmetry else []
-        self.polish(to_original(attempt.steps, points)[:, :count], every=self.is_flat)
+        yield from self.polish(to_original(attempt.steps, points)[:, :count], every=self.is_flat)
         if symmetry and self.is_flat and self._search.is_settled():
             return
         # In a wide box, two minimizers can be too close for the rank test to tell apart.
         if (self.is_cheap and not self.has_enough()) or not self._search.is_settled():
-            self.polish(to_original(attempt.steps, candidates.sampled())[:, :count], every=False)
+            yield from self.polish(
+                to_original(attempt.steps, candidates.sampled())[:, :count], every=False
+            )
 
     def explore(self) -> None:
         """Descend from starts that owe nothing to a relaxation, near and far."""
@@ -121,8 +120,11 @@ class Primal(Incumbents):
             self.offer(end)
         return cost, end
 
-    def polish(self, points: Complexes, *, every: bool) -> None:
-        """Descend from all of these, or from the most promising while that brings something."""
+    def polish(self, points: Complexes, *, every: bool) -> Iterator[bool]:
+        """Descend from all of these, or from the most promising while that brings something.
+
+        After each descent it yields whether that was worth its time.
+        """
         starts = {p.tobytes(): p for p in map(self._inside, points)}.values()
         ranked = sorted(starts, key=self._merit)
         idle, patience = 0, _PATIENCE * (1 + self.is_cheap)
@@ -135,10 +137,8 @@ class Primal(Incumbents):
             idle = 0 if new else idle + 1
             if new and self._permutations:
                 self._offer_images(new[0].values, MOST_POINTS if every else ENOUGH)
-            self._last_gain = self._last_gain if idle and self.best else self.iterations
-            is_dear = self.iterations > self._last_gain + _IDLE_ITERATIONS
-            is_dear &= self._user.stated_count <= _FEW
-            is_done = not every and (idle >= patience or is_dear or self.has_enough())
+            yield every or bool(new)
+            is_done = not every and (idle >= patience or self.has_enough())
             if is_done or not self._search.seconds_left():
                 break
 

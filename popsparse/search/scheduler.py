@@ -47,9 +47,10 @@ class _Account:
 
     def turn(self, *, leads: bool) -> float:
         lately = sum(gain for work, gain in self.gains if work > self.work() / 2)
-        share = self.plugin.weight * (1 + (_OF_PROGRESS - 1) * min(2 * lately, 1))
+        share = _OF_THE_LEADER if leads else self.plugin.weight
+        share *= 1 + (_OF_PROGRESS - 1) * min(2 * lately, 1) ** 2
         beyond = max(0.0, self.work() + (self.due or 0) - self.plugin.head_start)
-        return beyond / (share * (_OF_THE_LEADER if leads else 1))
+        return beyond / share
 
 
 class Scheduler:
@@ -186,10 +187,13 @@ class Scheduler:
 
 
 def _closed_share(bound: float, cost: float, new_bound: float, new_cost: float) -> float:
-    """Of the gap. While one side is unknown, the other's size stands for the gap."""
+    """Of the gap. While one side is unknown, the other's size stands for the gap.
+
+    A first bound or point is no sign of progress, as every method soon has one.
+    """
     gained = 0.0
     for old, new in ((bound, new_bound), (-cost, -new_cost)):
-        if new > old:
+        if new > old > -math.inf:
             gap = cost - bound if cost - bound < math.inf else max(abs(old), abs(new))
-            gained += (new - old) / gap if 0 < gap < math.inf else 1.0
+            gained += (new - old) / gap if gap > 0 else 0.0
     return min(gained, 1.0)

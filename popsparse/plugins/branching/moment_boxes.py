@@ -53,28 +53,31 @@ class MomentBoxes(MomentPlugin):
         return self.options.branching
 
     def slices(self) -> Slices:
-        solves, seen = self.solves, None
+        tried: list[Attempt] = []
         while True:
-            while (root := self._root(solves)) is seen or root is None:
+            while (root := self._root(tried)) is None:
                 yield WAIT
-            yield 8 * solves.seconds(root.relaxation)
-            seen = root = self._root(solves) or root
-            self._tree = tree = _Boxes(self.context, solves, root)
+            tried.append(root)
+            yield 2 * self.solves.seconds(root.relaxation)
+            self._tree = tree = _Boxes(self.context, self.solves, root)
             for seconds in tree.grow():
-                self.context.history.promise(bound := tree.best()[1])
-                if (self._root(solves) or root).proved > max(bound, root.proved):
-                    break
+                self.context.history.promise(tree.best()[1])
                 yield seconds
             yield from self.hand_in()
 
-    def _root(self, solves: MomentSolves) -> Attempt | None:
-        own = [a for a in self.context.attempts if a.proof and not a.cuts]
-        boxed = [a for a in own if a.source.problem.variables.are_bounded()]
-        if not (boxed and solves.latest):
-            return None
-        root = max(boxed, key=lambda attempt: attempt.proved)
-        is_next = solves.is_finished or root.relaxation.order > 1
-        return root if solves.is_blurred or (is_next and self.options.order is None) else None
+    def _root(self, tried: list[Attempt]) -> Attempt | None:
+        """The tightest if rounding is to blame, and otherwise that of the cheapest order."""
+        solves = self.solves
+        own = [a for a in self.context.attempts if a.proof and not a.cuts and solves.latest]
+        own = [a for a in own if a.source.problem.variables.are_bounded()]
+        if not solves.is_blurred:
+            least = (
+                min(2, max(a.relaxation.order for a in own)) if own and solves.is_finished else 2
+            )
+            own = [a for a in own if a.relaxation.order >= least and self.options.order is None]
+            own = [a for a in own if a.relaxation.order == own[0].relaxation.order]
+        root = max(own, key=lambda attempt: attempt.proved, default=None)
+        return None if root in tried else root
 
     def hand_in(self) -> Iterable[Bound]:
         tree, self._tree = self._tree, None

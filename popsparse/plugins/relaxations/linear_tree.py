@@ -20,7 +20,7 @@ from popsparse.search.tree.search import TreeSearch
 
 _MOST_TERMS = 100_000
 _SLICE = 0.1
-_HEAD_START, _WITH_INTEGERS = 0.5, 3.0
+_HEAD_START, _WITH_INTEGERS = 0.5, 1.5
 """Seconds. Most small problems need no more, and then no semidefinite solver is even loaded."""
 _GATHERING = 0.3
 """Seconds for which the workers' last subtrees are awaited."""

@@ -53,5 +53,5 @@ class LowRank(MomentPlugin):
             raise KeyboardInterrupt
         yield bound
         if context.primal.best is None:
-            context.primal.polish(source.to_user(solution._leading_point()[None]), every=False)
+            context.primal.descend(source.to_user(solution._leading_point()), warm=True)
         return None
