@@ -36,6 +36,7 @@ nav:
       - how-to/sums-of-squares.md
       - how-to/check-a-proof.md
       - how-to/own-groups.md
+      - how-to/plug-in.md
       - how-to/front-end.md
       - how-to/check-a-dispatch.md
       - how-to/hours-and-outages.md
@@ -45,11 +46,13 @@ nav:
   - Reference:
       - reference/glossary.md
       - reference/polynomial-optimization.md
+      - reference/search.md
       - reference/sums-of-squares.md
       - reference/formulas.md
       - reference/problem-files.md
       - reference/relaxations.md
       - reference/acopf.md
+      - reference/grid-model.md
       - reference/case-files.md
       - reference/other-formats.md
       - reference/solvers.md
@@ -61,15 +64,11 @@ nav:
       - reference/api.md
   - Explanation:
       - explanation/answers.md
-      - explanation/certificates.md
+      - explanation/search.md
+      - explanation/moments.md
       - explanation/sparsity.md
-      - explanation/symmetry.md
-      - explanation/presolve.md
-      - explanation/unbounded.md
-      - explanation/branching.md
-      - explanation/method.md
-      - explanation/strong-relaxations.md
-      - explanation/auto.md
       - explanation/low-rank.md
-      - explanation/upper-bound.md
+      - explanation/branching.md
+      - explanation/certificates.md
+      - explanation/grids.md
       - explanation/architecture.md

@@ -36,7 +36,8 @@ per bus. Each round corrects the estimate for the next."""
 _WIDE_COST = 2.0
 """Wide groups multiply a round's time by at most about this."""
 _USABLE_TIME, _WHOLE_TIME = 0.8, 1.1
-"""Of the time that is left: for a round, and for the first on the whole network at a wide gap."""
+"""Of the time that is left: for a round, and for the first on the whole network at a wide gap.
+That one's last iterations matter less than its last buses."""
 _WIDE_GAP = 2.0
 """In percent. A round that is cut short by a quarter seldom leaves as much."""
 _NEAR_LIMIT = 0.4
