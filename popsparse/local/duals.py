@@ -22,7 +22,7 @@ from popsparse.runtime.highs import solve_linear
 
 _STEP = 1e-5
 """Of each variable's size: far above the point's error, and far below a slack constraint's room."""
-_SECONDS = 600.0
+_SECONDS = 60.0
 
 
 class _Rows(NamedTuple):

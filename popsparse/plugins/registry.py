@@ -7,6 +7,7 @@ from popsparse.plugins.branching.moment_boxes import MomentBoxes
 from popsparse.plugins.heuristics.annealing import Annealing
 from popsparse.plugins.heuristics.far_starts import FarStarts
 from popsparse.plugins.heuristics.given_start import GivenStart
+from popsparse.plugins.heuristics.last_point import LastPoint
 from popsparse.plugins.heuristics.moment_points import MomentPoints
 from popsparse.plugins.heuristics.multistart import Multistart
 from popsparse.plugins.heuristics.repair import Repair
@@ -37,6 +38,7 @@ _PLUGINS: tuple[type[Plugin], ...] = (
     GivenStart,
     Annealing,
     Multistart,
+    LastPoint,
     MomentPoints,
     FarStarts,
     WrittenSquares,

@@ -18,8 +18,8 @@ class Log:
         if self._write:
             whole = features.two_valued + features.integers
             self._write(
-                f"after presolve: {features.variables:,} variables ({whole:,} discrete), "
-                f"{features.constraints:,} constraints, {features.terms:,} terms, "
+                f"after presolve: variables {features.variables:,} ({whole:,} discrete), "
+                f"constraints {features.constraints:,}, terms {features.terms:,}, "
                 f"degree {features.degree}"
             )
             self._write(f"plan: {', '.join(filter(None, names))}")

@@ -129,7 +129,7 @@ class Heuristic:
 
 def as_plugin(kind: type[Heuristic]) -> type[Plugin]:
     class Adapter(Plugin):
-        name = kind.__name__
+        name, head_start = kind.__name__, 0.5  # A quick one goes before all else.
 
         def __init__(self, context: Context) -> None:
             super().__init__(context)

@@ -5,7 +5,8 @@ account, with that slice added, is least for its share. So the cheapest goes fir
 relaxation waits until the others have had about as long. The share grows with the part of the gap
 that a plug-in has closed since its work last doubled.
 
-Work is predicted or counted, and not timed, so a run repeats and the time limit only cuts it.
+Work is predicted or counted, and timed only if that is far off. So the turns do not depend on the
+time limit, though a plug-in may fit a slice to the time that is left.
 """
 
 import math
@@ -46,10 +47,11 @@ class _Account:
         return max(self.counted, self.clocked - _OVERRUN)
 
     def turn(self, *, leads: bool) -> float:
-        lately = sum(gain for work, gain in self.gains if work > self.work() / 2)
+        after = self.work() + (self.due or 0)
+        lately = sum(gain for work, gain in self.gains if work > after / 2)
         share = _OF_THE_LEADER if leads else self.plugin.weight
         share *= 1 + (_OF_PROGRESS - 1) * min(2 * lately, 1) ** 2
-        beyond = max(0.0, self.work() + (self.due or 0) - self.plugin.head_start)
+        beyond = max(0.0, after - self.plugin.head_start)
         return beyond / share
 
 

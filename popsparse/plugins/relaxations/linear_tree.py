@@ -22,6 +22,8 @@ _MOST_TERMS = 100_000
 _SLICE = 0.1
 _HEAD_START, _WITH_INTEGERS = 0.5, 1.5
 """Seconds. Most small problems need no more, and then no semidefinite solver is even loaded."""
+_FAR_BEHIND = 1 / 8
+"""Its least claim on the time, which falls as its gap exceeds the best one."""
 _GATHERING = 0.3
 """Seconds for which the workers' last subtrees are awaited."""
 _ONE_GROUP = 30
@@ -41,7 +43,12 @@ class LinearTree(Plugin):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.head_start = _WITH_INTEGERS if is_mixed_integer(self.features) else _HEAD_START
+        if is_mixed_integer(self.features):
+            self.head_start = _WITH_INTEGERS
+        elif self.features.degree <= 2:
+            self.head_start = _HEAD_START
+        else:
+            self.weight = 0.5  # On a high degree, linear bounds are weak.
         self._root, self._handed_out, self._reported = context.root, -math.inf, now()
         self._incumbent = JudgedIncumbent(context.user, context.root, context.primal, self.search)
         path = self.options.checkpoint
@@ -96,6 +103,9 @@ class LinearTree(Plugin):
             context.crew.chore = boxes.load_kernels
         if self._tree:
             self._leave_to_workers()
+            cost, own = self.search.best_cost(), self._tree.bound()
+            if own < (best := context.history.bound()) < cost < math.inf:
+                self.weight = max((cost - best) / (cost - own), _FAR_BEHIND)
 
     def hand_in(self) -> Iterable[Bound]:
         """Ctrl-C may have stopped it between two of its records."""

@@ -122,7 +122,7 @@ def test_the_log_has_the_size_the_plan_and_a_table():
     lines = []
     rows, options = ["3x + 5y <= 17.5"], {"bounds": (0, 9), "integer": ["x", "y"]}
     result = popsparse.maximize("x*y + x", rows, **options, on_progress=lines.append)
-    assert "2 variables (2 discrete), 1 constraints" in lines[0]
+    assert "variables 2 (2 discrete), constraints 1" in lines[0]
     assert lines[1].startswith("plan: ")
     head, last = (re.split(r"\s\s+", line.strip()) for line in (lines[2], lines[-1]))
     row = dict(zip(head, last, strict=True))
