@@ -44,7 +44,7 @@ _WAIT, _PATIENCE = 0.05, 10.0
 
 
 class MomentBoxes(MomentPlugin):
-    """At order 1 the linear tree branches far faster, so that waits until no order is left."""
+    """At order 1 the linear tree branches far faster, so that waits until no order or cut is left."""
 
     name = "smaller boxes"
     _tree: "_Boxes | None" = None
@@ -71,9 +71,9 @@ class MomentBoxes(MomentPlugin):
         own = [a for a in self.context.attempts if a.proof and not a.cuts and solves.latest]
         own = [a for a in own if a.source.problem.variables.are_bounded()]
         if not solves.is_blurred:
-            least = (
-                min(2, max(a.relaxation.order for a in own)) if own and solves.is_finished else 2
-            )
+            is_cut = solves.cut is solves.latest or self.options.cuts is False
+            highest = max((a.relaxation.order for a in own), default=2)
+            least = min(2, highest) if solves.is_finished and is_cut else 2
             own = [a for a in own if a.relaxation.order >= least and self.options.order is None]
             own = [a for a in own if a.relaxation.order == own[0].relaxation.order]
         root = max(own, key=lambda attempt: attempt.proved, default=None)

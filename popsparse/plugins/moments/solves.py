@@ -49,6 +49,8 @@ class MomentSolves:
         """The last of an order that the hierarchy is done with."""
         self.is_blurred = self.is_finished = False
         """Whether rounding keeps the gap open at that order, and whether none will follow."""
+        self.cut: Attempt | None = None
+        """The latest whose rounds of cuts have ended."""
 
     def best(self) -> Attempt:
         cost = self._search.best_cost()

@@ -20,7 +20,7 @@ from popsparse.search.tree.search import TreeSearch
 
 _MOST_TERMS = 100_000
 _SLICE = 0.1
-_HEAD_START, _WITH_INTEGERS = 0.5, 1.5
+_HEAD_START, _WITH_CONSTRAINTS = 0.5, 1.5
 """Seconds. Most small problems need no more, and then no semidefinite solver is even loaded."""
 _FAR_BEHIND = 1 / 8
 """Its least claim on the time, which falls as its gap exceeds the best one."""
@@ -43,10 +43,8 @@ class LinearTree(Plugin):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        if is_mixed_integer(self.features):
-            self.head_start = _WITH_INTEGERS
-        elif self.features.degree <= 2:
-            self.head_start = _HEAD_START
+        if is_mixed_integer(own := self.features) or own.degree <= 2:
+            self.head_start = _WITH_CONSTRAINTS if own.constraints else _HEAD_START
         else:
             self.weight = 0.5  # On a high degree, linear bounds are weak.
         self._root, self._handed_out, self._reported = context.root, -math.inf, now()

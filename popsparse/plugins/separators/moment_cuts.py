@@ -14,14 +14,14 @@ class MomentCuts(MomentPlugin):
         return self.options.order is None and self.options.cuts is not False
 
     def slices(self) -> Slices:
-        solves, seen = self.solves, None
+        solves = self.solves
         while True:
-            while solves.latest is seen:
+            while (latest := solves.latest) is solves.cut:
                 yield WAIT
-            seen = solves.latest
-            if seen and _can_gain(seen) and solves.stretches.may_cut(seen.source):
-                yield max(QUICK_SECONDS, solves.seconds(seen.relaxation))
-                yield from self._rounds(solves, seen)
+            if latest and _can_gain(latest) and solves.stretches.may_cut(latest.source):
+                yield max(QUICK_SECONDS, solves.seconds(latest.relaxation))
+                yield from self._rounds(solves, latest)
+            solves.cut = latest
 
     def _rounds(self, solves: MomentSolves, latest: Attempt) -> Slices:
         source = solves.best().source
