@@ -22,11 +22,13 @@ from popsparse.algebra.numbers import (
 from popsparse.algebra.polynomials import Polynomials, Recipe, recipe_of, terms_of
 from popsparse.algebra.terms import Terms
 from popsparse.runtime.arrays import offsets
+from popsparse.runtime.clock import check_deadline
 from popsparse.runtime.errors import InputError
 
 MAX_DEGREE = 100
 _MAX_PRODUCTS = 2_000_000
 """Pairs of terms in one multiplication."""
+_MANY_TERMS = 10_000
 
 Monomial = tuple[int, ...]
 """Letters in falling order."""
@@ -75,7 +77,10 @@ def power(base: Exact, exponent: int) -> Exact:
     if exponent > 1 and len(base) == 1 and exponent * len(next(iter(base))) <= MAX_DEGREE:
         ((monomial, value),) = base.items()
         return {tuple(sorted(monomial * exponent, reverse=True)): reduce(mul, [value] * exponent)}
-    if base and math.comb(len(base) + exponent - 1, exponent) * len(base) > 4 * _MAX_PRODUCTS:
+    terms = math.comb(len(base) + exponent - 1, exponent) if base else 0
+    # The last multiplication has so many pairs of terms.
+    pairs = terms * exponent * len(base) // max(1, len(base) + exponent - 1)
+    if terms > _MAX_PRODUCTS or pairs > 4 * _MAX_PRODUCTS:
         raise InputError(f"it expands to more than {_MAX_PRODUCTS:,} terms")
     if exponent > 2 and has_multinomial_powers(base):
         return _multinomial_power(base, exponent)
@@ -178,6 +183,8 @@ def derivatives(polynomial: Exact) -> dict[int, Exact]:
 def to_polynomials(parts: Sequence[Exact]) -> Polynomials:
     """Each coefficient becomes the nearest double, with a radius that covers the difference."""
     monomials = list(chain.from_iterable(parts))
+    if len(monomials) > _MANY_TERMS:
+        check_deadline()
     degrees = np.fromiter(map(len, monomials), np.int64)
     width = degrees.max(initial=1)
     rows = np.full((len(monomials), width), NONE, np.int32)

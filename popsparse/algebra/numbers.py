@@ -5,6 +5,7 @@ import numbers
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -77,14 +78,19 @@ class Readings:
     def imag(self) -> Rational:
         return self.binary.imag  # type: ignore[no-any-return]
 
+    def __hash__(self) -> int:
+        """A fraction's own hash takes a modular inverse."""
+        own = self.binary
+        return hash(own if type(own) is Ball else own.as_integer_ratio())
+
     def __add__(self, other: "Number") -> "Number":
         if isinstance(other, Readings):
-            return read_as(self.binary + other.binary, self.decimal + other.decimal)
+            return _sum(self, other)
         return Readings(self.binary + other, self.decimal + other)
 
     def __mul__(self, other: "Number") -> "Number":
         if isinstance(other, Readings):
-            return read_as(self.binary * other.binary, self.decimal * other.decimal)
+            return _product(self, other)
         if type(other) is int and other in (1, -1):
             return self if other == 1 else -self
         return read_as(self.binary * other, self.decimal * other)
@@ -93,13 +99,29 @@ class Readings:
     __rmul__ = __mul__
 
     def __neg__(self) -> "Readings":
-        return Readings(-self.binary, -self.decimal)
+        return _negative(self)
 
     def conjugate(self) -> "Readings":
         return Readings(self.binary.conjugate(), self.decimal.conjugate())
 
 
 Number = Rational | Ball | Readings
+
+
+# Models repeat their coefficients, and a result that is shared is also rounded only once.
+@lru_cache(maxsize=4096)
+def _sum(left: Readings, right: Readings) -> Number:
+    return read_as(left.binary + right.binary, left.decimal + right.decimal)
+
+
+@lru_cache(maxsize=4096)
+def _product(left: Readings, right: Readings) -> Number:
+    return read_as(left.binary * right.binary, left.decimal * right.decimal)
+
+
+@lru_cache(maxsize=4096)
+def _negative(number: Readings) -> Readings:
+    return Readings(-number.binary, -number.decimal)
 
 
 def ball(real: Rational, imag: Rational, radius: Rational) -> Rational | Ball:
@@ -126,6 +148,8 @@ def radius_of(number: Rational | Ball) -> Rational:
 
 def real_range(number: Number) -> tuple[Rational, Rational]:
     """The least and the greatest real part that it can have."""
+    if type(number) is int or type(number) is Fraction:
+        return number, number
     own = readings_of(number)
     return min(x.real - radius_of(x) for x in own), max(x.real + radius_of(x) for x in own)
 

@@ -5,14 +5,17 @@ A row is a scalar inequality or equality. Rows are numbered through the families
 
 import math
 from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, groupby
+from typing import Self
 
 import numpy as np
 
 from popsparse.algebra import exact
+from popsparse.algebra.editable import Editable
 from popsparse.algebra.evaluation import ExactPoint
-from popsparse.algebra.exact import Exact
+from popsparse.algebra.exact import Exact, Monomial
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import above, below, inverse, rational, real_range, rounded
 from popsparse.algebra.polynomials import Polynomials
@@ -21,13 +24,15 @@ from popsparse.certificate.propagation import row_ranges
 from popsparse.certificate.steps import Step
 from popsparse.model.problem import Constraints, Kind, Problem
 from popsparse.runtime.arrays import Complexes, Ints
-from popsparse.runtime.clock import check_deadline
+from popsparse.runtime.clock import check_deadline, in_time
 
 OBJECTIVE = -1
 """In place of a row's number."""
 FIXED = -1
 """In place of a defining row: the variable's two bounds are equal."""
 _SCALAR = (Kind.NONNEGATIVE, Kind.ZERO)
+_LONG = 16
+"""A row with more terms is indexed when it is first searched for a letter."""
 
 
 class Rows:
@@ -36,6 +41,8 @@ class Rows:
     def __init__(self, problem: Problem) -> None:
         self._problem, self.variables = problem, problem.variables
         self.polynomials: dict[int, Exact] = {}
+        """After an elimination, only `in_order` has their terms in order."""
+        self._indexed: dict[int, Editable] = {}
         self.holders: dict[int, set[int]] = defaultdict(set)
         """For each letter, the rows that hold it."""
         self._labels: list[tuple[str, Kind]] = []
@@ -57,12 +64,27 @@ class Rows:
 
     def put(self, row: int, polynomial: Exact | None) -> None:
         """None drops the row."""
+        self._indexed.pop(row, None)
         for letter in chain.from_iterable(self.polynomials.pop(row, {})):
             self.holders[letter].discard(row)
         if polynomial is not None:
             self.polynomials[row] = polynomial
             for letter in chain.from_iterable(polynomial):
                 self.holders[letter].add(row)
+
+    def in_order(self, row: int) -> Exact:
+        return self._indexed[row].in_order() if row in self._indexed else self.polynomials[row]
+
+    def terms_with(self, letter: int, row: int) -> Collection[Monomial]:
+        if index := self._index(row):
+            return index.holding[letter]
+        return [monomial for monomial in self.polynomials.get(row, ()) if letter in monomial]
+
+    def _index(self, row: int) -> Editable | None:
+        if row not in self._indexed and len(self.polynomials.get(row, ())) > _LONG:
+            self._indexed[row] = Editable(self.polynomials[row])
+            self.polynomials[row] = self._indexed[row].terms
+        return self._indexed.get(row)
 
     def definition(self, variable: int, row: int) -> Exact | None:
         """What may replace the variable. An inequality defines one that the objective presses
@@ -80,16 +102,16 @@ class Rows:
             is_alone = self.holders[letter] == {row, OBJECTIVE}
             if not is_alone or self.linear_sign(letter, OBJECTIVE) != sign:
                 return None
-        rest = dict(self.polynomials[row])
+        rest = dict(self.in_order(row))
         return exact.scale(rest, inverse(rest.pop((letter,))) * -1)
 
     def linear_sign(self, letter: int, row: int) -> int:
         """That of its coefficient, if the row holds this letter in that one term. Otherwise 0."""
-        polynomial = self.polynomials.get(row, {})
-        if [monomial for monomial in polynomial if letter in monomial] != [(letter,)]:
+        if list(self.terms_with(letter, row)) != [(letter,)]:
             return 0
-        low, high = real_range(polynomial[(letter,)])
-        return 0 if polynomial[(letter,)].imag else (low > 0) - (high < 0)
+        slope = self.polynomials[row][letter,]
+        low, high = real_range(slope)
+        return 0 if slope.imag else (low > 0) - (high < 0)
 
     def eliminate(self, variable: int, row: int) -> None:
         """Its bounds become rows. Its being whole or two-valued is given up."""
@@ -107,7 +129,12 @@ class Rows:
                         exact.scale(exact.subtract(image, limit), sign), Kind.NONNEGATIVE, "bound"
                     )
         for other in sorted(self.holders[letter]):
-            self.put(other, exact.substitute(self.polynomials[other], {letter: image}))
+            if index := self._index(other):
+                for own in index.replace(letter, image):
+                    holders = self.holders[own]
+                    (holders.add if index.holding[own] else holders.discard)(other)
+            else:
+                self.put(other, exact.substitute(self.polynomials[other], {letter: image}))
         self.definitions[variable] = image, pressed
 
     def problem(self) -> Problem:
@@ -122,10 +149,10 @@ class Rows:
             discrete=own.discrete & ~gone,
             integer=own.integer & ~gone,
         )
-        result.objective = exact.to_polynomials([self.polynomials[OBJECTIVE]])
+        result.objective = exact.to_polynomials([self.in_order(OBJECTIVE)])
         families = []
         for (name, kind), run in groupby(self.numbers(), self._labels.__getitem__):
-            parts = [self.polynomials[row] for row in run]
+            parts = [self.in_order(row) for row in run]
             families.append(
                 Constraints(name, kind, exact.to_polynomials(parts), np.ones(len(parts)))
             )
@@ -165,12 +192,11 @@ class Elimination(Step):
             return points
         at, values = ExactPoint(points), points.copy()
         for variable, (image, side) in reversed(self._definitions.items()):
-            if any(letter >> 2 in self._definitions for letter in chain.from_iterable(image)):
-                at = ExactPoint(values)
             value = at.value_of(image)
             low, high = real_range(value)
             near = above(high) if side > 0 else below(low) if side else rounded(value)[0].real
-            values[variable] = np.clip(near, -1e300, 1e300)
+            values[variable] = near = min(max(near, -1e300), 1e300)
+            at.move(variable, near)
         return values
 
 
@@ -186,8 +212,20 @@ class PartialSums(Step):
     """For each node but the last. A parent comes after its children."""
 
     def apply(self, problem: Problem) -> Problem:
-        count, first = len(self.parents), len(problem.variables)
-        rows = Rows(problem)
+        return self.apply_in_turn([self], problem)
+
+    @classmethod
+    def apply_in_turn(cls, steps: Sequence[Self], problem: Problem) -> Problem:
+        rows, grown = Rows(problem), problem.copy()
+        for step in in_time(steps):
+            step._split(rows, grown)
+        rows.variables = grown.variables
+        return rows.problem()
+
+    def _split(self, rows: Rows, grown: Problem) -> None:
+        """`grown` gains the new variables."""
+        variables = grown.variables
+        count, first = len(self.parents), len(variables)
         polynomial = rows.polynomials.get(self.row) if self.row >= 0 else None
         require(polynomial is not None and self.parents.ndim == 1, "it splits no row")
         assert polynomial is not None
@@ -203,16 +241,14 @@ class PartialSums(Step):
             sums[parent][own] = 1
             rows.add({**sums[node], own: -1}, Kind.ZERO, "partial sum")
         rows.put(self.row, sums[count])
-        result = rows.problem()
         weight = max(map(len, polynomial), default=1) or 1
-        result.add_real([f"sum{first + node}" for node in range(count)], weight=weight)
-        lower, upper = result.variables.lower, result.variables.upper
-        low, high = row_ranges(_own_terms(sums, first), problem.variables)
+        grown.add_real([f"sum{first + node}" for node in range(count)], weight=weight)
+        lower, upper = grown.variables.lower, grown.variables.upper
+        low, high = row_ranges(_own_terms(sums, first), variables)
         for node, parent in enumerate(self.parents.tolist()):
             low[parent] = math.nextafter(low[parent] + low[node], -math.inf)
             high[parent] = math.nextafter(high[parent] + high[node], math.inf)
         lower[first:], upper[first:] = low[:count], high[:count]
-        return result
 
     def to_original(self, points: Complexes) -> Complexes:
         return points[..., : points.shape[-1] - len(self.parents)]

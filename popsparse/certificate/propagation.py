@@ -1,5 +1,6 @@
 """Bounds that the constraints imply, by interval propagation. Every step rounds outward."""
 
+import copy
 import math
 from dataclasses import replace
 
@@ -11,7 +12,8 @@ from popsparse.algebra.monomials import NONE, REAL, conjugate_letters
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.algebra.terms import Terms
 from popsparse.model.problem import Kind, Problem, Variables
-from popsparse.runtime.arrays import Floats, owners
+from popsparse.runtime.arrays import Bools, Floats, owners
+from popsparse.runtime.clock import check_deadline
 
 _WORK = 3e6
 """Terms times rounds. Stopping early only leaves the bounds wider."""
@@ -31,14 +33,18 @@ def implied_bounds(problem: Problem, patience: float = math.inf) -> Problem | No
     with np.errstate(all="ignore"):
         rows = _Rows(_inequalities(problem))
         creeping, moved = 0, np.zeros(len(lower), bool)
+        active = rows
         for _ in range(int(np.clip(_WORK / (len(rows.row) + 3000), 3, None))):
-            found = rows.propagate(lower, upper)
+            check_deadline()
+            found = active.propagate(lower, upper)
             if found is None or np.any(found[0] > found[1]):
                 return None
             opened = np.isinf([lower, upper]).sum() > np.isinf(found).sum()
             narrowed = found[1] - found[0] < 0.9 * (upper - lower)
             creeping = 0 if opened or np.any(narrowed & ~moved) else creeping + 1
             moved |= narrowed
+            # The other rows would only repeat themselves.
+            active = rows.holding((found[0] != lower) | (found[1] != upper))
             lower, upper = found
             if (not opened and not narrowed.any()) or creeping >= patience:
                 break
@@ -167,6 +173,17 @@ class _Rows:
         self.exponent[linear], self.is_power[linear] = 0, False
         self.coefficient = low, high
         self.is_power &= (low > 0) | (high < 0)
+
+    def holding(self, variables: Bools) -> "_Rows":
+        """Only the rows that hold one of these variables."""
+        is_kept = np.zeros(self.count, bool)
+        is_kept[self.row[np.append(variables, False)[self.variable].any(1)]] = True
+        own, part = np.flatnonzero(is_kept[self.row]), copy.copy(self)
+        part.row, part.variable = self.row[own], self.variable[own]
+        part.exponent, part.is_power = self.exponent[own], self.is_power[own]
+        part.shift = self.shift[0][own], self.shift[1][own]
+        part.coefficient = self.coefficient[0][own], self.coefficient[1][own]
+        return part
 
     def propagate(self, lower: Floats, upper: Floats) -> Intervals | None:
         """Each pure power must make up for the rest of its row. None if a row cannot hold."""

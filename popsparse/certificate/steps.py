@@ -8,6 +8,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import groupby
+from typing import Self
 
 import numpy as np
 
@@ -33,6 +35,15 @@ class Step(ABC):
     def apply(self, problem: Problem) -> Problem | None:
         """None if no such point exists. Raises `MismatchError` if the step does not fit."""
 
+    @classmethod
+    def apply_in_turn(cls, steps: Sequence[Self], problem: Problem) -> Problem | None:
+        """A kind of step may do a run of its own at once, with the same result."""
+        for step in steps:
+            if (result := step.apply(problem)) is None:
+                return None
+            problem = result
+        return problem
+
     def to_original(self, points: Complexes) -> Complexes:
         """Points of the new problem, along the last axis, as points of the old."""
         return points
@@ -42,8 +53,8 @@ class Step(ABC):
 
 
 def apply_all(steps: Sequence[Step], problem: Problem) -> Problem | None:
-    for step in steps:
-        if (result := step.apply(problem)) is None:
+    for kind, run in groupby(steps, type):
+        if (result := kind.apply_in_turn(list(run), problem)) is None:
             return None
         problem = result
     return problem

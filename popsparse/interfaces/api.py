@@ -11,12 +11,16 @@ from popsparse.model.start import start_values
 from popsparse.model.user_problem import UserProblem, user_problem
 from popsparse.plugins.registry import methods
 from popsparse.relaxation.reductions import TermSparsity
+from popsparse.runtime.clock import OutOfTimeError, deadline_at, now
 from popsparse.runtime.machine import blas_threads, no_cycle_collection
 from popsparse.search.conflict import conflict_finder
 from popsparse.search.options import Keywords, Options
-from popsparse.search.result import Result
+from popsparse.search.result import Result, unread
 from popsparse.search.tolerance import solve_to_tolerance
 from popsparse.sparsity.strategies import Strategy
+
+_READING_SECONDS = 2.0
+"""Reading may always take so long, so that a limit of 0 still gives the quickest bounds."""
 
 
 def minimize(
@@ -210,8 +214,14 @@ def _solve(read: Callable[[], UserProblem], options: Options) -> Result:
     began, search = time.monotonic(), options.new_search()
     options = replace(options, methods=methods())
     with blas_threads(1):
-        with no_cycle_collection():
-            user = read()
+        try:
+            with (
+                no_cycle_collection(),
+                deadline_at(now() + max(search.time_limit, _READING_SECONDS)),
+            ):
+                user = read()
+        except OutOfTimeError:
+            return unread(time.monotonic() - began)
         options = replace(options, first_point=start_values(options.start, user), start=None)
         result = replace(solve_to_tolerance(user, options, search), _user=user)
         if result.status == "infeasible":

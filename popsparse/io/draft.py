@@ -10,6 +10,7 @@ from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import Number
 from popsparse.io.text import INFINITY, MAX_VARIABLES, number, shown
 from popsparse.model.statement import Label, Labels, Sides, Statement, bounds_label
+from popsparse.runtime.clock import in_time
 from popsparse.runtime.errors import InputError
 
 SOLVER_INFINITY = Decimal("1e20")
@@ -68,7 +69,7 @@ class Draft:
     def statement(self) -> Statement:
         """Call it once, when all has been read."""
         integer = set()
-        for name, column in self.columns.items():
+        for name, column in in_time(self.columns.items()):
             x, (lower, upper) = column.letter, _range(column)
             is_whole, label = column.is_integer or column.is_binary, bounds_label(name)
             if is_whole and lower == 0 and upper == 1:

@@ -11,6 +11,7 @@ from popsparse.algebra.numbers import Number
 from popsparse.io.draft import Draft
 from popsparse.io.lp_tokens import Tokens
 from popsparse.io.text import coefficient, decimal, shown
+from popsparse.runtime.clock import check_deadline
 from popsparse.runtime.errors import InputError
 
 _FUNCTION = re.compile(
@@ -18,6 +19,7 @@ _FUNCTION = re.compile(
     re.IGNORECASE,
 )
 _SIGNS = {"+": 1, "-": -1}
+_TERMS_AT_ONCE = 64
 _HEADINGS = ("bounds", "generals", "integers", "binaries", "binary")
 
 
@@ -47,6 +49,8 @@ class TermReader:
         terms: list[tuple[Monomial, Number]] = []
         has_term = tokens.current in _SIGNS or self._begins_term()
         while has_term:
+            if not len(terms) % _TERMS_AT_ONCE:
+                check_deadline()
             sign = self.sign()
             if tokens.current == "[" and not is_inner:
                 inner = self._bracket(is_objective)

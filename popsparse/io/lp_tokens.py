@@ -7,6 +7,7 @@ from itertools import chain
 
 from popsparse.io.lp_dialects import whole_names, writer_of
 from popsparse.io.text import UNSIGNED, shown
+from popsparse.runtime.clock import in_time
 from popsparse.runtime.errors import InputError
 
 _LETTER = r"[^\s\-+*^<>=:\[\]]"
@@ -49,7 +50,7 @@ class Tokens:
     def __init__(self, text: str, variables: Container[str], is_pip: bool) -> None:
         self._variables, self.writer = variables, writer_of(text)
         text = re.sub(r"\\.*", "", text)
-        pieces = {run: _TOKEN.findall(run) for run in dict.fromkeys(text.split())}
+        pieces = {run: _TOKEN.findall(run) for run in in_time(dict.fromkeys(text.split()))}
         may_join = not is_pip or self.writer == "SCIP"
         whole, self.doubt = whole_names(pieces, self.writer) if may_join else (set(), None)
         for run, words in pieces.items():
@@ -65,7 +66,7 @@ class Tokens:
         self._starts: list[int] = []
         self._keywords: dict[int, tuple[str, int, bool]] = {}
         margin, words = 0, self._words
-        for line in text.split("\n"):
+        for line in in_time(text.split("\n")):
             self._starts.append(start := len(words))
             for run in line.split():
                 words += pieces[run]

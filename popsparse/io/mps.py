@@ -11,6 +11,7 @@ from popsparse.io.draft import Column, Draft
 from popsparse.io.mps_quadratic import QUADRATIC_SECTIONS, QuadraticSection
 from popsparse.io.text import INFINITY, coefficient, decimal, decoded, number, shown
 from popsparse.model.statement import Statement
+from popsparse.runtime.clock import in_time
 from popsparse.runtime.errors import InputError
 
 _ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
@@ -72,7 +73,7 @@ class _Parser:
         """The line of each column that so far stands only under BOUNDS."""
 
     def read(self, lines: list[str], is_fixed: bool) -> None:
-        for count, line in enumerate(lines, 1):
+        for count, line in in_time(enumerate(lines, 1)):
             words = line.split()
             if not words or line[0] == "*" or words[0] == "*":
                 if self.section == "NAME" and line.rstrip().upper() == "*SENSE:MAXIMIZE":  # PuLP's

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from popsparse.algebra.numbers import Number
 from popsparse.io.text import coefficient, decimal, number, shown, whole
+from popsparse.runtime.clock import check_deadline, in_time
 from popsparse.runtime.errors import InputError
 
 _CUT_SHORT = "the file stops early, so it may be cut short"
@@ -17,7 +18,7 @@ class TextStream:
         self._fields: list[str] = []
         self._lines = (
             (number, content)
-            for number, line in enumerate(text.split("\n"), 1)
+            for number, line in in_time(enumerate(text.split("\n"), 1))
             if (content := line.partition("#")[0].strip())
         )
 
@@ -74,6 +75,7 @@ class BinaryStream:
         return int(struct.unpack(self._order + code, self._bytes(2 if code == "h" else 4))[0])
 
     def letter(self) -> str:
+        check_deadline()
         return self._bytes(1).decode("latin-1") if self._position < len(self._data) else ""
 
     def record(self) -> None:

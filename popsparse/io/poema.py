@@ -18,6 +18,7 @@ from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import Number, from_double, size_of
 from popsparse.io.text import MAX_VARIABLES
 from popsparse.model.statement import Statement
+from popsparse.runtime.clock import in_time
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.files import write_atomically
 
@@ -99,7 +100,7 @@ def _entry(entry: Any, count: int, source: str) -> tuple[Exact, Any]:
     if not isinstance(polynomial, dict) or not isinstance(polynomial.get("terms"), list):
         raise InputError(f'{source} must have a "polynomial" with a list of "terms"')
     is_double, terms = polynomial.get("coeftype") == "Float64", []
-    for k, term in enumerate(polynomial["terms"], 1):
+    for k, term in in_time(enumerate(polynomial["terms"], 1)):
         try:
             terms.append((_monomial(term, count), _number(term[0], is_double)))
         except InputError as error:

@@ -17,6 +17,7 @@ from popsparse.algebra.numbers import Number
 from popsparse.io.draft import Column, Draft
 from popsparse.io.text import MAX_ROWS, MAX_VARIABLES, coefficient, decimal, decoded, shown, whole
 from popsparse.model.statement import Statement
+from popsparse.runtime.clock import in_time
 from popsparse.runtime.errors import InputError
 
 _Value = TypeVar("_Value")
@@ -38,7 +39,7 @@ class _Lines:
         self.number = 1
         self._lines = (
             (number, words)
-            for number, line in enumerate(text.split("\n"), 1)
+            for number, line in in_time(enumerate(text.split("\n"), 1))
             if (words := line.split()) and words[0][0] not in "!#%"
         )
 

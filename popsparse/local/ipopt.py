@@ -41,7 +41,7 @@ _SILENT: dict[str, Any] = {
 def run_ipopt(
     program: NonlinearProgram, start: Floats, options: IpoptOptions, deadline: float
 ) -> NonlinearSolution:
-    """Solve until done, or until `time.monotonic()` passes the deadline."""
+    """Solve until done, or until one more iteration would take `time.monotonic()` too far."""
     errors: list[BaseException] = []
     blas, entries = _blas(), len(program.jacobian_pattern[0]) + len(program.hessian_pattern[0])
     require_room(_BYTES_FOR_AN_ENTRY * (len(start) + entries))
@@ -86,6 +86,13 @@ def _callbacks(
     first, second = program.hessian_pattern
     jacobian = _Compression(program.jacobian_pattern, m, n)
     hessian = _Compression((np.minimum(first, second), np.maximum(first, second)), n, n)
+    last = time.monotonic()
+
+    def must_stop(*_: Floats) -> bool:
+        nonlocal last
+        before, last = last, time.monotonic()
+        return bool(errors) or last + (last - before) >= deadline
+
     signatures: dict[str, tuple[list[Any], list[Any], Callable[..., ArrayLike]]] = {
         "f": ([point], [scalar], program.objective),
         "g": ([point], [rows], program.constraints),
@@ -100,11 +107,7 @@ def _callbacks(
             [hessian.sparsity],
             lambda x, _, weight, y: hessian.add_up(program.hessian(x, weight[0], y)),
         ),
-        "iteration_callback": (
-            [none] * casadi.nlpsol_n_out(),
-            [scalar],
-            lambda *_: bool(errors) or time.monotonic() >= deadline,
-        ),
+        "iteration_callback": ([none] * casadi.nlpsol_n_out(), [scalar], must_stop),
     }
     return {name: _Callback(name, *signature, errors) for name, signature in signatures.items()}
 

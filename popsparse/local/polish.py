@@ -1,5 +1,7 @@
 """Local descent from a candidate, in real coordinates of natural size."""
 
+import time
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
@@ -17,12 +19,13 @@ from popsparse.local.nlp_types import IpoptOptions
 from popsparse.local.smooth import PolynomialProgram
 from popsparse.model.problem import Kind, Problem
 from popsparse.runtime.arrays import Complexes, Floats, joined
+from popsparse.runtime.clock import check_deadline
 
 _TOLERANCE = 1e-13
 _OPTIONS = {"acceptable_tol": 1e-9, "max_iter": 200, "diverging_iterates_tol": 1e12}
 _ROUGH = {"tol": 1e-8, "max_iter": 25, "diverging_iterates_tol": 1e40}
 _SMALL_MULTIPLIERS: IpoptOptions = {"bound_mult_init_val": 1e-4}
-_STEP_TOO_SMALL = "Search_Direction_Becomes_Too_Small"
+_STEP_TOO_SMALL, _OUT_OF_TIME = "Search_Direction_Becomes_Too_Small", "User_Requested_Stop"
 _LOOSE = 1e-10
 """Half the width of an equality, where Ipopt cannot take it as one: it may be redundant."""
 
@@ -89,14 +92,16 @@ class Polisher:
             # Ipopt's first multipliers of 1 on the bounds would take up the whole gradient, and
             # leave the equalities none. With no curvature then, its first step is wild.
             more = {**_SMALL_MULTIPLIERS, **more}
+        began = time.monotonic()
         # With as many equalities as variables, Ipopt would ignore the objective.
         for slack in [0.0] * int(equal.sum() < free) + [_LOOSE] * int(equal.any()):
             program.constraint_bounds = np.where(equal, -slack, 0), np.where(equal, slack, np.inf)
+            left = max(0.0, began + time_limit - time.monotonic())
             found = solve_nonlinear(
-                program, x, warm=warm, time_limit=time_limit, options={**self._options, **more}
+                program, x, warm=warm, time_limit=left, options={**self._options, **more}
             )
             self.iterations += found.iterations
-            if found.converged or found.status == _STEP_TOO_SMALL:
+            if found.converged or found.status in (_STEP_TOO_SMALL, _OUT_OF_TIME):
                 break
         return found.x
 
@@ -108,6 +113,7 @@ class Polisher:
             excess = self._excess(x)
             if not 1e-15 < np.abs(excess).max(initial=0) < np.inf:
                 break
+            check_deadline()
             row, column = program.jacobian_pattern
             held = (self._is_equality | (program.constraints(x) < 1e-9))[row]
             movable = ((lower + 1e-9 < x) & (x < upper - 1e-9))[column]
@@ -127,6 +133,7 @@ class Polisher:
         """Change one two-valued variable at a time, while that costs and violates less."""
         own, program = self._discrete, self._program
         for _ in range(min(len(own), 1000)):
+            check_deadline()
             other = np.where(x[own] == self._lower[own], self._upper[own], self._lower[own])
             best = np.argmin(program.gradient(x)[own] * (other - x[own]))
             moved = x.copy()

@@ -7,6 +7,7 @@ from popsparse.algebra import exact
 from popsparse.algebra.exact import MAX_DEGREE, Exact
 from popsparse.algebra.numbers import Ball, Number, Readings
 from popsparse.model.definitions import Definer
+from popsparse.runtime.clock import check_deadline
 from popsparse.runtime.errors import InputError
 
 _MAX_BITS = 50_000
@@ -65,6 +66,7 @@ class Budget:
         return self.product(whole, definer.power(base, exponent % 1))
 
     def spend(self, work: int) -> None:
+        check_deadline()
         self.work -= work
         if self.work < 0:
             raise InputError(_TOO_MANY)

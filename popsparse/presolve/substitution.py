@@ -10,11 +10,12 @@ from popsparse.certificate.elimination import FIXED, OBJECTIVE, Elimination, Row
 from popsparse.certificate.propagation import row_ranges
 from popsparse.model.problem import Problem, Variables
 from popsparse.presolve.transformed import Transformed
+from popsparse.runtime.clock import in_time
 from popsparse.runtime.errors import InputError
 
 _PASSES = 4
-_WORK = 2_000_000
-"""Terms that are looked at or rewritten. Stopping early only leaves more variables."""
+_WORK = 300_000
+"""Terms that are looked at or written. Stopping early only leaves more variables."""
 
 
 def substituted(problem: Problem) -> Transformed:
@@ -27,7 +28,10 @@ def substituted(problem: Problem) -> Transformed:
             return Transformed(problem)
         variables, defining = np.array(chosen, np.int64).reshape(-1, 2).T
         step = Elimination(variables, defining, np.array(dropped, np.int64), rows.definitions)
-        return Transformed(problem).then(step)
+        for row in dropped:
+            rows.put(row, None)
+        reduced = rows.problem()
+        return Transformed(reduced, (step,), reduced)
     except InputError:  # A substitution passed the limits on coefficients or terms.
         return Transformed(problem)
 
@@ -38,7 +42,8 @@ def _eliminate(rows: Rows) -> list[tuple[int, int]]:
     is_fixed = (own.lower == own.upper) & (is_real | (own.lower == np.round(own.lower)))
 
     def eliminate(variable: int, row: int) -> int:
-        work = sum(len(rows.polynomials[other]) for other in rows.holders[4 * variable + REAL])
+        letter, length = 4 * variable + REAL, 1 if row == FIXED else len(rows.polynomials[row])
+        work = length * sum(len(rows.terms_with(letter, other)) for other in rows.holders[letter])
         rows.eliminate(variable, row)
         chosen.append((variable, row))
         return work
@@ -50,14 +55,12 @@ def _eliminate(rows: Rows) -> list[tuple[int, int]]:
     rank = np.isfinite(own.lower).astype(int) + np.isfinite(own.upper)
     for _ in range(_PASSES):
         before = len(chosen)
-        for row in rows.numbers():
-            linear = [
-                m[0] >> 2 for m in rows.polynomials[row] if len(m) == 1 and is_real[m[0] >> 2]
-            ]
+        for row in in_time(rows.numbers()):
+            linear = [m[0] >> 2 for m in rows.in_order(row) if len(m) == 1 and is_real[m[0] >> 2]]
             for variable in sorted(linear, key=rank.__getitem__):
                 if work < _WORK and _may_pay(rows, variable, row):
-                    work += len(rows.polynomials[row]) + len(rows.polynomials[OBJECTIVE]) // 16
-                    if _pays(rows, variable, row):
+                    work += len(rows.polynomials[row]) // 8 + 1
+                    if _pays(rows, variable, row) and rows.definition(variable, row) is not None:
                         work += eliminate(variable, row)
                         break
         if len(chosen) == before:
@@ -75,16 +78,14 @@ def _is_short(polynomial: Exact) -> bool:
 
 
 def _may_pay(rows: Rows, variable: int, row: int) -> bool:
-    others = rows.holders[4 * variable + REAL] - {row}
+    holders = rows.holders[4 * variable + REAL]
     if rows.is_equality(row):
-        return len(others) <= 2 or _is_short(rows.polynomials[row])
-    return others == {OBJECTIVE}
+        return len(holders) <= 3 or _is_short(rows.polynomials[row])
+    return holders == {row, OBJECTIVE}
 
 
 def _pays(rows: Rows, variable: int, row: int) -> bool:
     letter, own = 4 * variable + REAL, rows.variables
-    if rows.definition(variable, row) is None:
-        return False
     others = rows.holders[letter] - {row}
     if not rows.is_equality(row):
         # With a bound on that side too, the variable would be the larger of two things.
@@ -121,7 +122,7 @@ def _least_if_linear(row: Exact, variables: Variables) -> float:
 def _redundant(rows: Rows) -> list[int]:
     """Rows that hold on the whole box, or that repeat an earlier one."""
     numbers, seen, dropped = rows.numbers(), set(), []
-    parts = [rows.polynomials[row] for row in numbers]
+    parts = [rows.in_order(row) for row in numbers]
     lows, highs = row_ranges(exact.to_polynomials(parts), rows.variables)
     # The intervals round outward, so a row that just touches 0 is worked out exactly.
     for k in np.flatnonzero((lows < 0) & (lows > -1e-11 * np.nan_to_num(highs, posinf=0))):

@@ -1,6 +1,6 @@
 """A problem together with the steps that led to it from the user's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from popsparse.certificate.steps import Step, apply_all, to_original
 from popsparse.model.problem import Problem
@@ -18,13 +18,15 @@ class EmptyError(Exception):
 class Transformed:
     problem: Problem
     steps: tuple[Step, ...] = ()
+    reduced: Problem | None = None
+    """The result of the first step, if that is presolve's elimination."""
 
     def then(self, *steps: Step) -> "Transformed":
         """Raises `EmptyError`."""
         problem = apply_all(steps, self.problem)
         if problem is None:
             raise EmptyError((*self.steps, *steps))
-        return Transformed(problem, (*self.steps, *steps))
+        return replace(self, problem=problem, steps=(*self.steps, *steps))
 
     def to_user(self, points: Complexes) -> Complexes:
         return to_original(self.steps, points)

@@ -34,7 +34,8 @@ def deadline_at(moment: float) -> Iterator[None]:
 
 def check_deadline() -> None:
     """Long work that has no result before its end calls this between its pieces."""
-    if _DEADLINE.get() < math.inf and now() > _DEADLINE.get():
+    # `now()` is never ahead of the plain clock, which is quicker to ask.
+    if time.monotonic() > _DEADLINE.get() and now() > _DEADLINE.get():
         raise OutOfTimeError
 
 

@@ -97,16 +97,28 @@ class Crew:
 
     def _run_one(self, worker: Worker) -> bool:
         for lender in list(self.lenders):
-            worker.prepare(lender.preparation())
+            self._prepare(worker, lender.preparation())
             if not self._closed.is_set() and (loan := lender.lend(self.size)):
                 value = None
-                self._busy.add(worker)
                 try:
-                    value = worker.call(loan.function, loan.argument)
+                    with self._using(worker):
+                        value = worker.call(loan.function, loan.argument)
                 finally:
-                    self._busy.discard(worker)
                     loan.land(value)
                 return True
         if self.chore and not self.lenders:
-            worker.prepare(self.chore)
+            self._prepare(worker, self.chore)
         return False
+
+    def _prepare(self, worker: Worker, preparation: Callable[[None], None]) -> None:
+        with self._using(worker):
+            if not self._closed.is_set():
+                worker.prepare(preparation)
+
+    @contextmanager
+    def _using(self, worker: Worker) -> Iterator[None]:
+        self._busy.add(worker)
+        try:
+            yield
+        finally:
+            self._busy.discard(worker)

@@ -7,7 +7,7 @@ import numpy as np
 
 from popsparse.algebra.polynomials import term_sizes, without_constant
 from popsparse.certificate.elimination import Elimination
-from popsparse.certificate.steps import apply_all, to_original
+from popsparse.certificate.steps import to_original
 from popsparse.local.descent import FEASIBLE, Descent
 from popsparse.local.judge import Judge, gradient
 from popsparse.model.user_problem import UserProblem
@@ -43,8 +43,8 @@ class Incumbents:
         self._user, self._search, self.judge = user, search, Judge(user)
         self.units = natural_units(root.problem)
         # Descents leave out the variables that presolve has replaced, which `offer` fills in.
-        self._presolve = [step for step in root.steps[:1] if isinstance(step, Elimination)]
-        self._problem = apply_all(self._presolve, user.problem) or user.problem
+        self._presolve = [s for s in root.steps[:1] if root.reduced and isinstance(s, Elimination)]
+        self._problem = root.reduced or user.problem
         self._is_kept = np.ones(len(self.units), bool)
         for step in self._presolve:
             self._is_kept[step.variables] = False

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from popsparse.certificate.certificate import Certificate
 from popsparse.local.duals import duals_at
+from popsparse.model.problem import Problem
 from popsparse.model.user_problem import UserProblem
 from popsparse.relaxation.relaxation import Relaxation
 from popsparse.relaxation.solution import Solution
@@ -16,9 +17,11 @@ from popsparse.runtime.errors import InputError
 from popsparse.runtime.printing import outward
 from popsparse.search.attempt import Attempt
 from popsparse.search.history import Snapshot
+from popsparse.search.loop import TIME_LIMIT
 
 Status = Literal["optimal", "bound", "infeasible", "no_bound"]
 _SHOWN_POINTS, _SHOWN_VALUES, _SHOWN_NAMES = 8, 6, 20
+_UNREAD = f"The problem was still being read when {TIME_LIMIT}."
 
 
 class Conflict(NamedTuple):
@@ -138,12 +141,13 @@ class Result:
         """JSON values. A complex number is [real part, imaginary part]."""
         own = self._user.stated_count
         total = len((self._attempt.relaxation if self._attempt else self._user).problem.variables)
-        sizes = self._group_sizes()
+        sizes, is_read = self._group_sizes(), self.reason != _UNREAD
+        sense = "maximize" if self._user.maximize else "minimize"
         return {
             "format_version": 1,
             "status": self.status,
             "reason": self.reason,
-            "sense": "maximize" if self._user.maximize else "minimize",
+            "sense": sense if is_read else None,
             "lower_bound": self.lower_bound,
             "upper_bound": self.upper_bound,
             "gap_percent": self.gap_percent,
@@ -154,7 +158,7 @@ class Result:
             "nodes": self.nodes,
             "order": self.order,
             "groups": {"count": len(sizes) or None, "max_size": max(sizes, default=None)},
-            "variables": {"total": total, "added": total - own},
+            "variables": {"total": total, "added": total - own} if is_read else None,
             "minimizers": [
                 {str(k): [v.real, v.imag] if isinstance(v, complex) else v for k, v in p.items()}
                 for p in self.minimizers
@@ -203,3 +207,12 @@ class Result:
                 ("relaxation", f"order {self.order}, groups {len(sizes)}, largest {max(sizes)}")
             )
         return [*rows, ("time", f"{self.seconds:.2f} s")]
+
+
+def unread(seconds: float) -> Result:
+    nothing = Problem()
+    return Result(
+        status="no_bound", reason=_UNREAD, lower_bound=None, upper_bound=None, gap_percent=None,
+        minimizers=[], certificate=None, seconds=seconds, _attempt=None,
+        _user=UserProblem(nothing, (), False, nothing.variables),
+    )  # fmt: skip

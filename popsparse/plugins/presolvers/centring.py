@@ -12,4 +12,4 @@ def centring(start: Transformed, options: Options) -> Transformed:
     steps, boxed = centred(start.problem)
     if boxed is None:
         raise EmptyError(start.steps + steps)
-    return Transformed(boxed, start.steps + steps)
+    return Transformed(boxed, start.steps + steps, start.reduced)

@@ -10,4 +10,4 @@ def substitution(start: Transformed, options: Options) -> Transformed:
     if not options.may_presolve or is_ready(start, options):
         return start
     own = substituted(start.problem)
-    return Transformed(own.problem, start.steps + own.steps)
+    return Transformed(own.problem, start.steps + own.steps, start.reduced) if start.steps else own
