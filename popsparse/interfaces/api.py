@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -12,7 +13,7 @@ from popsparse.model.user_problem import UserProblem, user_problem
 from popsparse.plugins.registry import methods
 from popsparse.relaxation.reductions import TermSparsity
 from popsparse.runtime.clock import OutOfTimeError, deadline_at, now
-from popsparse.runtime.machine import blas_threads, no_cycle_collection
+from popsparse.runtime.machine import blas_threads, no_cycle_collection, survivors_set_aside
 from popsparse.search.conflict import conflict_finder
 from popsparse.search.options import Keywords, Options
 from popsparse.search.result import Result, unread
@@ -213,13 +214,12 @@ def _solve(read: Callable[[], UserProblem], options: Options) -> Result:
     """The clocks start before the input is read."""
     began, search = time.monotonic(), options.new_search()
     options = replace(options, methods=methods())
-    with blas_threads(1):
+    with blas_threads(1), ExitStack() as stack:
+        seconds = max(search.time_limit, _READING_SECONDS)
         try:
-            with (
-                no_cycle_collection(),
-                deadline_at(now() + max(search.time_limit, _READING_SECONDS)),
-            ):
+            with no_cycle_collection(), deadline_at(now() + seconds):
                 user = read()
+                stack.enter_context(survivors_set_aside())
         except OutOfTimeError:
             return unread(time.monotonic() - began)
         options = replace(options, first_point=start_values(options.start, user), start=None)

@@ -5,6 +5,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from popsparse.relaxation.cover import Cover
+from popsparse.runtime.clock import in_time
 
 _HUB = 48
 """A variable in more groups than this is a hub. Listing all pairs of them would be quadratic."""
@@ -26,7 +27,8 @@ def plan_overlaps(cover: Cover) -> list[Overlap]:
     overlaps = []
     for order in sorted(set(cover.orders), reverse=True):
         common = _intersections(cover, members, order)
-        for variables in sorted(map(sorted, common), key=lambda shared: (-len(shared), shared)):
+        ranked = sorted(map(sorted, common), key=lambda shared: (-len(shared), shared))
+        for variables in in_time(ranked):
             shared = frozenset(variables)
             homes = [g for g in cover.homes(variables) if cover.orders[g] >= order]
             for first, second in _missing_links(homes, shared, linked):
@@ -46,10 +48,10 @@ def _intersections(cover: Cover, members: list[frozenset[int]], order: int) -> s
         else:
             for group in groups:
                 hubs_of[group].add(variable)
-    common = {members[a] & members[b] for a, b in pairs}
+    common = {members[a] & members[b] for a, b in in_time(pairs)}
     # Two groups that share only hubs meet in the intersection of their sets of hubs.
     kinds = {frozenset(hubs) for hubs in hubs_of.values()}
-    common |= kinds | {a & b for a, b in combinations(kinds, 2)}
+    common |= kinds | {a & b for a, b in in_time(combinations(kinds, 2))}
     return common - {frozenset()}
 
 

@@ -17,6 +17,7 @@ from popsparse.runtime.errors import TooLargeError
 
 _RESERVE_BYTES = 50e6
 """For a BLAS library's buffer, a kernel's code, and the proof of the best bound so far."""
+_MANY_OBJECTS = 10_000
 
 
 def available_cores() -> int:
@@ -113,6 +114,20 @@ def no_cycle_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+@contextmanager
+def survivors_set_aside() -> Iterator[None]:
+    """After much building without collection, spare the collector all objects that now exist."""
+    is_users = gc.get_freeze_count() > _MANY_OBJECTS
+    if is_users or gc.get_count()[0] < _MANY_OBJECTS:
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def blas_threads(count: int) -> AbstractContextManager[None]:

@@ -3,10 +3,13 @@
 import numpy as np
 
 from popsparse.runtime.arrays import Floats, Ints
+from popsparse.runtime.clock import check_deadline
 from popsparse.runtime.kernels import fast_kernel
 
 RANK_TOLERANCE = 1e-10
 """A row that started with entries of about 1 has vanished when none is above this."""
+_ENTRIES_AT_ONCE = 10**8
+"""Updated between two looks at the clock."""
 
 
 def eliminate(
@@ -20,7 +23,15 @@ def eliminate(
     count = len(matrix)
     rows, columns = np.empty(count, np.int64), np.empty(count, np.int64)
     score, best = np.empty(count), columns.copy()
-    rank = _eliminate(matrix, preference, reduce, tolerance, rows, columns, score, best)
+    rank, step = 0, max(1, _ENTRIES_AT_ONCE // max(1, matrix.size))
+    while True:
+        first, last = rank, min(rank + step, count)
+        rank = _eliminate(
+            matrix, preference, reduce, tolerance, rows, columns, score, best, first, last
+        )
+        if rank < last or rank == count:
+            break
+        check_deadline()
     return rows[:rank], columns[:rank]
 
 
@@ -34,11 +45,14 @@ def _eliminate(
     columns: Ints,
     score: Floats,
     best: Ints,
+    first: int,
+    last: int,
 ) -> int:
+    """Take the pivots from `first` up to `last`, or until none is left. Returns the rank so far."""
     count, width = matrix.shape
-    for i in range(count):
+    for i in range(count if first == 0 else 0):
         score[i], best[i] = _best_entry(matrix[i], preference, tolerance)
-    for rank in range(count):
+    for rank in range(first, last):
         pivot = 0
         for i in range(count):
             if score[i] > score[pivot]:
@@ -59,7 +73,7 @@ def _eliminate(
             row[column] = 0.0
             if score[i] >= 0:
                 score[i], best[i] = _best_entry(row, preference, tolerance)
-    return len(matrix)
+    return last
 
 
 @fast_kernel

@@ -85,7 +85,9 @@ class MomentSolves:
         cost = relaxation.size.costs[method]
         if self._attempts and (reason := self.obstacle(relaxation)):
             return reason
-        if cost.build + cost.proof > self._search.seconds_left() + _OVERTIME:
+        # With a given order, even the bound of the solver's start is wanted.
+        first_step = cost.iteration / 2 if is_free and method != "admm" else 0.0
+        if cost.build + first_step + cost.proof > self._search.seconds_left() + _OVERTIME:
             return "even building the first relaxation would pass the time limit"
         items: Iterable[float | Bound]
         if adds_cuts or (is_free and method == "admm"):

@@ -145,9 +145,11 @@ class LinearTree(Plugin):
             tree.gather(0.0 if self.search.is_settled() else _GATHERING)
         best = self.search.best_bound()
         known = max(self._handed_out, best.value if best.certificate else -math.inf)
-        self._handed_out = tree.bound() if tree else -math.inf
-        if tree is None or tree.bound() <= known:
+        if tree is None or (bound := tree.bound()) <= known:
+            self._handed_out = tree.bound() if tree else -math.inf
             return []
         own = tree.proof()
         proof = Proof(self._root.steps + own.steps, own.conclusion)
-        return [self.context.proved(proof, source=self.name)]
+        proved = self.context.proved(proof, source=self.name)  # The deadline may end this.
+        self._handed_out = bound
+        return [proved]
