@@ -18,7 +18,7 @@ class ExactPoint:
         ]
         self._unit = max((d for part in ratios for _, d in part), default=1)
         real, imag = ([n * (self._unit // d) for n, d in part] for part in ratios)
-        self._whole = [ball(a, b, 0) for a, b in zip(real, imag, strict=True)]
+        self._whole: list[Number] = [ball(a, b, 0) for a, b in zip(real, imag, strict=True)]
 
     def move(self, variable: int, value: float) -> None:
         top, bottom = value.as_integer_ratio()

@@ -41,6 +41,9 @@ class Ball:
     def __mul__(self, other: "Number") -> "Number":
         if isinstance(other, Readings):
             return other * self
+        if isinstance(other, int | Fraction):
+            radius = self.radius * size_of(other)
+            return ball(self.real * other, self.imag and self.imag * other, radius)
         size, other_size = (size_of(x) + radius_of(x) for x in (self, other))
         return ball(
             self.real * other.real - self.imag * other.imag,

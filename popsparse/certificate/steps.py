@@ -53,7 +53,7 @@ class Step(ABC):
 
 
 def apply_all(steps: Sequence[Step], problem: Problem) -> Problem | None:
-    for kind, run in groupby(steps, type):
+    for kind, run in groupby(steps, lambda step: step.__class__):
         if (result := kind.apply_in_turn(list(run), problem)) is None:
             return None
         problem = result

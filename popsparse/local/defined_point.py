@@ -32,7 +32,7 @@ class DefinedPoint(ExactPoint):
             if own.operation == "ratio":
                 self.denominators.append(rounded(operands[1])[0].real)
             value = own.value(operands)
-            self._whole[variable] = value * self._unit  # type: ignore[assignment]
+            self._whole[variable] = value * self._unit
             self.point[variable] = rounded(value)[0]
 
     def step_inside(self) -> Floats | None:

@@ -48,6 +48,8 @@ class Judge:
         (self._objective,) = exact.from_polynomials(user.problem.objective)
         self._rows = [exact.from_polynomials(family.polynomials) for family in self._families]
         self.definitions = user.problem._definitions
+        self._last: tuple[bytes, DefinedPoint] | None = None
+        """A point is often completed and then judged."""
 
     def completed(self, point: Complexes) -> Complexes | None:
         """With its added variables as they are defined. None if one has no value."""
@@ -58,13 +60,16 @@ class Judge:
             if at is None or (step := at.step_inside()) is None:
                 break
             at = self._at(self.nearest_allowed(at.point + step * ~(own.discrete | own.integer)))
-        return at.point if at and np.all(np.abs(at.point) < 1e150) else None
+        return at.point.copy() if at and np.all(np.abs(at.point) < 1e150) else None
 
     def _at(self, point: Complexes) -> DefinedPoint | None:
-        try:
-            return DefinedPoint(point, self.definitions)
-        except NumberError:
-            return None
+        key = point[: len(point) - len(self.definitions)].tobytes()
+        if self._last is None or self._last[0] != key:
+            try:
+                self._last = key, DefinedPoint(point, self.definitions)
+            except NumberError:
+                return None
+        return self._last[1]
 
     def nearest_allowed(self, point: Complexes) -> Complexes:
         """Within the bounds, and whole or two-valued where a variable must be."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -44,8 +45,11 @@ def with_defined_bounds(
     holds wherever the expressions have values, and no other point is accepted.
     """
 
+    def seconds_left() -> float:
+        return min(search.time_limit / 2, _ALL_SECONDS) - search.seconds()
+
     def solve(problem: Problem) -> Result | None:
-        left = min(search.time_limit / 2, _ALL_SECONDS) - search.seconds()
+        left = seconds_left()
         return solve_auxiliary(problem, None, min(_SECONDS, left / 2)) if left > 0 else None
 
     boxes, margins = DefinedBoxes(user.problem), []
@@ -54,9 +58,9 @@ def with_defined_bounds(
     waiting.sort(key=lambda v: max(map(len, boxes.definitions[v].operands[1])))
     zeros: dict[int, str | None] = {}
     # A constraint that divides may be what keeps another denominator from 0.
-    while waiting := [v for v in waiting if not boxes.is_clear(v)]:
+    while seconds_left() > 0 and (waiting := [v for v in waiting if not boxes.is_clear(v)]):
         tried = []
-        for variable in waiting:
+        for variable in takewhile(lambda _: seconds_left() > 0, waiting):
             without = _dependents(boxes, [v for v in waiting if not boxes.is_clear(v)])
             if boxes.is_clear(variable) or used_by(boxes.definitions[variable]) & {*without}:
                 continue

@@ -12,6 +12,8 @@ _STARTS, _ITERATIONS = 4, 100
 _LEAST_SECONDS = 1.0
 """A relaxation that ends sooner gives a better start."""
 _TIME_FOR_A_POINT = 0.1
+_JUDGING_A_TERM, _OVERTIME = 1e-5, 1.2
+"""Seconds. The last point is not tried if it would be judged so long after the limit."""
 
 
 class Multistart(Plugin):
@@ -36,5 +38,7 @@ class Multistart(Plugin):
             with suppress(KeyboardInterrupt):
                 primal.descend_briefly()
         elif primal.best is None and self.search.time_limit >= _TIME_FOR_A_POINT:
-            primal.offer(primal.middle())
+            end = self.search.seconds() + _JUDGING_A_TERM * self.features.terms
+            if end < 1.1 * self.search.time_limit + _OVERTIME:
+                primal.offer(primal.middle())
         return ()

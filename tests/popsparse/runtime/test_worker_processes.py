@@ -4,11 +4,12 @@ import math
 import os
 import subprocess
 import sys
+import threading
 
 import psutil
 import pytest
 
-from popsparse.runtime import workers
+from popsparse.runtime import crew, workers
 from popsparse.runtime.workers import LostError, local_worker
 
 
@@ -68,3 +69,23 @@ def test_a_script_with_no_guard_runs_once_and_its_crash_ends_the_worker(tmp_path
         except psutil.TimeoutExpired:
             continue
     pytest.fail("the worker is an orphan")
+
+
+def test_closing_a_crew_ends_a_worker_that_is_still_preparing(monkeypatch):
+    monkeypatch.setattr(crew, "_LAST_SECONDS", 0)
+    began, ended = threading.Event(), threading.Event()
+
+    class Slow:
+        end = ended.set
+
+        def prepare(self, _):
+            began.set()
+            ended.wait(60)
+            raise LostError
+
+    own = crew.Crew(Slow)
+    own.chore = print
+    own.grow_to(1)
+    assert began.wait(30)
+    own.close()
+    assert ended.wait(30)
