@@ -52,7 +52,7 @@ def _root_clusters(objective: Exact) -> dict[int, tuple[float, float]]:
     """Where the terms in one variable have all their critical points, if that is far from 0."""
     powers: dict[int, Exact] = defaultdict(dict)
     for monomial, value in objective.items():
-        if value.real and monomial and monomial[0] == monomial[-1] and monomial[0] & 3 == REAL:
+        if monomial and monomial[0] == monomial[-1] and monomial[0] & 3 == REAL and value.real:
             powers[monomial[0]][monomial] = value.real
     clusters = {}
     for letter, own in powers.items():

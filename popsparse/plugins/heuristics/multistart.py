@@ -12,7 +12,7 @@ _STARTS, _ITERATIONS = 4, 100
 _LEAST_SECONDS = 1.0
 """A relaxation that ends sooner gives a better start."""
 _TIME_FOR_A_POINT = 0.1
-_JUDGING_A_TERM, _OVERTIME = 1e-5, 1.2
+_JUDGING_A_TERM, _JUDGING_A_DEFINITION, _OVERTIME = 1e-5, 2e-4, 1.2
 """Seconds. The last point is not tried if it would be judged so long after the limit."""
 
 
@@ -39,6 +39,7 @@ class Multistart(Plugin):
                 primal.descend_briefly()
         elif primal.best is None and self.search.time_limit >= _TIME_FOR_A_POINT:
             end = self.search.seconds() + _JUDGING_A_TERM * self.features.terms
+            end += _JUDGING_A_DEFINITION * len(primal.judge.definitions)
             if end < 1.1 * self.search.time_limit + _OVERTIME:
                 primal.offer(primal.middle())
         return ()
