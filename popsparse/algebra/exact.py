@@ -22,7 +22,7 @@ from popsparse.algebra.numbers import (
 from popsparse.algebra.polynomials import Polynomials, Recipe, recipe_of, terms_of
 from popsparse.algebra.terms import Terms
 from popsparse.runtime.arrays import offsets
-from popsparse.runtime.clock import check_deadline
+from popsparse.runtime.clock import check_deadline, in_time
 from popsparse.runtime.errors import InputError
 
 MAX_DEGREE = 100
@@ -151,7 +151,7 @@ def substitute(polynomial: Exact, images: Mapping[int, Exact]) -> Exact:
         return {m: reduce(mul, (factors.get(x, 1) for x in m), c) for m, c in polynomial.items()}
     powers: dict[tuple[int, int], Exact] = {}
     parts = []
-    for monomial, value in polynomial.items():
+    for monomial, value in in_time(polynomial.items()):
         part = {tuple(letter for letter in monomial if letter not in images): value}
         for letter in dict.fromkeys(monomial):
             if letter in images:
@@ -160,7 +160,7 @@ def substitute(polynomial: Exact, images: Mapping[int, Exact]) -> Exact:
                     powers[key] = power(images[letter], key[1])
                 part = multiply(part, powers[key])
         parts.append(part)
-    return add(parts)
+    return add(in_time(parts))
 
 
 def shift(polynomial: Exact, by: Mapping[int, Rational]) -> Exact:
