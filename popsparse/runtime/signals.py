@@ -17,6 +17,10 @@ def sigterm_as_ctrl_c() -> Iterator[None]:
 
     It does nothing outside the main thread, or if the program handles or ignores SIGTERM itself.
 
+    Returns
+    -------
+    context manager
+
     Examples
     --------
     >>> import popsparse

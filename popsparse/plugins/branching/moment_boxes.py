@@ -44,7 +44,7 @@ _WAIT, _PATIENCE = 0.05, 10.0
 
 
 class MomentBoxes(MomentPlugin):
-    """At order 1 the linear tree branches far faster, so that waits until no order or cut is left."""
+    """At order 1 the linear tree branches far faster, so that waits for all orders and cuts."""
 
     name = "smaller boxes"
     _tree: "_Boxes | None" = None

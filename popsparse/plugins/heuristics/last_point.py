@@ -7,6 +7,8 @@ from popsparse.search.loop import INTERRUPTED, Bound
 from popsparse.search.plugin import Plugin
 
 _TIME_FOR_A_POINT = 0.1
+_JUDGING_A_TERM, _JUDGING_A_DEFINITION, _OVERTIME = 1e-5, 2e-4, 1.2
+"""Seconds. It is not tried if it would be judged so long after the limit."""
 
 
 class LastPoint(Plugin):
@@ -16,5 +18,8 @@ class LastPoint(Plugin):
             with suppress(KeyboardInterrupt):
                 primal.descend_briefly()
         elif primal.best is None and self.search.time_limit >= _TIME_FOR_A_POINT:
-            primal.offer(primal.middle())
+            end = self.search.seconds() + _JUDGING_A_TERM * self.features.terms
+            end += _JUDGING_A_DEFINITION * len(primal.judge.definitions)
+            if end < 1.1 * self.search.time_limit + _OVERTIME:
+                primal.offer(primal.middle())
         return ()
