@@ -29,8 +29,6 @@ from popsparse.search.tree.heuristics import iteration_work
 
 Shared = TypeVar("Shared")
 WORK_OF_A_SECOND = 1e6
-_DEFAULT_SECONDS = 60
-"""With no time limit the first relaxation takes what it needs, and the others end by then."""
 _SECONDS_FOR_A_WORKER, _MOST_WORKERS, _WORKER_BYTES = 0.3, 15, 2**30
 _OF_ALLOWED_GAP = 0.9
 _PRICE_OF_PROOF = 1e-8
@@ -52,7 +50,7 @@ class Context:
         self.stated: tuple[UserProblem, tuple[Step, ...]] = user, ()
         """The problem as it was read, and the steps that make `user` of it."""
         self.history = History(search, user.maximize)
-        self.budget = _DEFAULT_SECONDS if options.time_limit is None else options.time_limit
+        self.budget = options.budget
         self.attempts: list[Attempt] = []
         """The relaxations of the whole box."""
         self.distrust: str | None = None

@@ -18,6 +18,7 @@ from popsparse.sdp.solvers.registry import find_backend
 from popsparse.search.loop import Search
 from popsparse.sparsity.strategies import Group, Sparsity, Strategy
 
+_DEFAULT_SECONDS = 60
 _AMOUNTS = {"gap": "a percentage", "absolute_gap": "a number", "time_limit": "a number of seconds"}
 _AMOUNTS |= {"feasibility_tolerance": "a number"}
 
@@ -108,6 +109,11 @@ class Options:
         Settings(threads=self.threads)
         Reductions(term_sparsity=self.term_sparsity, term_steps=self.term_steps)
         find_backend(self.solver)
+
+    @property
+    def budget(self) -> float:
+        """Seconds. With no time limit, only the first relaxation may take longer."""
+        return _DEFAULT_SECONDS if self.time_limit is None else self.time_limit
 
     @property
     def may_presolve(self) -> bool:

@@ -36,9 +36,13 @@ def solve_to_tolerance(user: UserProblem, options: Options, search: Search) -> R
     if first is None:
         first = (rounding,) if (rounding := allowance.for_rounding()) else ()
     result = solve(user, options, search, first)
-    if result.status != "infeasible":
+    is_empty = result.status == "infeasible"
+    # A problem that is only just empty may allow neither a point nor a proof.
+    is_early = search.stopped not in (None, INTERRUPTED) and search.seconds() < options.budget / 2
+    is_in_doubt = not result.minimizers and options.order is None and user.problem.constraints
+    if not (is_empty or (is_early and is_in_doubt)):
         return result
-    if proved := _proved_again(user, result, allowance.at(1, as_radii=True)):
+    if is_empty and (proved := _proved_again(user, result, allowance.at(1, as_radii=True))):
         return proved
 
     def again(widening: Widening, own: Options) -> Result:
@@ -54,6 +58,8 @@ def solve_to_tolerance(user: UserProblem, options: Options, search: Search) -> R
     widest = again(allowance.at(1), rough)
     if widest.status == "infeasible":
         return widest
+    if not (widest.minimizers or is_empty):
+        return result
     if not widest.minimizers:
         known = f"No point meets the constraints exactly, but one may to within {tolerance:g}."
         return replace(widest, reason=f"{known} {widest.reason}")
