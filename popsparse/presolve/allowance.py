@@ -1,5 +1,7 @@
 """By how much each constraint may be missed: for its data's rounding, and by the tolerance."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from popsparse.algebra import exact
@@ -12,6 +14,8 @@ from popsparse.runtime.arrays import Bools, Floats, joined, owners
 
 _ROUNDING = 2.0**-42
 """Of a row's largest term: a thousand units in the last place."""
+_OF_WHOLE_NUMBERS = 2.0**-30
+"""In place of that, for discrete variables alone: as much as a point may miss by, at no cost."""
 _REACH = 2.0**12
 """Times a row's size near 1. On a wider box its largest terms say nothing of its points."""
 _OF_TOLERANCE = 1 / 16
@@ -28,15 +32,24 @@ class Allowance:
         least = np.abs(np.clip(0, own.lower, own.upper))
         near_one = np.clip(1, least, ends.max(0))
         farthest = np.maximum(np.where(ends < 1e100, ends, 0).max(0), near_one)
-        self._sizes, on_box = (
+        sizes, on_box, of_coefficients = (
             joined([_sizes(family, reach) for family in families], np.float64)
-            for reach in (near_one, farthest)
+            for reach in (near_one, farthest, np.ones(len(own)))
         )
+        is_rounded = joined([*map(_is_rounded, families)], bool)
+        is_rounded |= _holds(families, np.asarray(_is_computed(ends).any(0)))
+        # Terms that are mere noise beside their coefficients, as with x = cos(π/2), give no scale.
+        is_noise = is_rounded & (on_box < _ROUNDING * of_coefficients)
+        sizes, on_box = (np.where(is_noise, of_coefficients, size) for size in (sizes, on_box))
+        # Nor does a row whose variables were replaced by numbers before it came here.
+        self._sizes = np.where(_holds(families, np.ones(len(own), bool)), sizes, 1)
         if user.origins:  # The rows that define added variables are not the user's.
             self._sizes *= [label is not None for labels in user.origins.rows for label in labels]
-        has_computed_end = np.asarray(_is_computed(ends).any(0))
-        is_rounded = joined([_is_rounded(family, has_computed_end) for family in families], bool)
-        rounding = _ROUNDING * np.minimum(on_box, _REACH * self._sizes)
+        self._slopes = _steepest(families, near_one)
+        share = np.where(
+            _holds(families, ~(own.integer | own.discrete)), _ROUNDING, _OF_WHOLE_NUMBERS
+        )
+        rounding = share * np.minimum(on_box, _REACH * self._sizes)
         rounding = np.minimum(rounding, _OF_TOLERANCE * tolerance) * is_rounded
         # Powers of 2 keep the exact constants short.
         self._rounding = np.ldexp(0.5 * (rounding > 0), np.frexp(rounding)[1])
@@ -45,15 +58,16 @@ class Allowance:
         """None if all the data are exact. A real variable's bound is allowed for in its rows."""
         own = self._user.given
         ends = np.abs([own.lower, own.upper])
-        moves = np.minimum(_ROUNDING * ends.clip(min=1), self._tolerance) * own.integer
+        moves = np.minimum(_OF_WHOLE_NUMBERS * ends.clip(min=1), self._tolerance) * own.integer
         step = Widening(self._rounding, *self._box(moves), as_radii=True)
         return step if amount_of(step, self._user) else None
 
     def at(self, share: float, *, as_radii: bool = False) -> Widening:
-        """That share of the tolerance."""
+        """That share of the tolerance. No bound moves so far that a row would gain more."""
         own, tolerance = self._user.given, share * self._tolerance
         ends = np.abs([own.lower, own.upper])
-        moves = np.where(own.integer, self._tolerance, tolerance * ends.clip(max=1))
+        scales = np.where(_is_computed(ends) & (ends < _ROUNDING), 1, ends.clip(max=1))
+        moves = np.where(own.integer, self._tolerance, tolerance * scales / self._slopes)
         amounts = np.maximum(tolerance * self._sizes.clip(max=1), self._rounding)
         return Widening(amounts, *self._box(moves * ~own.discrete), as_radii=as_radii)
 
@@ -81,6 +95,27 @@ def _sizes(family: Constraints, reach: Floats) -> Floats:
     return np.asarray(np.maximum(sizes, family.limits) if family.kind == Kind.MODULUS else sizes)
 
 
+def _holds(families: Sequence[Constraints], chosen: Bools) -> Bools:
+    """For each constraint, whether it has one of these variables."""
+    found = []
+    for family in families:
+        holds = np.append(chosen, False)[terms_of(family.polynomials).monomials >> 2].any(1)
+        of_entries = largest(family.polynomials, holds.astype(float))
+        found.append(of_entries.reshape(len(family), family.size**2).any(1))
+    return joined(found, bool)
+
+
+def _steepest(families: Sequence[Constraints], reach: Floats) -> Floats:
+    """For each variable about the largest slope that a row has in it, and at least 1."""
+    slopes, sizes = np.ones(len(reach) + 1), np.append(reach.clip(min=1), 1)
+    for family in families:
+        variables = terms_of(family.polynomials).monomials >> 2
+        with np.errstate(over="ignore"):
+            terms = term_sizes(family.polynomials, sizes[:-1])
+        np.maximum.at(slopes, variables, terms[:, None] / sizes[variables])
+    return slopes[:-1].clip(max=1e200)
+
+
 def _is_computed(values: Floats) -> Bools:
     is_usual = (values > 1e-200) & (values < 1e200)
     values = np.where(is_usual, values, 1)
@@ -93,11 +128,10 @@ def _is_computed(values: Floats) -> Bools:
     return np.asarray(is_long & ((values % 1 != 0) | (values >= 2**53)))
 
 
-def _is_rounded(family: Constraints, has_computed_end: Bools) -> Bools:
-    """Whether a constraint holds a computed float, or a variable with such a bound."""
-    starts, monomials, coefficients, radii = terms_of(family.polynomials)
+def _is_rounded(family: Constraints) -> Bools:
+    """Whether each constraint holds a computed float."""
+    starts, _, coefficients, radii = terms_of(family.polynomials)
     row, found = owners(starts), np.zeros(len(family.polynomials), bool)
-    found[row[np.append(has_computed_end, False)[monomials >> 2].any(1)]] = True
     is_long = _is_computed(np.abs([coefficients.real, coefficients.imag])).any(0) & (radii > 0)
     if is_long.any():
         # A fraction or a constant such as √2 is long too, but it was not rounded.

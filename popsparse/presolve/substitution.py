@@ -1,11 +1,14 @@
 """Which variables to replace by their definitions, and which rows say nothing."""
 
+from fractions import Fraction
+
 import numpy as np
 
 from popsparse.algebra import enclosures, exact
 from popsparse.algebra.exact import Exact
-from popsparse.algebra.monomials import REAL
-from popsparse.algebra.numbers import rational
+from popsparse.algebra.monomials import NONE, REAL
+from popsparse.algebra.numbers import rational, real_range, size_of
+from popsparse.algebra.polynomials import largest, terms_of
 from popsparse.certificate.elimination import FIXED, OBJECTIVE, Elimination, Rows
 from popsparse.certificate.propagation import row_ranges
 from popsparse.model.problem import Problem, Variables
@@ -13,6 +16,8 @@ from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.clock import in_time
 from popsparse.runtime.errors import InputError
 
+_BLUR = Fraction(1, 10**6)
+"""A row whose uncertain constant leaves its variable more open than this does not define it."""
 _PASSES = 4
 _WORK = 300_000
 """Terms that are looked at or written. Stopping early only leaves more variables."""
@@ -86,6 +91,9 @@ def _may_pay(rows: Rows, variable: int, row: int) -> bool:
 
 def _pays(rows: Rows, variable: int, row: int) -> bool:
     letter, own = 4 * variable + REAL, rows.variables
+    low, high = real_range(rows.polynomials[row].get((), 0))
+    if high - low > _BLUR * size_of(rows.polynomials[row][letter,]):
+        return False
     others = rows.holders[letter] - {row}
     if not rows.is_equality(row):
         # With a bound on that side too, the variable would be the larger of two things.
@@ -123,13 +131,17 @@ def _redundant(rows: Rows) -> list[int]:
     """Rows that hold on the whole box, or that repeat an earlier one."""
     numbers, seen, dropped = rows.numbers(), set(), []
     parts = [rows.in_order(row) for row in numbers]
-    lows, highs = row_ranges(exact.to_polynomials(parts), rows.variables)
+    lows, highs = row_ranges(polynomials := exact.to_polynomials(parts), rows.variables)
+    # A row whose terms stay within its constant's radius is all that rounding left of a repeat.
+    terms = terms_of(polynomials)
+    radii = 2 * largest(polynomials, terms.radii * (terms.monomials[:, 0] == NONE))
+    is_noise = (radii > 0) & (lows >= -radii) & (highs <= radii)
     # The intervals round outward, so a row that just touches 0 is worked out exactly.
     for k in np.flatnonzero((lows < 0) & (lows > -1e-11 * np.nan_to_num(highs, posinf=0))):
         lows[k] = _least_if_linear(parts[k], rows.variables)
-    for row, polynomial, low in zip(numbers, parts, lows, strict=True):
+    for row, polynomial, low, is_void in zip(numbers, parts, lows, is_noise, strict=True):
         key = rows.is_equality(row), frozenset(polynomial.items())
-        if key in seen or not polynomial or (low >= 0 and not rows.is_equality(row)):
+        if key in seen or is_void or not polynomial or (low >= 0 and not rows.is_equality(row)):
             dropped.append(row)
         seen.add(key)
     return dropped

@@ -17,6 +17,7 @@ from popsparse.certificate.widening import Widening
 from popsparse.model.problem import Problem
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.allowance import amount_of
+from popsparse.presolve.scaling import size_on_box
 from popsparse.presolve.transformed import EmptyError, Transformed
 from popsparse.relaxation.placement import least_order
 from popsparse.relaxation.symmetry.given import given_permutations
@@ -105,7 +106,11 @@ def _solve(
     if options.wants_any_point:
         search.absolute_gap = 1e300
     elif options.absolute_gap is None:
-        search.absolute_gap = _ABSOLUTE_GAP * min(1.0, context.primal.size_on_box)
+        size = context.primal.size_on_box
+        if any(isinstance(step, Widening) for step in context.stated[1]):
+            # The box of a single point is then as wide as the widening, which is no scale.
+            size = max(size, size_on_box(user.problem, np.ones(len(user.keys))))
+        search.absolute_gap = _ABSOLUTE_GAP * min(1.0, size)
         search.absolute_gap *= _ROUGH_SHARE if options.is_auxiliary else 1
     scheduler = Scheduler(context, options.methods.plugins)
     with closing(context.crew):

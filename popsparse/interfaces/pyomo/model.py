@@ -117,7 +117,10 @@ class ModelReader:
             value = polynomial.get((), 0)
             if size_of(value) <= _FIXED_TOLERANCE or (value.real > 0 and not is_equality):
                 return
-            self._cause = self._cause or f"No values of the variables satisfy {shown(owner.name)}."
+            if size_of(value) > 100 * _FIXED_TOLERANCE:  # Up to here the search may widen it.
+                self._cause = (
+                    self._cause or f"No values of the variables satisfy {shown(owner.name)}."
+                )
         _require_in_range(polynomial)
         (self._zero if is_equality else self._nonnegative).append(polynomial)
         label = bounds_label(owner.name) if owner.is_variable_type() else owner.name

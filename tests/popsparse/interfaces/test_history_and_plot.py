@@ -95,7 +95,7 @@ def test_a_signal_leaves_a_point_a_proof_and_a_plot(tmp_path, stop):
     ]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", code, *arguments], cwd=tmp_path, **pipes) as run:
-        next(line for line in run.stderr if "best point -" in line)
+        next(line for line in run.stderr if line.rstrip().endswith("%"))
         run.send_signal(stop)
         result = json.loads(run.communicate()[0])
     assert (run.returncode, result["status"], result["certified"]) == (0, "bound", True)

@@ -170,7 +170,7 @@ def test_bad_arguments_are_named():
         LowRankRelaxation(problem)
 
 
-def test_minimize_begins_at_low_rank_where_cliques_are_wide():
+def test_minimize_begins_at_low_rank_where_cliques_are_wide(monkeypatch):
     """Spins on a square grid, with couplings that one planted state satisfies all."""
     problem, grid = Problem(), np.arange(40 * 40).reshape(40, 40)
     x = problem.add_real(names(grid.size), -1, 1)
@@ -178,6 +178,7 @@ def test_minimize_begins_at_low_rank_where_cliques_are_wide():
     planted = np.random.default_rng(0).choice([-1, 1], grid.size)
     problem.set_objective(-x[i] * x[j] * (planted[i] * planted[j]))
     lines = []
+    monkeypatch.setattr("popsparse.plugins.relaxations.linear_tree.is_for_a_tree", lambda _: False)
     result = popsparse.minimize(problem, gap=0.01, threads=1, on_progress=lines.append)
     assert any("order 1 at rank" in line for line in lines)
     assert (result.status, result.upper_bound) == ("optimal", pytest.approx(-len(i)))

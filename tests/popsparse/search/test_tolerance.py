@@ -35,6 +35,10 @@ ROUNDED = {
         ],
         {"bounds": (0, 1)},
     ),
+    "noise at 0": (-1, -y, [sp.Eq(x, math.cos(math.pi / 2)), sp.Eq(x * y, 0)], {"bounds": (-1, 1)}),
+    "noise after 0": (0, x, [sp.Eq(x, 0), sp.Eq(x, math.cos(math.pi / 2))], {}),
+    "noise on the right": (0, x, [sp.Eq(x + y, 0.1 + 0.2 - 0.3)], {"bounds": (0, 1)}),
+    "cancelled": (-3, -x, [x <= (10000.3 - 10000) * 10], {"bounds": (0, 9), "integer": [x]}),
     "crossed": (0.3, x, [x >= 0.1 + 0.2, x <= 0.3], {}),
     "integer bound": (-3, -x, [], {"bounds": (0, 0.3 / 0.1), "integer": [x]}),
     "integer row": (-435, -x - y, [x + y <= 4.35 * 100], {"bounds": (0, 300), "integer": [x, y]}),
@@ -50,7 +54,7 @@ def test_a_point_that_only_rounding_excludes_is_found(name):
     result = popsparse.minimize(objective, constraints, **domains, threads=1)
     assert result.status == "optimal"
     assert result.lower_bound <= minimum == pytest.approx(result.upper_bound, abs=1e-7)
-    assert 0 < result.widening < 1e-8
+    assert 0 < result.widening < 1e-7
     verdict = popsparse.verify(result.certificate, objective, constraints, **domains)
     assert verdict.lower_bound == pytest.approx(result.lower_bound)
 
@@ -72,6 +76,16 @@ def test_an_integer_keeps_its_last_value_in_a_model_and_in_a_file(tmp_path):
     for tolerance, most in ((1e-6, 3), (0, 2)):
         result = popsparse.solve_file(file, feasibility_tolerance=tolerance)
         assert (result.status, result.lower_bound) == ("optimal", most)
+
+
+def test_noise_under_a_root_and_a_fixed_variable_get_the_tolerance():
+    result = popsparse.minimize(y, [sp.Eq(x, 0.3 - 0.1 - 0.2), y >= sp.sqrt(x)], threads=1)
+    assert result.upper_bound == pytest.approx(0, abs=1e-4)
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(), pyo.Var(bounds=(1, 2))
+    model.x.fix(0.3333333)
+    model.third, model.cost = pyo.Constraint(expr=3 * model.x == 1), pyo.Objective(expr=model.y)
+    assert pyo.SolverFactory("popsparse").solve(model).popsparse.status == "optimal"
 
 
 def test_exact_and_typed_data_are_not_widened():
@@ -98,6 +112,7 @@ def test_a_problem_that_is_empty_by_less_is_solved_as_widened(empty_by):
     [
         ([x + y >= 1, x + y <= 1 - 3e-6], {}),
         ([x + y >= 1, x + y <= 1 - 1e-7], {"feasibility_tolerance": 1e-8}),
+        ([10**6 * (x + y) >= 2000001], {}),
         ([1e-9 * (x + y) >= 3e-9], {}),
         ([sp.Eq(x, 0.5), sp.Eq(x * y, 0.50001)], {}),
     ],
