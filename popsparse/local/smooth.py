@@ -10,26 +10,33 @@ from popsparse.runtime.arrays import Floats, Ints, joined, owners
 
 
 class _Derivatives:
-    """One product for each way to take `order` factors out of a term."""
+    """One product for each term and each choice of `order` of its variables."""
 
     def __init__(self, polynomials: Polynomials, order: int) -> None:
         starts, monomials, coefficients, _ = terms_of(polynomials)
         variables = np.pad(monomials >> 2, ((0, 0), (0, order)), constant_values=NONE)
         width = variables.shape[1]
-        terms, columns = [], []
+        # Of equal factors only the first are taken, and count for as many as could have been.
+        copies = (variables != NONE).astype(np.int64)
+        is_repeat = np.diff(variables, axis=1, prepend=NONE) == 0
+        for place in reversed(range(width - 1)):
+            copies[:, place] += copies[:, place + 1] * is_repeat[:, place + 1]
+        terms, columns, counts = [], [], []
         for taken in combinations(range(width), order):
-            own = np.flatnonzero(np.all(variables[:, list(taken)] != NONE, axis=1))
-            terms.append(own)
-            columns.append(
-                variables[own][:, [*taken, *(k for k in range(width) if k not in taken)]]
-            )
+            count = np.ones(len(variables), np.int64)
+            for place in taken:
+                count *= copies[:, place] * (place - 1 in taken or ~is_repeat[:, place])
+            if len(own := np.flatnonzero(count)) or not terms:
+                terms.append(own)
+                counts.append(count[own])
+                columns.append(
+                    variables[own][:, [*taken, *(k for k in range(width) if k not in taken)]]
+                )
         term, factors = joined(terms, np.int64), np.concatenate(columns).astype(np.int64).T
         self.row: Ints = owners(starts)[term]
         self.taken: Ints = factors[:order]
         self._left = np.ascontiguousarray(factors[order : width - order])
-        self._weights = coefficients.real[term]
-        if order == 2:
-            self._weights = self._weights * (1 + (self.taken[0] == self.taken[1]))
+        self._weights = coefficients.real[term] * joined(counts, np.int64)
 
     def __call__(self, x: Floats) -> Floats:
         return np.asarray(self._weights * np.append(x, 1)[self._left].prod(0))

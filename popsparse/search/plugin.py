@@ -38,6 +38,8 @@ class Plugin:
     """Its claim on the time before anything is known of its progress, and its free seconds."""
     is_owed = False
     """Whether it goes on after the default time, when the user gave no limit."""
+    is_exhaustive = False
+    """Whether it can bound the problem alone, so that too large a relaxation is no error."""
 
     def __init__(self, context: Context) -> None:
         self.context, self.search, self.options = context, context.search, context.options

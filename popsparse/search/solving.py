@@ -115,7 +115,8 @@ def _solve(
     scheduler = Scheduler(context, options.methods.plugins)
     with closing(context.crew):
         search.run(scheduler)
-        if scheduler.refusal and not (context.tree_seconds or search.best_bound().certificate):
+        has_another_way = any(plugin.is_exhaustive for plugin in scheduler.plugins())
+        if scheduler.refusal and not (has_another_way or search.best_bound().certificate):
             raise scheduler.refusal
         scheduler.hand_in()
 

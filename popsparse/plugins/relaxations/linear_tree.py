@@ -39,7 +39,7 @@ def is_for_a_tree(own: Features) -> bool:
 class LinearTree(Plugin):
     """Its bound is handed out only at its end, since the whole proof is checked first."""
 
-    name, follows_root = "tree", True
+    name, follows_root, is_exhaustive = "tree", True, True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -4,11 +4,13 @@ import random
 from fractions import Fraction
 from functools import reduce
 
+import numpy as np
 import pytest
 import sympy as sp
 
 import popsparse
 from popsparse.algebra import exact
+from popsparse.local.smooth import PolynomialProgram
 from popsparse.presolve import scaling
 
 x, y, z = sp.symbols("x y z")
@@ -47,3 +49,20 @@ def test_a_multinomial_power_is_the_repeated_product_term_for_term():
         exponent = rng.randint(3, 6)
         product = reduce(exact.multiply, [base] * exponent)
         assert list(exact.power(base, exponent).items()) == list(product.items())
+
+
+def test_the_derivatives_of_a_high_power_are_few():
+    """Of x^60·y^40 at (1, 1): one product for each of the Hessian's three entries."""
+    problem = popsparse.Problem()
+    x, y = (problem.add_real([name]) for name in "xy")
+    program = PolynomialProgram(x**60 * y**40, x[:0], 2)
+    assert program.gradient(np.ones(2)).tolist() == [60, 40]
+    assert sorted(program.hessian(np.ones(2), 1.0, np.zeros(0))) == [40 * 39, 60 * 40, 60 * 59]
+
+
+def test_a_corner_of_a_badly_scaled_box_is_found():
+    problem = popsparse.Problem()
+    a = problem.add_real(["a"], -(2.0**-1000), 2.0**120)
+    problem.set_objective(a * problem.add_real(["b"], 0, 2.0**300) ** 2 * 2.0**400)
+    result = popsparse.minimize(problem, threads=1)
+    assert result.lower_bound <= result.upper_bound == -1
