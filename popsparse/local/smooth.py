@@ -21,7 +21,7 @@ class _Derivatives:
         is_repeat = np.diff(variables, axis=1, prepend=NONE) == 0
         for place in reversed(range(width - 1)):
             copies[:, place] += copies[:, place + 1] * is_repeat[:, place + 1]
-        terms, columns, counts = [], [], []
+        terms, columns, counts = list[Ints](), [], []
         for taken in combinations(range(width), order):
             count = np.ones(len(variables), np.int64)
             for place in taken:

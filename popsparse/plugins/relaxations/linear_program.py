@@ -42,17 +42,34 @@ class LinearProgram(Plugin):
         matrix, constants = _affine(Polynomials.concatenate(rows[:2]), count)
         upper = np.where(np.arange(len(constants)) < equal, -constants, np.inf)
         cost = _affine(root.problem.objective, count)[0].toarray()[0]
-        box, seconds = (own.lower, own.upper), context.seconds_left()
-        if (found := solve_linear(cost, matrix, (-constants, upper), box, seconds)) is None:
+        box, sides = (own.lower, own.upper), (-constants, upper)
+        found = solve_linear(cost, matrix, sides, box, context.seconds_left())
+        if is_empty := found is None:
+            found = _least_misses(matrix, sides, box, context.seconds_left())
+        if found is None:
             return None
         point, duals = found
-        if not context.primal.offer(start := root.to_user(point.astype(complex))):
+        if not is_empty and not context.primal.offer(start := root.to_user(point.astype(complex))):
             context.primal.descend(start, warm=True)
         none = np.zeros(len(rows.balls)), np.zeros(len(rows.discs), complex), np.zeros(count, bool)
-        proof = Lagrangian(duals[:equal], duals[equal:].clip(min=0), *none, 0.0, False)
+        proof = Lagrangian(duals[:equal], duals[equal:].clip(min=0), *none, 0.0, is_empty)
         bound = limited(proof.bound_given(root.problem, rows), root.steps)
         yield context.proved(Proof(root.steps, proof), bound, self.name)
         return None
+
+
+def _least_misses(
+    matrix: sparse.csr_array,
+    sides: tuple[Floats, Floats],
+    box: tuple[Floats, Floats],
+    seconds: float,
+) -> tuple[Floats, Floats] | None:
+    """If the rows cannot hold, the multipliers of this program show it (Farkas's lemma)."""
+    misses, free = sparse.eye_array(len(sides[0])), np.full(2 * len(sides[0]), np.inf)
+    cost = np.append(np.zeros(len(box[0])), np.ones(len(free)))
+    wider = np.append(box[0], np.zeros(len(free))), np.append(box[1], free)
+    elastic = sparse.csr_array(sparse.hstack([matrix, misses, -misses]))
+    return solve_linear(cost, elastic, sides, wider, seconds)
 
 
 def _affine(rows: Polynomials, count: int) -> tuple[sparse.csr_array, Floats]:

@@ -82,3 +82,13 @@ def test_it_waits_longer_for_one_that_gains(monkeypatch):
 def test_the_order_of_the_work_does_not_depend_on_the_time_limit(monkeypatch):
     short, long = (turns_of(monkeypatch, gains=True, time_limit=limit) for limit in (30, 3000))
     assert short == long
+
+
+def test_a_large_linear_program_that_is_empty_is_refuted():
+    """Each variable of a cycle must exceed the one before it."""
+    problem, count, lines = popsparse.Problem(), 3000, []
+    x = problem.add_real([f"x{k}" for k in range(count)], 0, 1)
+    problem.require_nonnegative(x[np.roll(np.arange(count), 1)] - x - 2.0**-12)
+    result = popsparse.minimize(problem, threads=1, on_progress=lines.append)
+    assert popsparse.verify(result.certificate, problem).infeasible
+    assert "linear program" in lines[-1]
