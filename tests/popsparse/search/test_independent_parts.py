@@ -68,7 +68,7 @@ def test_ctrl_c_in_one_part_keeps_those_before_it(monkeypatch):
 
     def interrupted(self, *arguments):
         calls.append(search(self, *arguments))
-        self._context.search.stopped = "it was interrupted"
+        self._is_interrupted = True
 
     monkeypatch.setattr(independent_parts._Parts, "_search", interrupted)
     problem, least = knapsacks(3)
