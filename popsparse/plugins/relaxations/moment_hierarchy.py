@@ -25,6 +25,8 @@ _PATIENCE = 3
 """Orders in a row that bring no better bound."""
 _DEAR_SECONDS = 18.0
 """A first relaxation that would take longer is preceded by one with term sparsity."""
+_UNTRIED = 4.0
+"""The claim of the first relaxation on the time: till then a tree leads for want of a rival."""
 _SECONDS_FOR_A_TERM = 2e-5
 """To plan the first relaxation."""
 
@@ -41,9 +43,10 @@ class MomentHierarchy(MomentPlugin):
     def slices(self) -> Slices:
         solves, search, idle = self.solves, self.search, 0
         try:
+            usual, self.weight = self.weight, _UNTRIED if self.is_owed else self.weight
             yield _SECONDS_FOR_A_TERM * self.features.terms
             reason = yield from self._first()
-            self.is_owed = False
+            self.is_owed, self.weight = False, usual
             while solves.last and not reason:
                 yield from rescaled(self.context, solves)
                 solves.latest = solves.last
