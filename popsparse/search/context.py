@@ -99,7 +99,7 @@ class Context:
 
     def propose(self, root: Transformed) -> None:
         """A box with every point as good as the best. A stored or shared tree keeps its own."""
-        if self.options.checkpoint is None and self.options.scheduler is None:
+        if not self.options.needs_one_tree:
             self.next_root = root
 
     def move(self) -> None:

@@ -116,6 +116,11 @@ class Options:
         return _DEFAULT_SECONDS if self.time_limit is None else self.time_limit
 
     @property
+    def needs_one_tree(self) -> bool:
+        """A tree that is stored or shared must be that of the first root, and of all of it."""
+        return self.checkpoint is not None or self.scheduler is not None
+
+    @property
     def may_presolve(self) -> bool:
         """A given order, groups or symmetry are for the problem as it was stated."""
         return self.order is None and isinstance(self.sparsity, str) and not self.permutations

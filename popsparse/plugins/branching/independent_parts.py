@@ -34,8 +34,7 @@ class IndependentParts(Plugin):
 
     def applies(self) -> bool:
         options = self.options
-        is_whole = options.checkpoint is not None or options.scheduler is not None
-        is_free = options.may_presolve and options.branching and not is_whole
+        is_free = options.may_presolve and options.branching and not options.needs_one_tree
         return is_free and is_for_a_tree(self.features)
 
     def slices(self) -> Slices:

@@ -24,7 +24,7 @@ def is_ready(start: Transformed, options: Options) -> bool:
 
 
 def _suits(features: Features, options: Options) -> bool:
-    is_free = options.order is None and options.checkpoint is None and options.scheduler is None
+    is_free = options.order is None and not options.needs_one_tree
     return is_free and is_linear_program(features) and features.is_boxed
 
 

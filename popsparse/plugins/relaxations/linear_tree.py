@@ -57,8 +57,7 @@ class LinearTree(Plugin):
     def applies(self) -> bool:
         options = self.options
         if options.order is not None or not is_for_a_tree(self.features):
-            is_asked_for = options.checkpoint is not None or options.scheduler is not None
-            if is_asked_for and self.features.variables:
+            if options.needs_one_tree and self.features.variables:
                 raise InputError(
                     "checkpoint and scheduler are for a tree, which takes real variables, "
                     f"no matrix inequality and at most {_MOST_TERMS:,} terms."

@@ -11,7 +11,7 @@ class TermRanges(Plugin):
     def hand_in(self) -> Iterable[Bound]:
         context, search = self.context, self.search
         is_as_asked = self.options.order is not None and context.attempts
-        if is_as_asked or (search.best_bound().certificate and search.is_settled()):
+        if is_as_asked or context.is_proved():
             return ()
         rough = TermByTerm().proved_bound(context.root.problem)
         search.bounds.append(context.proved(Proof(context.root.steps, TermByTerm()), rough))

@@ -20,8 +20,7 @@ class WrittenSquares(Plugin):
         return self.hand_in()
 
     def hand_in(self) -> Iterable[Bound]:
-        best = self.search.best_bound()
-        if self._is_done or (best.certificate and self.search.is_settled()):
+        if self._is_done or self.context.is_proved():
             return ()
         self._is_done = True
         proofs = (Proof((), conclusion) for conclusion in (AsWritten(), CompletedSquares()))
