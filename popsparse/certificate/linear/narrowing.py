@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from popsparse.certificate.linear.model import COST, Model, Recipes, Row, as_index
-from popsparse.certificate.linear.rounding import (
+from popsparse.algebra.intervals import (
     add_up,
     divide_up,
     highest_product,
@@ -18,6 +17,7 @@ from popsparse.certificate.linear.rounding import (
     root_down,
     root_up,
 )
+from popsparse.certificate.linear.model import COST, Model, Recipes, Row, as_index
 from popsparse.certificate.linear.rows import LARGEST_WHOLE, combine
 from popsparse.runtime.arrays import Floats, Ints, SmallInts
 from popsparse.runtime.kernels import strict_kernel

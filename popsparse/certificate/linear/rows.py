@@ -4,6 +4,13 @@ import math
 
 import numpy as np
 
+from popsparse.algebra.intervals import (
+    add_down,
+    add_up,
+    highest_product,
+    multiply_down,
+    multiply_up,
+)
 from popsparse.certificate.linear.model import (
     CORNER,
     GIVEN,
@@ -13,13 +20,6 @@ from popsparse.certificate.linear.model import (
     Recipes,
     Row,
     as_index,
-)
-from popsparse.certificate.linear.rounding import (
-    add_down,
-    add_up,
-    highest_product,
-    multiply_down,
-    multiply_up,
 )
 from popsparse.runtime.arrays import Floats, SmallInts
 from popsparse.runtime.kernels import strict_kernel

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import popsparse
+from popsparse.algebra import intervals
 from popsparse.certificate.coordinates import MismatchError
-from popsparse.certificate.linear import rounding
 from popsparse.certificate.linear.root import SplitCuts
 from popsparse.model.user_problem import user_problem
 from popsparse.relaxation.linear import whole_box
@@ -127,11 +127,11 @@ def test_rounding_goes_one_way_and_keeps_exact_results():
     sizes = 10.0 ** random.choice([-310, -160, -3, 0, 0, 3, 150], (500, 2))
     for a, b in (random.normal(size=(500, 2)) * sizes).tolist():
         x, y = Fraction(a), Fraction(b)
-        assert rounding.add_down(a, b) <= x + y <= rounding.add_up(a, b)
-        assert rounding.multiply_down(a, b) <= x * y <= rounding.multiply_up(a, b)
-        assert x / abs(y) <= rounding.divide_up(a, abs(b))
-        low, high = Fraction(rounding.root_down(abs(a))), Fraction(rounding.root_up(abs(a)))
+        assert intervals.add_down(a, b) <= x + y <= intervals.add_up(a, b)
+        assert intervals.multiply_down(a, b) <= x * y <= intervals.multiply_up(a, b)
+        assert x / abs(y) <= intervals.divide_up(a, abs(b))
+        low, high = Fraction(intervals.root_down(abs(a))), Fraction(intervals.root_up(abs(a)))
         assert low**2 <= abs(x) <= high**2
-    assert rounding.add_up(0.5, 0.25) == rounding.divide_up(3.0, 4.0) == 0.75
-    assert rounding.multiply_up(0.0, math.inf) == 0
-    assert rounding.multiply_up(-1e200, 1e200) > -math.inf
+    assert intervals.add_up(0.5, 0.25) == intervals.divide_up(3.0, 4.0) == 0.75
+    assert intervals.multiply_up(0.0, math.inf) == 0
+    assert intervals.multiply_up(-1e200, 1e200) > -math.inf
