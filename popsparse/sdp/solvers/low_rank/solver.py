@@ -1,4 +1,4 @@
-"""The loop of the low-rank method: the barrier, the number of columns, and when to stop."""
+"""The low-rank method: the barrier, the number of columns, and when to stop."""
 
 import math
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from popsparse.runtime.errors import TooLargeError
 from popsparse.sdp.accuracy import negligible_gap
 from popsparse.sdp.program import Outcome
 from popsparse.sdp.settings import Progress, Settings
+from popsparse.sdp.solvers.driver import drive
 from popsparse.sdp.solvers.low_rank.dual import DualPoint, Shifter
 from popsparse.sdp.solvers.low_rank.newton import NewtonSystem, Structure
 from popsparse.sdp.solvers.low_rank.step import Iterate, Step, Taken, point_at
@@ -49,15 +50,14 @@ def solve(
     """From one column of V and the scalars, which need not be feasible."""
     with np.errstate(all="ignore"):  # A step that overflows is rejected.
         run = _Run(structure, column, scalars, settings)
-        try:
-            outcome = run.to_the_end()
-        except KeyboardInterrupt:
-            outcome = "interrupted"
+        outcome = drive(run, settings, run.deadline)
     point = run.iterate.point
     return LowRankOutcome(outcome, run.best, point.factor, point.scalars, point.cost, run.count)
 
 
 class _Run:
+    reserve = 1.0
+
     def __init__(
         self, structure: Structure, column: Complexes, scalars: Floats, settings: Settings
     ) -> None:
@@ -90,27 +90,24 @@ class _Run:
         self.seconds = self.moved = 0.0
         """The last iteration's time, and its change of the bound."""
 
-    def to_the_end(self) -> Outcome:
-        while True:
-            began = now()
-            before, self.dual = self.dual.bound, self._shifted(self.iterate.row_multipliers())
-            self.moved = abs(self.dual.bound - before)
-            is_better = (
-                self.dual.bound > self.best.bound + 0.1 * self.settings.tolerance * self.size
-            )
-            self.idle = 0 if is_better else self.idle + 1
-            if self.dual.bound > self.peak[0] + self.settings.tolerance * self.size:
-                self.peak = self.dual.bound, self.count
-            self.best = max(self.best, self.dual, key=lambda own: own.bound)
-            if self.settings.on_progress:
-                cost = self.iterate.point.cost
-                self.settings.on_progress(Progress(self.count, self.best.bound, cost))
-            if outcome := self._ending():
-                return outcome
-            self._step()
-            if self.settings.known_cost is None:
-                self.size = self._size(max(abs(self.iterate.point.cost), self.size / 2))
-            self.count, self.seconds = self.count + 1, now() - began
+    def judge(self) -> Outcome | None:
+        before, self.dual = self.dual.bound, self._shifted(self.iterate.row_multipliers())
+        self.moved, small = abs(self.dual.bound - before), self.settings.tolerance * self.size
+        self.idle = 0 if self.dual.bound > self.best.bound + 0.1 * small else self.idle + 1
+        if self.dual.bound > self.peak[0] + small:
+            self.peak = self.dual.bound, self.count
+        self.best = max(self.best, self.dual, key=lambda own: own.bound)
+        return self._ending()
+
+    def progress(self) -> Progress:
+        return Progress(self.count, self.best.bound, self.iterate.point.cost)
+
+    def advance(self) -> None:
+        began = now()
+        self._step()
+        if self.settings.known_cost is None:
+            self.size = self._size(max(abs(self.iterate.point.cost), self.size / 2))
+        self.count, self.seconds = self.count + 1, now() - began
 
     def _size(self, cost: float) -> float:
         return max(abs(cost), 1e-6 * self.span)
@@ -132,14 +129,12 @@ class _Run:
         if known is not None:
             error = min(error, abs(known - bound))
             allowed = max(allowed, negligible_gap(known, point.cost + missed))
-        if bound >= settings.target or (self.count and error < allowed):
+        if self.count and error < allowed:
             return "converged"
         is_lost = self.count > self.peak[1] + _LONG_PATIENCE
-        if self.idle > _PATIENCE or is_lost or self.dual.shift == math.inf:
-            return "stalled"
-        if self.count >= settings.max_iterations:
-            return "iteration_limit"
-        return "time_limit" if now() + self.seconds >= self.deadline else None
+        return (
+            "stalled" if self.idle > _PATIENCE or is_lost or self.dual.shift == math.inf else None
+        )
 
     def _step(self) -> None:
         program, shift = self.program, _OVER_SHIFT * self.dual.shift + self.damping

@@ -12,8 +12,9 @@ from popsparse.runtime import clock
 from popsparse.runtime.arrays import Floats
 from popsparse.runtime.machine import blas_threads
 from popsparse.sdp.program import Outcome, Restart, Sdp, SdpSolution
-from popsparse.sdp.settings import Settings
+from popsparse.sdp.settings import Progress, Settings
 from popsparse.sdp.size import STEPS_IN_AN_ITERATION
+from popsparse.sdp.solvers.driver import drive
 from popsparse.sdp.solvers.native.anderson import Anderson
 from popsparse.sdp.solvers.native.fitting import Fit
 from popsparse.sdp.solvers.native.referee import Referee
@@ -31,42 +32,23 @@ def solve(sdp: Sdp, settings: Settings) -> SdpSolution:
     deadline = clock.now() + settings.time_limit
     with blas_threads(1):
         program = Stacked(sdp)
-        run, referee = _Run(program, settings._restart), Referee(program, settings)
-        try:
-            outcome = _iterate(run, referee, settings, deadline)
-        except np.linalg.LinAlgError:
-            outcome = "stalled"
-        except KeyboardInterrupt:
-            outcome = "interrupted"
+        referee = Referee(program, settings)
+        run = _Run(program, referee, settings._restart, deadline)
+        outcome = drive(run, settings, deadline)
         iterations = math.ceil(run.steps / STEPS_IN_AN_ITERATION)
         return program.solution(outcome, iterations, run.moments, referee.best, run.restart())
-
-
-def _iterate(run: "_Run", referee: Referee, settings: Settings, deadline: float) -> Outcome:
-    began = clock.now()
-    while run.steps < settings.max_iterations * STEPS_IN_AN_ITERATION:
-        now = clock.now()
-        # Factoring the Gram matrices at the end takes about as long as two steps.
-        is_last = now + 4 * (now - began) / max(run.steps, 1) >= deadline
-        if now >= deadline and not run.steps:
-            return "time_limit"
-        run.step()
-        if is_last or run.steps % _STEPS_TO_A_CHECK == 0:
-            outcome = referee.observe(run.multipliers(), run.moments, run.error())
-            if outcome or is_last:
-                return outcome or "time_limit"
-        if run.steps % STEPS_IN_AN_ITERATION == 0:
-            referee.report(run.steps // STEPS_IN_AN_ITERATION)
-            run.balance()
-        if run.steps % _STEPS_TO_A_GUESS == 0:
-            run.accelerate()
-    return "iteration_limit"
 
 
 class _Run:
     """In the form of Douglas and Rachford: `point` is the blocks less the Gram matrices/penalty."""
 
-    def __init__(self, program: Stacked, restart: Restart | None) -> None:
+    reserve = 4 / _STEPS_TO_A_CHECK
+    """Factoring the Gram matrices at the end takes about as long as two steps."""
+
+    def __init__(
+        self, program: Stacked, referee: Referee, restart: Restart | None, deadline: float
+    ) -> None:
+        self._referee, self._deadline = referee, deadline
         self._program, self._fit, self.steps = program, Fit(program), 0
         scalars = program.scalars
         self._stacks = [
@@ -88,6 +70,27 @@ class _Run:
         self._blocks = self._grams = self._mismatch = np.zeros_like(self._point)
         self._last_state: Floats | None = self._state()
         self._anderson = Anderson(len(self._last_state))
+
+    def judge(self) -> Outcome | None:
+        if not self.steps:
+            return None
+        return self._referee.observe(self.multipliers(), self.moments, self.error())
+
+    def progress(self) -> Progress:
+        referee = self._referee
+        return Progress(self.steps // STEPS_IN_AN_ITERATION, referee.bound, referee.value)
+
+    def advance(self) -> None:
+        """To the next check, or as far as the time allows."""
+        for _ in range(_STEPS_TO_A_CHECK):
+            began = clock.now()
+            if self.steps and self.steps % STEPS_IN_AN_ITERATION == 0:
+                self.balance()
+            if self.steps and self.steps % _STEPS_TO_A_GUESS == 0:
+                self.accelerate()
+            self.step()
+            if began + 4 * (clock.now() - began) >= self._deadline:
+                return
 
     def step(self) -> None:
         blocks = np.empty_like(self._point)

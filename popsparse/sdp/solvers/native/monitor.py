@@ -82,9 +82,7 @@ class Monitor:
         if max(now.complementarity, gap) < allowed or max(now.complementarity, abs(gap)) < of_gap:
             return "converged"
         is_end = now.complementarity < min(gap / 2, _END * size)
-        if self._idle >= (_END_PATIENCE if is_end else _PATIENCE):
-            return self.after_breakdown()
-        return None
+        return "stalled" if self._idle >= (_END_PATIENCE if is_end else _PATIENCE) else None
 
     def _negligible(self, value: float) -> float:
         """What is not worth closing of the gap to the known cost."""

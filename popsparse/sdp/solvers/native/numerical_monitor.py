@@ -40,7 +40,7 @@ class NumericalMonitor(Monitor):
         if error < self.tolerance * size:
             return "converged"
         patience = _END_PATIENCE if self._least_error < _END * size else _PATIENCE
-        return self.after_breakdown() if self._idle >= patience else None
+        return "stalled" if self._idle >= patience else None
 
     def after_breakdown(self) -> Outcome:
         is_close = has_converged(self._least_error, self.best.value, self.tolerance)

@@ -27,7 +27,7 @@ _WORTH_SHARED_SOLVES = 5e5
 """Entries of the links' factor."""
 
 
-class BreakdownError(ArithmeticError):
+class BreakdownError(np.linalg.LinAlgError):
     """A factorization failed, so the method can go no further."""
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from popsparse.runtime.arrays import Floats
 from popsparse.sdp.accuracy import floored_size, negligible_gap
 from popsparse.sdp.program import Outcome
-from popsparse.sdp.settings import Progress, Settings
+from popsparse.sdp.settings import Settings
 from popsparse.sdp.solvers.native.stacked import Multipliers, Stacked
 
 
@@ -33,9 +33,4 @@ class Referee:
         allowed = settings.tolerance * size
         if settings.known_cost is not None:
             allowed = max(allowed, negligible_gap(settings.known_cost, value))
-        is_close = max(abs(value - self.bound), unit * error) < allowed
-        return "converged" if is_close or self.bound >= settings.target else None
-
-    def report(self, iteration: int) -> None:
-        if self._settings.on_progress:
-            self._settings.on_progress(Progress(iteration, self.bound, self.value))
+        return "converged" if max(abs(value - self.bound), unit * error) < allowed else None

@@ -18,7 +18,8 @@ from popsparse.runtime.arrays import Floats
 from popsparse.runtime.machine import available_cores, blas_threads
 from popsparse.sdp.accuracy import has_converged
 from popsparse.sdp.program import Outcome, Sdp, SdpSolution
-from popsparse.sdp.settings import Settings
+from popsparse.sdp.settings import Progress, Settings
+from popsparse.sdp.solvers.driver import drive
 from popsparse.sdp.solvers.native.matrix_program import MatrixProgram
 from popsparse.sdp.solvers.native.referee import Referee
 from popsparse.sdp.solvers.native.stacked import Stacked
@@ -46,13 +47,8 @@ def solve(sdp: Sdp, settings: Settings) -> SdpSolution:
     program, referee = MatrixProgram(stacked), Referee(stacked, settings)
     is_large = max(program.size, len(program.right)) > _WORTH_THREADS
     with blas_threads((settings.threads or available_cores()) if is_large else 1):
-        run = _Run(program)
-        try:
-            outcome = _iterate(run, referee, settings, deadline)
-        except linalg.LinAlgError:
-            outcome = "stalled"
-        except KeyboardInterrupt:
-            outcome = "interrupted"
+        run = _Run(program, referee)
+        outcome = drive(run, settings, deadline)
         error = abs(referee.value - referee.bound)
         if outcome == "stalled" and has_converged(
             error, referee.value, settings.tolerance, stacked.unit
@@ -62,27 +58,11 @@ def solve(sdp: Sdp, settings: Settings) -> SdpSolution:
         return stacked.solution(outcome, run.iterations, moments, referee.best)
 
 
-def _iterate(run: "_Run", referee: Referee, settings: Settings, deadline: float) -> Outcome:
-    program, began, idle = run.program, clock.now(), 0
-    while True:
-        point, before, gap = run.point, referee.bound, run.complementarity()
-        multipliers = program.multipliers(run.gram, point.multipliers)
-        outcome = referee.observe(multipliers, program.moments(point.matrix), gap)
-        referee.report(run.iterations)
-        idle = idle + 1 if referee.bound <= before and gap < 1e-6 else 0
-        if outcome or idle >= _PATIENCE:
-            return outcome or "stalled"
-        if run.iterations >= settings.max_iterations:
-            return "iteration_limit"
-        duration, began = clock.now() - began, clock.now()
-        if began + 1.5 * duration >= deadline:
-            return "time_limit"
-        run.advance()
-
-
 class _Run:
-    def __init__(self, program: MatrixProgram) -> None:
-        self.program, self.iterations = program, 0
+    reserve = 1.5
+
+    def __init__(self, program: MatrixProgram, referee: Referee) -> None:
+        self.program, self._referee, self.iterations, self._idle = program, referee, 0, 0
         self._count = count = program.inequalities
         multipliers = np.zeros(len(program.right))
         multipliers[:count] = 1
@@ -93,6 +73,17 @@ class _Run:
     def complementarity(self) -> float:
         matrix, slacks, multipliers, _ = self.point
         return float(np.vdot(matrix, self.gram) + slacks @ multipliers[: self._count])
+
+    def judge(self) -> Outcome | None:
+        program, referee, point = self.program, self._referee, self.point
+        before, gap = referee.bound, self.complementarity()
+        multipliers = program.multipliers(self.gram, point.multipliers)
+        outcome = referee.observe(multipliers, program.moments(point.matrix), gap)
+        self._idle = self._idle + 1 if referee.bound <= before and gap < 1e-6 else 0
+        return outcome or ("stalled" if self._idle >= _PATIENCE else None)
+
+    def progress(self) -> Progress:
+        return Progress(self.iterations, self._referee.bound, self._referee.value)
 
     def advance(self) -> None:
         """Mehrotra's predictor and corrector."""

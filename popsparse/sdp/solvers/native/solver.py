@@ -1,4 +1,4 @@
-"""The main loop of the interior-point method."""
+"""The interior-point method whose Schur matrix has one row for each moment."""
 
 import numpy as np
 
@@ -8,11 +8,11 @@ from popsparse.sdp.bound import charged_solution
 from popsparse.sdp.presolve import Presolved
 from popsparse.sdp.program import Outcome, SdpSolution
 from popsparse.sdp.settings import Progress, Settings
+from popsparse.sdp.solvers.driver import drive
 from popsparse.sdp.solvers.native.layout import Layout, pack
 from popsparse.sdp.solvers.native.monitor import Monitor
 from popsparse.sdp.solvers.native.numerical_monitor import NumericalMonitor
 from popsparse.sdp.solvers.native.operators import (
-    BreakdownError,
     Operators,
     peak_bytes,
     scratch_size,
@@ -31,18 +31,16 @@ def solve(presolved: Presolved, settings: Settings) -> SdpSolution:
     require_memory(peak_bytes(layout, threads), "use a lower order or smaller groups")
     with start_workers(threads, scratch_size(layout)) as workers:
         run = _Run(layout, Operators(layout, workers), settings)
-        try:
-            outcome = run.iterate_until(deadline)
-        except BreakdownError:
+        if (outcome := drive(run, settings, deadline)) == "stalled":
             outcome = run.monitor.after_breakdown()
-        except KeyboardInterrupt:
-            outcome = "interrupted"
         return run.solution(presolved, outcome)
 
 
 class _Run:
+    reserve = 1.0
+
     def __init__(self, layout: Layout, operators: Operators, settings: Settings) -> None:
-        self.layout, self.operators, self.settings = layout, operators, settings
+        self.layout, self.operators = layout, operators
         self.unit = float(np.abs(operators.restrict(layout.cost)).max(initial=0)) or 1.0
         self.cost = layout.cost / self.unit
         self.start = starting_point(layout)
@@ -51,38 +49,27 @@ class _Run:
         if settings.known_cost is not None:
             self.monitor.known_cost = settings.known_cost / self.unit
             self.monitor.target = settings.target / self.unit
-        self.iterations = 0
+        self.iterations, self._beside = 0, settings._moments
+        self._iterate, self._highest = self.start, np.inf
 
-    def iterate_until(self, deadline: float) -> Outcome:
-        iterate, began, highest = self.start, clock.now(), np.inf
-        if (moments := self.settings._moments) is not None:
-            iterate = start_beside(self.operators, iterate, self.layout.free_part(moments))
-            highest = _WORST_GROWTH * float(iterate.point @ iterate.point)
-        while True:
-            now = residuals(self.operators, self.cost, iterate)
-            if now.complementarity > highest:
-                iterate, highest = self.start, np.inf
-                continue
-            outcome = self.monitor.observe(iterate, now)
-            self._report()
-            if outcome:
-                return outcome
-            if self.monitor.best.bound * self.unit >= self.settings.target:
-                return "converged"
-            if self.iterations >= self.settings.max_iterations:
-                return "iteration_limit"
-            duration, began = clock.now() - began, clock.now()
-            if began + duration >= deadline:
-                return "time_limit"
-            iterate = advance(self.operators, iterate, now)
-            self.iterations += 1
+    def judge(self) -> Outcome | None:
+        if self._beside is not None and not self.iterations:
+            free = self.layout.free_part(self._beside)
+            self._iterate = start_beside(self.operators, self.start, free)
+            self._highest = _WORST_GROWTH * float(self._iterate.point @ self._iterate.point)
+        self._residuals = residuals(self.operators, self.cost, self._iterate)
+        if self._residuals.complementarity > self._highest:
+            self._iterate, self._highest = self.start, np.inf
+            self._residuals = residuals(self.operators, self.cost, self.start)
+        return self.monitor.observe(self._iterate, self._residuals)
 
-    def _report(self) -> None:
-        if self.settings.on_progress:
-            bound, value = self.monitor.best.bound, self.monitor.last.value
-            self.settings.on_progress(
-                Progress(self.iterations, bound * self.unit, value * self.unit)
-            )
+    def progress(self) -> Progress:
+        bound, value = self.monitor.best.bound, self.monitor.last.value
+        return Progress(self.iterations, bound * self.unit, value * self.unit)
+
+    def advance(self) -> None:
+        self._iterate = advance(self.operators, self._iterate, self._residuals)
+        self.iterations += 1
 
     def solution(self, presolved: Presolved, outcome: Outcome) -> SdpSolution:
         layout, best = self.layout, self.monitor.best.iterate
