@@ -1,7 +1,8 @@
 """A vector of polynomials that computes like a NumPy vector."""
 
 from collections.abc import Sequence
-from numbers import Integral
+from dataclasses import dataclass
+from numbers import Integral, Number
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from popsparse.algebra import terms as kernels
 from popsparse.algebra.doubles import as_given, nearest_doubles, outer_doubles
-from popsparse.algebra.monomials import NONE, conjugate_letters, values_at
+from popsparse.algebra.monomials import NONE, REAL, conjugate_letters, values_at
 from popsparse.algebra.terms import Terms
 from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, joined, offsets, owners, ranges
 from popsparse.runtime.errors import InputError
@@ -26,6 +27,22 @@ class Recipe:
 
     def __init__(self, operation: str, operands: tuple["Recipe", ...], data: Any) -> None:
         self.operation, self.operands, self.data = operation, operands, data
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """What `<=`, `>=` and `==` make of polynomials, for `Problem.require`."""
+
+    left: "Polynomials"
+    right: Operand
+    sign: int
+    """Of left − right, where that is not 0."""
+
+    def __bool__(self) -> bool:
+        """`==` is true of one and the same vector, so that lists and dictionaries find it."""
+        if self.sign:
+            raise InputError("A comparison is neither true nor false; write a <= x <= b as two.")
+        return self.left is self.right
 
 
 class Polynomials:
@@ -156,6 +173,19 @@ class Polynomials:
             result = result * self
         return _made(result._terms, "power", [self], int(exponent))
 
+    def __le__(self, other: Operand) -> Comparison:
+        return Comparison(self, other, -1)
+
+    def __ge__(self, other: Operand) -> Comparison:
+        return Comparison(self, other, 1)
+
+    def __eq__(self, other: Any) -> Comparison:  # type: ignore[override]
+        if not isinstance(other, Polynomials | Number | np.ndarray | list | tuple | range):
+            return NotImplemented
+        return Comparison(self, other, 0)
+
+    __hash__ = object.__hash__
+
     def conj(self) -> "Polynomials":
         starts, monomials, coefficients, radii = self._terms
         flipped = Terms(starts, conjugate_letters(monomials), coefficients.conj(), radii)
@@ -199,6 +229,17 @@ class Polynomials:
         values = np.zeros(len(self), np.complex128)
         np.add.at(values, owners(starts), terms)
         return values
+
+    def derivatives(self) -> tuple["Polynomials", Ints, Ints]:
+        """Those by each real variable of each entry, with that entry and that variable."""
+        starts, monomials, coefficients, radii = self._terms
+        term, place = np.nonzero(monomials & 3 == REAL)
+        rest = np.pad(monomials[term], ((0, 0), (0, 1)), constant_values=NONE)
+        rest = rest[np.arange(rest.shape[1]) != place[:, None]].reshape(-1, monomials.shape[1])
+        keys = (owners(starts)[term] << 32) + (monomials[term, place] >> 2)
+        keys, index = np.unique(keys, return_inverse=True)
+        each = Polynomials(Terms(np.arange(len(term) + 1), rest, coefficients[term], radii[term]))
+        return each.sum_by(index, len(keys)), keys >> 32, keys & 0xFFFFFFFF
 
     def degrees(self, weights: ArrayLike | None = None) -> Ints:
         """The degree of each entry, with variable i counted `weights[i]` times."""

@@ -11,7 +11,14 @@ from numpy.typing import ArrayLike
 
 from popsparse.algebra.doubles import as_given, outer_doubles
 from popsparse.algebra.monomials import COMPLEX, NONE
-from popsparse.algebra.polynomials import Polynomials, common_names, largest, terms_of, variables_of
+from popsparse.algebra.polynomials import (
+    Comparison,
+    Polynomials,
+    common_names,
+    largest,
+    terms_of,
+    variables_of,
+)
 from popsparse.model.definitions import Definition
 from popsparse.model.parts import Constraints as Constraints
 from popsparse.model.parts import Kind as Kind
@@ -156,6 +163,34 @@ class Problem:
         objective : Polynomials
         """
         self.objective = self._real_valued(objective.sum(), "The objective")
+
+    def require(self, comparison: Comparison, name: str = "constraint") -> None:
+        """Require a comparison of polynomials, entry by entry.
+
+        Parameters
+        ----------
+        comparison
+            Made by `<=`, `>=` or `==`, with polynomials, numbers or arrays on the other side.
+        name : str
+            Of this family of constraints.
+
+        Examples
+        --------
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b"], 0, 2)
+        >>> problem.set_objective(-x[0] * x[1])
+        >>> problem.require(x.sum() <= 2)
+        >>> round(popsparse.minimize(problem).upper_bound, 6)
+        -1.0
+        """
+        if not isinstance(comparison, Comparison):
+            kind = type(comparison).__name__
+            raise InputError(f"require takes polynomials compared by <=, >= or ==, not {kind}.")
+        excess = comparison.left - comparison.right
+        if comparison.sign:
+            self.require_nonnegative(excess if comparison.sign > 0 else -excess, name)
+        else:
+            self.require_zero(excess, name)
 
     def require_nonnegative(self, polynomials: Polynomials, name: str = "inequality") -> None:
         """Require p ≥ 0 of each real-valued p.

@@ -96,3 +96,30 @@ def test_misuse_is_named(misuse, message):
     problem = Problem()
     with pytest.raises(InputError, match=message):
         misuse(problem, problem.add_real(["a", "b"]))
+
+
+def test_derivatives_are_those_by_the_real_variables():
+    z, x, y = variables()
+    slopes, entry, variable = Polynomials.concatenate([x**3 * y + z * y, z, 5 * x]).derivatives()
+    assert (entry.tolist(), variable.tolist()) == ([0, 0, 2], [1, 2, 1])
+    assert slopes.evaluate([1j, 2, 7]).tolist() == [3 * 4 * 7, 8 + 1j, 5]
+    assert not len(z.derivatives()[0])
+
+
+def test_comparisons_become_constraints():
+    problem = Problem()
+    x = problem.add_real(["a", "b"])
+    for comparison in (x <= 3, np.array([1, 2]) <= x, x.sum() == x, x >= [0, 1]):
+        problem.require(comparison)
+    values = [own.polynomials.evaluate([5, 7]).real.tolist() for own in problem.constraints]
+    assert values == [[-2, -4], [4, 5], [7, 5], [5, 6]]
+    assert [own.kind.name == "ZERO" for own in problem.constraints] == [False, False, True, False]
+    with pytest.raises(InputError, match="as two"):
+        problem.require(0 <= x <= 1)
+    with pytest.raises(InputError, match="not bool"):
+        problem.require(x != 1)
+
+
+def test_a_vector_is_still_found_in_lists_and_dictionaries():
+    _, x, y = variables()
+    assert ([None, x, y].index(y), {x: 1, y: 2}[y]) == (2, 2)
