@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Number
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -182,7 +182,7 @@ class Polynomials:
     def __eq__(self, other: Any) -> Comparison:  # type: ignore[override]
         if not isinstance(other, Polynomials | Number | np.ndarray | list | tuple | range):
             return NotImplemented
-        return Comparison(self, other, 0)
+        return Comparison(self, cast(Operand, other), 0)
 
     __hash__ = object.__hash__
 
