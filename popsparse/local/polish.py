@@ -16,6 +16,7 @@ from popsparse.algebra.polynomials import (
 )
 from popsparse.local.nlp import solve_nonlinear
 from popsparse.local.nlp_types import IpoptOptions
+from popsparse.local.penalty import descend_softly
 from popsparse.local.smooth import PolynomialProgram
 from popsparse.model.problem import Kind, Problem
 from popsparse.runtime.arrays import Complexes, Floats, joined
@@ -25,9 +26,9 @@ _TOLERANCE = 1e-13
 _OPTIONS = {"acceptable_tol": 1e-9, "max_iter": 200, "diverging_iterates_tol": 1e12}
 _ROUGH = {"tol": 1e-8, "max_iter": 25, "diverging_iterates_tol": 1e40}
 _SMALL_MULTIPLIERS: IpoptOptions = {"bound_mult_init_val": 1e-4}
-_STEP_TOO_SMALL, _OUT_OF_TIME = "Search_Direction_Becomes_Too_Small", "User_Requested_Stop"
-_LOOSE = 1e-10
-"""Half the width of an equality, where Ipopt cannot take it as one: it may be redundant."""
+_ENDS = ("Search_Direction_Becomes_Too_Small", "User_Requested_Stop", "Diverging_Iterates")
+_INFEASIBLE = "Infeasible_Problem_Detected"
+_NEARLY_MET = 1e-7
 
 
 class Polisher:
@@ -44,6 +45,8 @@ class Polisher:
         self._width = count + len(self._complex)
         self.iterations = 0
         """Ipopt's, in all descents: a measure of work that is the same on every run."""
+        self._is_degenerate = False
+        """Whether Ipopt failed on the equalities as they stand, and then met them by a penalty."""
         self._matrices: list[tuple[Polynomials, int]] = []
 
         limited = self._complex[variables.upper[self._complex] < np.inf]
@@ -87,23 +90,31 @@ class Polisher:
 
     def _descended(self, x: Floats, time_limit: float, warm: bool, more: IpoptOptions) -> Floats:
         program, equal = self._program, self._is_equality
-        free = np.sum(program.bounds[0] < program.bounds[1])
-        if warm and equal.any() and self._has_linear_cost:
+        program.constraint_bounds = np.zeros(len(equal)), np.where(equal, 0, np.inf)
+        options, began, has_failed = {**self._options, **more}, time.monotonic(), True
+        # With as many equalities as variables, Ipopt would ignore the objective.
+        if equal.sum() < np.sum(program.bounds[0] < program.bounds[1]) and not self._is_degenerate:
             # Ipopt's first multipliers of 1 on the bounds would take up the whole gradient, and
             # leave the equalities none. With no curvature then, its first step is wild.
-            more = {**_SMALL_MULTIPLIERS, **more}
-        began = time.monotonic()
-        # With as many equalities as variables, Ipopt would ignore the objective.
-        for slack in [0.0] * int(equal.sum() < free) + [_LOOSE] * int(equal.any()):
-            program.constraint_bounds = np.where(equal, -slack, 0), np.where(equal, slack, np.inf)
-            left = max(0.0, began + time_limit - time.monotonic())
+            first = _SMALL_MULTIPLIERS if warm and equal.any() and self._has_linear_cost else {}
             found = solve_nonlinear(
-                program, x, warm=warm, time_limit=left, options={**self._options, **more}
+                program, x, warm=warm, time_limit=time_limit, options={**first, **options}
             )
             self.iterations += found.iterations
-            if found.converged or found.status in (_STEP_TOO_SMALL, _OUT_OF_TIME):
-                break
-        return found.x
+            # With integers held, that there is no point is the usual truth.
+            is_hopeless = found.status == _INFEASIBLE and self._held.any()
+            if found.converged or found.status in _ENDS or is_hopeless or not equal.any():
+                return found.x
+            if self._is_nearly_met(found.x):
+                x, has_failed = found.x, False
+        left = max(0.0, began + time_limit - time.monotonic())
+        x, iterations = descend_softly(program, x, left, warm, options)
+        self.iterations += iterations
+        self._is_degenerate = has_failed and self._is_nearly_met(x)
+        return x
+
+    def _is_nearly_met(self, x: Floats) -> bool:
+        return bool(np.abs(self._excess(x)).max() < _NEARLY_MET)
 
     def _projected(self, x: Floats) -> Floats:
         """Gauss-Newton steps that take the last violation down to rounding."""
