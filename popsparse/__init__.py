@@ -41,7 +41,9 @@ if TYPE_CHECKING:
         elimination_order,
         has_running_intersection,
     )
-    from popsparse.sparsity.strategies import Chordal, Dense, Group, Pattern, Strategy
+    from popsparse.sparsity.minimal import Minimal
+    from popsparse.sparsity.patterns import Group, Pattern
+    from popsparse.sparsity.strategies import Chordal, Dense, Strategy
 else:
     # Names load on first use, so that a command line starts at once.
     _MODULES = {
@@ -68,7 +70,9 @@ else:
         "relaxation.relaxation": ["Relaxation"],
         "relaxation.solution": ["Solution"],
         "sdp.settings": ["Progress", "Settings"],
-        "sparsity.strategies": ["Chordal", "Dense", "Group", "Pattern", "Strategy"],
+        "sparsity.strategies": ["Chordal", "Dense", "Strategy"],
+        "sparsity.patterns": ["Group", "Pattern"],
+        "sparsity.minimal": ["Minimal"],
         "sos.decomposition": ["Decomposition", "sum_of_squares"],
         "sos.program": ["SosProgram"],
         "sos.result": ["SosResult"],
@@ -93,6 +97,7 @@ __all__ = [
     "InputError",
     "LowRankRelaxation",
     "LowRankSolution",
+    "Minimal",
     "NonlinearProgram",
     "NonlinearSolution",
     "Pattern",

@@ -76,7 +76,7 @@ def main() -> None:
 @click.option("--branching/--no-branching", default=True, help="Whether the box may be split.")
 @click.option(
     "--sparsity",
-    type=click.Choice(["chordal", "dense"]),
+    type=click.Choice(["chordal", "minimal", "dense"]),
     default="chordal",
     help="How to group the variables.",
 )

@@ -199,11 +199,17 @@ class Elimination(Step):
             at.move(variable, near)
         return values
 
+    def to_new(self, point: Complexes) -> Complexes:
+        return np.where(np.isin(np.arange(len(point)), self.variables), 0, point)
+
 
 @dataclass(frozen=True, eq=False)
 class PartialSums(Step):
     """Splits a row along a tree. Each node but the last gets a new variable, which equals the
-    node's terms plus its children's variables. The last node's sum takes the row's place."""
+    node's terms plus its children's variables. The last node's sum takes the row's place.
+
+    Only stored certificates have it. The search splits rows by `Definitions`.
+    """
 
     row: int
     nodes: Ints
@@ -249,9 +255,6 @@ class PartialSums(Step):
             low[parent] = math.nextafter(low[parent] + low[node], -math.inf)
             high[parent] = math.nextafter(high[parent] + high[node], math.inf)
         lower[first:], upper[first:] = low[:count], high[:count]
-
-    def to_original(self, points: Complexes) -> Complexes:
-        return points[..., : points.shape[-1] - len(self.parents)]
 
 
 def _own_terms(sums: list[Exact], first: int) -> Polynomials:

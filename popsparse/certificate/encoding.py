@@ -9,6 +9,7 @@ import numpy as np
 
 from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.defined_bounds import DefinedBounds, Margin
+from popsparse.certificate.definitions import Definitions
 from popsparse.certificate.dropping import LowDegree
 from popsparse.certificate.elimination import Elimination, PartialSums
 from popsparse.certificate.exact_squares import ExactSquares, RationalIdentity
@@ -36,6 +37,7 @@ KINDS: dict[str, Any] = {
     "defined bounds": DefinedBounds,
     "margin": Margin,
     "elimination": Elimination,
+    "definitions": Definitions,
     "partial sums": PartialSums,
     "implied bounds": ImpliedBounds,
     "homogenization": Homogenization,

@@ -48,6 +48,10 @@ class Step(ABC):
         """Points of the new problem, along the last axis, as points of the old."""
         return points
 
+    def to_new(self, point: Complexes) -> Complexes:
+        """A point of the old problem as one of the new."""
+        return point
+
     def valid_up_to(self) -> float:
         return math.inf
 
@@ -116,6 +120,9 @@ class Scaling(Step):
     def to_original(self, points: Complexes) -> Complexes:
         count = len(self.origin)
         return np.asarray(self.origin + self.unit * points[..., :count], np.complex128)
+
+    def to_new(self, point: Complexes) -> Complexes:
+        return np.asarray((point - self.origin) / self.unit, np.complex128)
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,7 +76,7 @@ def minimize(
         violate them. By default they are added unless `order` is given.
     branching : bool
         With False the box is never split, so the bound is that of one relaxation.
-    sparsity : "chordal", "dense", list of lists of symbols, or Strategy
+    sparsity : "chordal", "minimal", "dense", list of lists of symbols, or Strategy
         The groups of variables.
     term_sparsity : "block" or "chordal", optional
         Splits the groups' matrices into smaller blocks.

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from popsparse.algebra import exact
 from popsparse.algebra.doubles import as_given, outer_doubles
 from popsparse.algebra.monomials import COMPLEX, NONE
 from popsparse.algebra.polynomials import (
@@ -19,6 +20,7 @@ from popsparse.algebra.polynomials import (
     terms_of,
     variables_of,
 )
+from popsparse.model.defining import with_defined
 from popsparse.model.definitions import Definition
 from popsparse.model.parts import Constraints as Constraints
 from popsparse.model.parts import Kind as Kind
@@ -59,6 +61,8 @@ class Problem:
         self.objective = Polynomials.constants(0)
         self._definitions: tuple[Definition, ...] = ()
         """Of its last variables. A copy has none, as it may be given other coordinates."""
+        self._defined: tuple[tuple[int, Polynomials], ...] = ()
+        """What `define` was given, each with the number of its first variable."""
         self.constraints: tuple[Constraints, ...] = ()
         self.ranges = Constraints("range", Kind.MODULUS, Polynomials.constants([]), none)
 
@@ -154,6 +158,54 @@ class Problem:
         """
         limits = _one_each(limit, 1, len(names), "limit")
         return self._add_variables(names, True, -limits, limits, 1, False)
+
+    def define(
+        self, polynomials: Polynomials, names: str | Sequence[str] = "t", *, weight: int = 1
+    ) -> Polynomials:
+        """Add one variable that equals each polynomial, with the bounds that follow from that.
+
+        It is complex unless the polynomial is real-valued. A sparsity strategy may restate
+        constraints in such variables, and its bounds are still certified.
+
+        Parameters
+        ----------
+        polynomials : Polynomials
+        names : str or list of str
+            One for each. A single name t gives several variables the names t[0], t[1] and so on.
+        weight : int
+            Each counts as so many degrees. That of its polynomial keeps a relaxation small.
+
+        Returns
+        -------
+        Polynomials
+
+        Examples
+        --------
+        >>> problem = popsparse.Problem()
+        >>> x = problem.add_real(["a", "b"], 0, 2)
+        >>> area = problem.define(x[0] * x[1], "area")
+        >>> problem.set_objective(x.sum() - area * area)
+        >>> round(popsparse.minimize(problem).minimizers[0]["area"], 6)
+        4.0
+        """
+        if not isinstance(polynomials, Polynomials):
+            raise InputError(f"define takes Polynomials, not {type(polynomials).__name__}.")
+        self._check(polynomials, "A definition")
+        first, count = len(self.variables), len(polynomials)
+        if isinstance(names, str):
+            names = [names] if count == 1 else [f"{names}[{k}]" for k in range(count)]
+        if len(names) != count:
+            raise InputError(f"define needs one name, or {count}, but has {len(names)}.")
+        if not isinstance(weight, int | np.integer) or weight < 1:
+            raise InputError(f"weight must be a whole number of at least 1, not {weight!r}.")
+        images, is_complex = exact.from_polynomials(polynomials), is_nonzero(polynomials.imag)
+        self.variables = with_defined(self.variables, images, names, is_complex.tolist())
+        self.variables.weight[first:] = weight
+        self._defined += ((first, polynomials),)
+        added = variables_of(self.variables.letters()[first:])
+        added._names = self.variables.names
+        self.require_zero(polynomials - added, "definition")
+        return added
 
     def set_objective(self, objective: Polynomials) -> None:
         """Minimize the sum of these real-valued polynomials.

@@ -30,3 +30,8 @@ class Transformed:
 
     def to_user(self, points: Complexes) -> Complexes:
         return to_original(self.steps, points)
+
+    def from_user(self, point: Complexes) -> Complexes:
+        for step in self.steps:
+            point = step.to_new(point)
+        return point

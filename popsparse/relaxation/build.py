@@ -21,7 +21,7 @@ from popsparse.relaxation.reductions import Reductions
 from popsparse.runtime.clock import in_time
 from popsparse.runtime.machine import blas_threads, no_cycle_collection
 from popsparse.sdp.program import Sdp
-from popsparse.sparsity.strategies import Pattern
+from popsparse.sparsity.patterns import Pattern
 
 
 @dataclass(frozen=True, eq=False)

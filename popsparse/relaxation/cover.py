@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from popsparse.runtime.errors import InputError
-from popsparse.sparsity.strategies import Group
+from popsparse.sparsity.patterns import Group
 
 
 class Cover:

@@ -11,7 +11,7 @@ from popsparse.relaxation.cover import Cover
 from popsparse.relaxation.frames import Frame
 from popsparse.runtime.arrays import Bools, Ints, joined
 from popsparse.runtime.errors import InputError
-from popsparse.sparsity.strategies import Pattern
+from popsparse.sparsity.patterns import Pattern
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,8 @@ from popsparse.sdp.size import Size
 from popsparse.sdp.solvers import solve_sdp
 from popsparse.sdp.solvers.registry import find_backend
 from popsparse.sparsity.chordal import has_running_intersection
-from popsparse.sparsity.strategies import Group, Pattern, Sparsity, as_strategy
+from popsparse.sparsity.patterns import Group, Pattern
+from popsparse.sparsity.strategies import Sparsity, as_strategy
 
 if TYPE_CHECKING:
     import cvxpy
@@ -53,10 +54,10 @@ class Relaxation:
     problem : Problem
         It is copied, so later changes to it do not count.
     sparsity : str, list of groups, or Strategy
-        "chordal", "dense", lists of variables, or an object whose `apply` chooses the groups.
+        "chordal", "minimal", "dense", lists of variables, or an object with the method `apply`.
     order : int, optional
         Of each group that has none of its own. The moments have up to twice this degree. By default
-        it is the least that fits the problem.
+        it is the least that fits the problem, and with minimal sparsity at least 2.
     sign_symmetry, newton_polytope : bool
         Reductions that make blocks smaller at no loss.
     permutation_symmetry : bool
@@ -99,7 +100,7 @@ class Relaxation:
         if not isinstance(self.pattern, Pattern):
             raise InputError(f"A strategy must return a Pattern, not {self.pattern!r}.")
         self.problem = self.pattern.problem.copy()
-        self.order = order or least_order(self.problem)
+        self.order = order or max(least_order(self.problem), self.pattern._least_order)
         self._cover = Cover(self.pattern.groups, self.order, len(self.problem.variables))
         highest = self._cover.orders[0]
         if highest > _HIGHEST_ORDER and highest > 2 * least_order(self.problem):

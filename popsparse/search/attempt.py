@@ -9,7 +9,7 @@ from popsparse.algebra.polynomials import terms_of
 from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.proof import Proof, SumOfSquares, limited
 from popsparse.certificate.steps import Step
-from popsparse.model.problem import Problem
+from popsparse.presolve.restating import restated_as
 from popsparse.presolve.scaling import in_unit_box
 from popsparse.presolve.transformed import Transformed
 from popsparse.relaxation.assembly import UnreachedTermError
@@ -17,6 +17,7 @@ from popsparse.relaxation.relaxation import Relaxation
 from popsparse.relaxation.solution import Solution
 from popsparse.runtime.clock import now
 from popsparse.sdp.settings import Settings
+from popsparse.sparsity.minimal import MinimalPattern
 
 _RADII = 10
 """The builder drops a coefficient within 4 radii of 0, and the moments may pass 1."""
@@ -38,12 +39,17 @@ class Attempt:
     """A bound with no proof: a numerical one, or one for a strategy's rewritten problem."""
     cuts: Cuts | None = None
     """What the relaxation added to the source's problem."""
-    is_own: bool = True
-    """False if a strategy rewrote the problem."""
+    restated: Transformed | None = None
+    """The source as the strategy rewrote it. None if no steps confirm that."""
 
     @property
     def steps(self) -> tuple[Step, ...]:
         return self.source.steps
+
+    @property
+    def is_own(self) -> bool:
+        """Whether its bound can be proved for the source."""
+        return self.solution is None or self.restated is not None
 
     @property
     def bound(self) -> float:
@@ -76,22 +82,22 @@ def attempt(
     if settings.method != "admm" and cost.iteration > 2 * left:
         left = 0
     solution = relaxation.solve(solver, replace(settings, time_limit=max(left, 0)))
-    is_own = is_unchanged(relaxation.problem, source.problem)
+    restated = restated_by(source, relaxation)
     if -math.inf < solution.bound <= floor and not relaxation.problem.variables.are_bounded():
         # A proof without a box is slow, and could be no better.
-        return Attempt(source, relaxation, solution, guess=solution.bound, is_own=is_own)
-    return concluded(source, relaxation, solution, is_own)
+        return Attempt(source, relaxation, solution, guess=solution.bound, restated=restated)
+    return concluded(source, relaxation, solution, restated)
 
 
 def concluded(
     source: Transformed,
     relaxation: Relaxation,
     solution: Solution,
-    is_own: bool,
+    restated: Transformed | None,
     cuts: Cuts | None = None,
 ) -> Attempt:
-    """With its proof. `is_own` says that the relaxed problem is the source's, but for the cuts."""
-    solved = Attempt(source, relaxation, solution, cuts=cuts, is_own=is_own)
+    """With its proof. `restated` has the relaxed problem, but for the cuts."""
+    solved = Attempt(source, relaxation, solution, cuts=cuts, restated=restated)
     problem, certificate = relaxation.problem, solution.certificate()
     proved, guess = certificate.bound if certificate else -math.inf, -math.inf
     if not problem.variables.are_bounded():
@@ -99,14 +105,20 @@ def concluded(
         radii = terms_of(in_unit_box(problem.objective, problem.variables, units)).radii
         guess = limited(solution.bound - _RADII * float(radii.sum()), source.steps)
     proved = limited(proved, source.steps)
-    # A verifier cannot know that a strategy's rewriting was sound.
-    if not (certificate and certificate._identity and is_own):
+    if not (certificate and certificate._identity and restated):
         return replace(solved, guess=max(guess, proved))
     conclusion = SumOfSquares(certificate._identity, certificate.bound == math.inf)
-    proof = Proof((*source.steps, cuts) if cuts else source.steps, conclusion)
+    proof = Proof((*restated.steps, cuts) if cuts else restated.steps, conclusion)
+    if restated is not source:
+        # The checker's coefficients and box are not quite those that the strategy computed.
+        rest = Proof((cuts,) if cuts else (), conclusion)
+        proved = limited(rest.proved_bound(restated.problem), source.steps)
     return replace(solved, proof=proof, proved=proved, guess=guess)
 
 
-def is_unchanged(problem: Problem, original: Problem) -> bool:
-    parts = ("variables", "objective", "constraints", "ranges")
-    return all(getattr(problem, part) == getattr(original, part) for part in parts)
+def restated_by(source: Transformed, relaxation: Relaxation) -> Transformed | None:
+    pattern = relaxation.pattern
+    if isinstance(pattern, MinimalPattern) and pattern.restated and pattern.restated.steps:
+        steps = source.steps + pattern.restated.steps
+        return replace(source, problem=pattern.restated.problem, steps=steps)
+    return restated_as(source, relaxation.problem)

@@ -16,7 +16,8 @@ from popsparse.runtime.errors import InputError
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.solvers.registry import find_backend
 from popsparse.search.loop import Search
-from popsparse.sparsity.strategies import Group, Sparsity, Strategy
+from popsparse.sparsity.patterns import Group
+from popsparse.sparsity.strategies import Sparsity, Strategy
 
 _DEFAULT_SECONDS = 60
 _AMOUNTS = {"gap": "a percentage", "absolute_gap": "a number", "time_limit": "a number of seconds"}

@@ -111,7 +111,7 @@ class _Boxes:
 
     def __init__(self, context: Context, solves: MomentSolves, root: Attempt) -> None:
         assert root.proof
-        self._context, self._solves, self._order = context, solves, root.relaxation.order
+        self._context, self._solves, self._like = context, solves, root.relaxation
         self._top = _Box(root.steps, 0, root.proved, root.proof, root.proved, moments_of(root))
         self._seconds, self._turn = solves.seconds(root.relaxation), count()
         needed = root.relaxation.size.costs[solves.method(root.relaxation)].bytes
@@ -225,7 +225,7 @@ class _Boxes:
         if not problem.variables.lower[k] <= box.cut[1] < problem.variables.upper[k]:
             return False
         box.moments, enough = None, context.closing_bound()
-        method = self._solves.for_boxes(self._order, enough)
+        method = self._solves.for_boxes(self._like, enough)
         box.parts = [_Box(box.path, box.depth + 1, max(box.bound, box.inherited)) for _ in range(2)]
         for part, own in zip(box.parts, halves(problem, *box.cut), strict=True):
             self._line.append((part, Task(own, context.cutoff(), enough, method)))

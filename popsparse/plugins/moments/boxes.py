@@ -9,7 +9,6 @@ import numpy as np
 from popsparse.certificate.proof import Proof, TermByTerm, limited
 from popsparse.model.problem import Problem
 from popsparse.plugins.moments.planning import Planner, best_method
-from popsparse.plugins.moments.raising import scaled_moments
 from popsparse.presolve.narrowing import narrowed
 from popsparse.presolve.scaling import size_on_box
 from popsparse.presolve.transformed import EmptyError, Transformed
@@ -88,7 +87,10 @@ def moments_of(own: Attempt) -> Moments:
     problem, count = own.source.problem, len(own.source.problem.variables)
     if own.solution is None:
         return Moments(problem, np.zeros(count, np.complex128), np.ones(count))
-    mean, variance = map(np.nan_to_num, scaled_moments(problem, own.solution))
+    centre, half = problem.variables.box()
+    x = (problem.identity() - centre) / np.where((half > 0) & (half < np.inf), half, 1)
+    mean = np.nan_to_num(own.solution.expectation(x))
+    variance = np.nan_to_num(own.solution.expectation(x * x.conj()).real) - np.abs(mean) ** 2
     return Moments(problem, mean / np.maximum(np.abs(mean), 1), variance.clip(0, 1))
 
 

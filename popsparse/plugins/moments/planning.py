@@ -1,7 +1,8 @@
 """Which groups and which method a relaxation gets, by predicted cost."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,9 @@ from popsparse.runtime.errors import TooLargeError
 from popsparse.runtime.machine import memory_bytes
 from popsparse.sdp.size import Method
 from popsparse.search.options import Options
+from popsparse.sparsity.long_rows import Members
+from popsparse.sparsity.minimal import MinimalPattern, Regional, Supports
+from popsparse.sparsity.patterns import Group
 from popsparse.sparsity.strategies import Chordal, Sparsity
 
 _QUICK_SECONDS = 0.2
@@ -32,6 +36,8 @@ _PATIENCE_SECONDS = 3.0
 """An interior-point method that ends by then is worth its accuracy."""
 _LEAST_ADMM_ITERATIONS = 5
 _WIDE_BLOCK = 250
+_WORTH_A_HIGHER_ORDER = 3
+"""Times the seconds of a relaxation that has it only in places."""
 _HOPELESS_SECONDS = 300.0
 _LARGEST_SPLIT_BLOCK = 2000
 """Past this, term sparsity itself takes long to find."""
@@ -80,6 +86,10 @@ class Planner:
         self._problem, self._sparsity, self._options = problem, sparsity, options
         self._is_free = sparsity == "chordal" and not options.term_sparsity
 
+    @cached_property
+    def width(self) -> int:
+        return width(len(self._problem.variables), joined_variables(self._problem))
+
     def relax(
         self, sparsity: Sparsity, order: int | None, terms: TermSparsity = None
     ) -> Relaxation:
@@ -108,11 +118,7 @@ class Planner:
         if not self._is_free or self._options.order not in (None, 1):
             return self.relax(self._sparsity, order)
         order, count = order or least_order(self._problem), len(self._problem.variables)
-        if (
-            order == 1
-            and _WIDE_GROUP < count <= _LARGEST_DENSE
-            and width(self._problem) > _WIDE_GROUP
-        ):
+        if order == 1 and _WIDE_GROUP < count <= _LARGEST_DENSE and self.width > _WIDE_GROUP:
             dense = self.relax("dense", 1)
             if self._weighted_seconds(dense) < math.inf:
                 return dense
@@ -126,9 +132,41 @@ class Planner:
             return chordal
         return min([chordal, *self._larger_groups(order)], key=self._weighted_seconds)
 
+    def first(self) -> Relaxation:
+        """Where it is much cheaper, only what needs more than order 1 gets more."""
+        if not self._is_free or self._options.order is not None or not self._problem.variables:
+            return self.cheapest(self._options.order)
+        order = least_order(self._problem)
+        whole = self.cheapest(None) if self.is_in_reach(order) else None
+        if whole and self._weighted_seconds(whole) < _QUICK_SECONDS:
+            return whole
+        supports = Supports(self._problem)
+        of_terms = width(len(self._problem.variables), supports.products)
+        is_sparse = max(of_terms, 2 * max(map(len, supports.members), default=0)) <= _WIDE_GROUP
+        if not (is_sparse and (order > 1 or of_terms < self.width)):
+            return whole or self.cheapest(None)
+        least = self.regional(supports.least_groups())
+        gain = _WORTH_A_HIGHER_ORDER if order > 1 else 1
+        is_dear = not whole or self._weighted_seconds(whole) > gain * self._weighted_seconds(least)
+        return least if is_dear or not whole else whole
+
+    def is_in_reach(self, order: int) -> bool:
+        """Whether this order on the cliques is worth planning, beside smaller groups."""
+        return _block_size(order)(self.width) <= (_WIDE_BLOCK if order > 1 else _WIDE_GROUP / 4)
+
+    def regional(self, groups: Sequence[Group]) -> Relaxation:
+        return self.relax(Regional(groups), max(group.order or 1 for group in groups))
+
+    def like(self, other: Relaxation) -> Relaxation | None:
+        """For the same problem in other coordinates. None if the groups do not fit that."""
+        if not is_regional(other) or not isinstance(self._sparsity, str):
+            return self.cheapest(other.order)
+        is_alike = len(other.problem.variables) == len(self._problem.variables)
+        return self.regional(other.groups) if is_alike else None
+
     def for_cuts(self, last: Relaxation) -> list[Relaxation]:
         """The relaxations to cut, in turn. Cuts lie within groups, so the last is tightest."""
-        if not self._is_free or any(group.order != 1 for group in last.groups):
+        if not self._is_free or is_regional(last) or any(group.order != 1 for group in last.groups):
             return [last._unsplit()]
         candidates = [own._unsplit() for own in self._larger_groups(1)]
         seconds = [predicted_seconds(own, self._options.solver) for own in candidates]
@@ -138,7 +176,8 @@ class Planner:
 
     def split_by_terms(self, whole: Relaxation) -> Relaxation | None:
         """The same groups with term sparsity, where that can be had."""
-        is_barred = len(whole.problem.ranges) or self._options.term_sparsity or whole.order == 1
+        is_barred = len(whole.problem.ranges) or self._options.term_sparsity or is_regional(whole)
+        is_barred = is_barred or whole.order == 1
         if is_barred or whole.size.largest_block > _LARGEST_SPLIT_BLOCK:
             return None
         # Each term joins members of a block, and the cliques of a large, full graph take long.
@@ -176,13 +215,17 @@ class Planner:
         return seconds * (_ADMM_HANDICAP if method == "admm" else 1)
 
 
+def is_regional(relaxation: Relaxation) -> bool:
+    return isinstance(relaxation.pattern, MinimalPattern)
+
+
 def _block_size(order: int) -> Callable[[int], float]:
     return lambda count: float(min(math.comb(count + order, order), 10**50))
 
 
-def width(problem: Problem) -> int:
+def width(count: int, supports: Collection[Members]) -> int:
     """About the size of the largest clique: the longest column of a sparse Cholesky factor."""
-    count, hyperedges = len(problem.variables), list(joined_variables(problem))
+    hyperedges = list(supports)
     lengths = [*map(len, hyperedges)]
     if max(lengths, default=0) > _WIDE_GROUP:
         return max(lengths)

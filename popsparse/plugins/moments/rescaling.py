@@ -29,8 +29,8 @@ def rescaled(context: Context, solves: MomentSolves) -> Slices:
             break
         tried = (a.source for a in context.attempts if a.relaxation.order == order)
         if not any(_are_alike(source, other) for other in tried):
-            relaxation = solves.planner(source).cheapest(order)
-            if not solves.obstacle(relaxation):
+            relaxation = solves.planner(source).like(solves.last.relaxation)
+            if relaxation and not solves.obstacle(relaxation):
                 yield solves.seconds(relaxation)
                 solves.last = solves.solve(source, relaxation)
                 yield context.bound_of(solves.last)

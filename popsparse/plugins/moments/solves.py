@@ -8,7 +8,13 @@ import numpy as np
 
 from popsparse.plugins.moments.boxes import ADMM_TOLERANCE, TOLERANCE, Accuracy, BoxMethod
 from popsparse.plugins.moments.cutting import method_for_rounds
-from popsparse.plugins.moments.planning import Planner, best_method, fits, least_seconds
+from popsparse.plugins.moments.planning import (
+    Planner,
+    best_method,
+    fits,
+    is_regional,
+    least_seconds,
+)
 from popsparse.plugins.moments.stretches import Stretches
 from popsparse.presolve.scaling import size_on_box
 from popsparse.presolve.transformed import Transformed
@@ -22,6 +28,7 @@ from popsparse.search.loop import Bound
 from popsparse.search.options import NO_METHODS
 from popsparse.search.plugin import Plugin, Slices
 from popsparse.sparsity.long_rows import with_partial_sums
+from popsparse.sparsity.minimal import Regional
 
 QUICK_SECONDS = 0.1
 """A relaxation this cheap is worth solving only to find more minimizers."""
@@ -30,7 +37,7 @@ _SURELY_SPLIT = 200
 FEW_VARIABLES = 8
 _WITH_INTEGERS = 1 / 3
 """The claim of moments on the time, beside a tree that must branch on integers anyway."""
-_OVERTIME = 0.5
+_OVERTIME = _DEAR = 0.5
 _MARGIN = 0.05
 """Of the gap. A box's relaxation goes so far past a closing bound, as its proof loses a little."""
 
@@ -49,6 +56,8 @@ class MomentSolves:
         """The last of an order that the hierarchy is done with."""
         self.is_blurred = self.is_finished = False
         """Whether rounding keeps the gap open at that order, and whether none will follow."""
+        self.next_seconds = 0.0
+        """Of the hierarchy's next relaxation, once that is planned."""
         self.cut: Attempt | None = None
         """The latest whose rounds of cuts have ended."""
 
@@ -62,7 +71,7 @@ class MomentSolves:
         split = with_partial_sums(source) if is_free else None
         if split is None or len(source.problem.variables) > _SURELY_SPLIT:
             return split or source
-        whole, parts = (self.seconds(self.planner(s).cheapest(None)) for s in (source, split))
+        whole, parts = (self.seconds(self.planner(s).first()) for s in (source, split))
         return split if whole > max(2 * parts, 10 * QUICK_SECONDS) else source
 
     def planner(self, source: Transformed) -> Planner:
@@ -125,17 +134,30 @@ class MomentSolves:
         settings = replace(self._settings(source), method=method)
         if method == "admm":
             settings = replace(settings, tolerance=ADMM_TOLERANCE)
+        elif self._options.order is None and self.seconds(relaxation) > _DEAR:
+            settings = self._just_enough(settings)
         floor = self._context.user.problem._floor if self._options.order is None else -math.inf
         return attempt(source, relaxation, self._options.solver, settings, floor)
 
-    def for_boxes(self, order: int, enough: float) -> BoxMethod:
+    def _just_enough(self, settings: Settings) -> Settings:
+        """To stop once the gap is closed, or the bound is known to a hundredth of the gap."""
+        search, cost = self._search, self._search.best_cost()
+        share = search.gap / 100
+        if cost < math.inf:
+            share = search.allowed_gap(cost) / max(abs(cost), self._primal.size())
+            settings = replace(settings, target=(cost + self._context.closing_bound()) / 2)
+        return replace(settings, tolerance=max(settings.tolerance, min(share / 100, 1e-6)))
+
+    def for_boxes(self, like: Relaxation, enough: float) -> BoxMethod:
         """Each is solved only until it is closed, or until it is clear that it will not be."""
         cost, settings = self._search.best_cost(), Settings()
         if cost < math.inf:
             settings = Settings(known_cost=cost, target=enough + _MARGIN * (cost - enough))
         options = replace(self._options, on_progress=None, checkpoint=None, scheduler=None)
         options = replace(options, methods=NO_METHODS)
-        return BoxMethod(order, self.sparsity, options, settings, self._accuracy())
+        is_given = is_regional(like) and self.sparsity == "chordal"
+        sparsity = Regional(like.groups) if is_given else self.sparsity
+        return BoxMethod(like.order, sparsity, options, settings, self._accuracy())
 
     def _accuracy(self) -> Accuracy:
         error, cost = TOLERANCE * self._primal.size(), self._search.best_cost()

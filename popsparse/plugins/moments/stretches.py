@@ -15,7 +15,7 @@ from popsparse.relaxation.cuts.pool import CutPool
 from popsparse.relaxation.relaxation import Relaxation
 from popsparse.runtime.clock import now
 from popsparse.sdp.settings import Settings
-from popsparse.search.attempt import Attempt, concluded, is_unchanged
+from popsparse.search.attempt import Attempt, concluded, restated_by
 from popsparse.search.context import Context
 
 _FIRST_STRETCH = 0.5
@@ -62,7 +62,7 @@ class Stretches:
         except UnreachedTermError:
             yield Stretch(Attempt(source, relaxation), 0.0)
             return
-        is_own = is_unchanged(relaxation.problem, source.problem)
+        restated = restated_by(source, relaxation)
         end = began + settings.time_limit - _PROOF_RESERVE * relaxation.size.costs[method].proof
         pause, spent, last = _FIRST_STRETCH * (search.best_cost() < math.inf), 0.0, None
         while not cutting.is_finished and spent < seconds:
@@ -72,7 +72,7 @@ class Stretches:
             if best.solution is not last or best.is_interrupted:
                 last, cuts = best.solution, best.cuts if len(best.pool) else None
                 shown = best.relaxation if cuts else relaxation
-                attempt = concluded(source, shown, best.solution, is_own, cuts)
+                attempt = concluded(source, shown, best.solution, restated, cuts)
             spent += (taken := now() - began)
             pause = max(_FIRST_STRETCH, spent)
             yield Stretch(attempt, taken, best.is_interrupted)

@@ -59,7 +59,7 @@ def _worth_proving(context: Context) -> Attempt | None:
     proved = max((bound.value for bound in search.bounds if bound.certificate), default=-math.inf)
     slack = search.allowed_gap(cost)
     guesses = [own for own in context.attempts if proved < own.guess <= cost + slack]
-    guesses = [own for own in guesses if own.is_own and math.isfinite(own.guess)]
+    guesses = [own for own in guesses if own.restated is own.source and math.isfinite(own.guess)]
     best = max((own.guess for own in guesses), default=math.inf)
     return next((own for own in guesses if own.guess >= min(best, max(best, cost) - slack)), None)
 

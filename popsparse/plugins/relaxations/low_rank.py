@@ -3,7 +3,6 @@
 import math
 
 from popsparse.certificate.proof import Proof, limited
-from popsparse.plugins.moments.planning import width
 from popsparse.plugins.moments.solves import MomentPlugin
 from popsparse.relaxation.low_rank.relaxation import LowRankRelaxation
 from popsparse.runtime.errors import InputError, TooLargeError
@@ -32,7 +31,8 @@ class LowRank(MomentPlugin):
         context = self.context
         yield _SECONDS_FOR_A_TERM * self.features.terms
         source = self.solves.split(context.root)
-        if width(problem := source.problem) <= _WIDE:
+        problem = source.problem
+        if self.solves.planner(source).width <= _WIDE:
             return None
         try:
             relaxation = LowRankRelaxation(problem)

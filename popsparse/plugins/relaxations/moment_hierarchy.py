@@ -1,12 +1,11 @@
-"""Moment relaxations of the whole box, from the least order up."""
+"""Moment relaxations of the whole box, from the least order up, and first where they are loose."""
 
 import math
 from collections.abc import Iterator
 
-from popsparse.certificate.dropping import LowDegree
 from popsparse.model.problem import is_unconstrained
-from popsparse.plugins.moments.planning import fits
-from popsparse.plugins.moments.raising import partly_raised
+from popsparse.plugins.moments.planning import fits, is_regional
+from popsparse.plugins.moments.regions import Regions
 from popsparse.plugins.moments.rescaling import is_rounding_to_blame, rescaled
 from popsparse.plugins.moments.solves import (
     FEW_VARIABLES,
@@ -15,14 +14,20 @@ from popsparse.plugins.moments.solves import (
 )
 from popsparse.presolve.scaling import in_natural_units
 from popsparse.presolve.transformed import Transformed
+from popsparse.relaxation.placement import least_order
 from popsparse.relaxation.relaxation import Relaxation
 from popsparse.search.context import Context
 from popsparse.search.features import is_mixed_integer
 from popsparse.search.loop import Bound
 from popsparse.search.plugin import Slices
+from popsparse.sparsity.minimal import LARGEST_GROUP, Minimal
+from popsparse.sparsity.strategies import as_strategy
 
 _PATIENCE = 3
 """Orders in a row that bring no better bound."""
+_FEWEST_GROUPS = 8
+_WORTH_THE_WHOLE = 3
+"""Times the seconds of a relaxation that is raised only in regions."""
 _DEAR_SECONDS = 18.0
 """A first relaxation that would take longer is preceded by one with term sparsity."""
 _UNTRIED = 4.0
@@ -55,27 +60,25 @@ class MomentHierarchy(MomentPlugin):
                     return "the order was given"
                 if idle == _PATIENCE:
                     return "higher orders brought no better bound"
+                solves.next_seconds = 0.0
                 yield solves.seconds(solves.last.relaxation) / 4  # To plan the next.
-                before, source = search.best_bound().value, solves.best().source
-                if (relaxation := self._next(source)) is None:
+                before = search.best_bound().value
+                if (chosen := self._next()) is None:
                     return "no higher order can be tighter"
-                reason = solves.obstacle(relaxation) or (
-                    yield from solves.bounds(source, relaxation)
-                )
+                solves.next_seconds = solves.seconds(chosen[1])
+                reason = solves.obstacle(chosen[1]) or (yield from solves.bounds(*chosen))
                 gain = search.best_bound().value - before
                 idle = 0 if gain > 1e-7 * self.context.primal.size() else idle + 1
             return reason
         finally:
-            solves.is_finished = True
+            solves.is_finished, solves.next_seconds = True, math.inf
 
     def _first(self) -> Slices:
         solves, options = self.solves, self.options
         source = solves.split(in_natural_units(self.context.root))
         planner = solves.planner(source)
-        relaxation = planner.cheapest(options.order)
+        relaxation = planner.first()
         seconds = solves.seconds(relaxation) if options.order is None else 0.0
-        if seconds > 10 * QUICK_SECONDS:
-            yield from self._without_high_degrees(source, relaxation)
         split = planner.split_by_terms(relaxation) if seconds > _DEAR_SECONDS else None
         if split and solves.seconds(split) < seconds / 3:
             yield from solves.bounds(source, split)
@@ -88,20 +91,6 @@ class MomentHierarchy(MomentPlugin):
             return (yield from solves.bounds(source, relaxation, adds_cuts=True))
         return (yield from solves.bounds(source, relaxation))
 
-    def _without_high_degrees(self, source: Transformed, whole: Relaxation) -> Slices:
-        """At the least order of the objective, without the constraints that need more."""
-        solves, order = self.solves, max(1, (int(source.problem.objective.degrees()[0]) + 1) // 2)
-        if order < whole.order and solves.sparsity in ("chordal", "dense"):
-            weaker = source.then(LowDegree(2 * order))
-            relaxation = solves.planner(weaker).cheapest(None)
-            if (seconds := solves.seconds(relaxation)) < min(
-                solves.seconds(whole) / 3, _DEAR_SECONDS
-            ):
-                yield seconds
-                if (own := solves.solve(weaker, relaxation)).proof:
-                    yield self.context.proved(own.proof, own.proved, own)
-        return None
-
     def finish(self) -> Iterator[Bound]:
         """One more order, if the moments were not flat and it costs next to nothing."""
         context, solves = self.context, self.solves
@@ -109,25 +98,56 @@ class MomentHierarchy(MomentPlugin):
         if not (is_wanted and solves.last) or context.primal.is_flat or context.primal.has_enough():
             return
         if solves.seconds(solves.last.relaxation) <= QUICK_SECONDS:
-            relaxation = self._next(source := solves.best().source)
-            is_quick = relaxation and solves.seconds(relaxation) < QUICK_SECONDS
-            if relaxation and is_quick and not solves.obstacle(relaxation):
-                yield context.bound_of(solves.solve(source, relaxation))
+            chosen = self._next()
+            if (
+                chosen
+                and solves.seconds(chosen[1]) < QUICK_SECONDS
+                and not solves.obstacle(chosen[1])
+            ):
+                yield context.bound_of(solves.solve(*chosen))
 
-    def _next(self, source: Transformed) -> Relaxation | None:
-        """The next relaxation that can be tighter."""
-        latest, problem, planner = self.solves.last, source.problem, self.solves.planner(source)
-        assert latest
-        last, is_closed = latest.relaxation, self.search.is_closed()
-        if is_unconstrained(problem):
+    def _next(self) -> tuple[Transformed, Relaxation] | None:
+        """The next that can be tighter: in regions, unless the whole costs little more."""
+        solves, regional = self.solves, self._regional()
+        assert solves.last
+        source, last = solves.best().source, solves.last.relaxation
+        order = max(min(group.order or 1 for group in last.groups) + 1, least_order(source.problem))
+        if regional and not (self._is_default() and solves.planner(source).is_in_reach(order)):
+            return regional
+        whole = self._whole(source, last, order if self._is_default() else last.order + 1)
+        if regional and whole:
+            worth = max(_WORTH_THE_WHOLE * solves.seconds(regional[1]), 10 * QUICK_SECONDS)
+            whole = whole if solves.seconds(whole) <= worth else None
+        return (source, whole) if whole else regional
+
+    def _is_default(self) -> bool:
+        return self.solves.sparsity == "chordal"
+
+    def _regional(self) -> tuple[Transformed, Relaxation] | None:
+        solves, latest, best = self.solves, self.solves.last, self.context.primal.best
+        if not (latest and latest.solution and latest.restated and latest.bound > -math.inf):
+            return None
+        last, source = latest.relaxation, latest.restated
+        if len(last.groups) < _FEWEST_GROUPS or self.search.is_closed():
+            return None
+        strategy = as_strategy(solves.sparsity)
+        largest = strategy.max_group_size if isinstance(strategy, Minimal) else None
+        largest = LARGEST_GROUP if self._is_default() else largest
+        regions = Regions(source, last, latest.solution, best and source.from_user(best.values))
+        added = regions.raised(max(solves.seconds(last), QUICK_SECONDS), largest)
+        planner = solves.planner(regions.source)
+        return (regions.source, planner.regional([*last.groups, *added])) if added else None
+
+    def _whole(self, source: Transformed, last: Relaxation, order: int) -> Relaxation | None:
+        problem, planner = source.problem, self.solves.planner(source)
+        if is_unconstrained(problem) and not is_regional(last):
             # The Newton polytope fixes the basis, so only one larger group can still help.
-            is_split = self.solves.sparsity == "chordal" and len(last.groups) > 1 and not is_closed
+            is_split = self._is_default() and len(last.groups) > 1 and not self.search.is_closed()
             return planner.relax("dense", last.order) if is_split else None
         largest = max(len(group.variables) for group in last.groups)
-        if problem.variables.discrete.all() and not problem.constraints and last.order >= largest:
+        if problem.variables.discrete.all() and not problem.constraints and order > largest:
             return None
-        may_raise_some = latest.is_own and not is_closed and latest.bound > -math.inf
-        if may_raise_some and latest.solution and (groups := partly_raised(last, latest.solution)):
-            return planner.relax(groups, last.order)
-        higher = planner.cheapest(last.order + 1)
+        if len(problem.variables) > self.features.variables and not self._is_default():
+            return None  # The user's strategy is not for a problem that it has already rewritten.
+        higher = planner.cheapest(order)
         return None if higher.groups == last.groups else higher

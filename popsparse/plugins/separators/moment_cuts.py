@@ -1,10 +1,12 @@
-"""Rounds of cuts on the latest moment relaxation, which race the next order."""
+"""Rounds of cuts on the latest moment relaxation, where the next relaxation is dearer."""
 
 import math
 
 from popsparse.plugins.moments.solves import QUICK_SECONDS, MomentPlugin, MomentSolves
 from popsparse.search.attempt import Attempt
 from popsparse.search.plugin import WAIT, Slices
+
+_USUAL_ROUNDS = 8
 
 
 class MomentCuts(MomentPlugin):
@@ -19,7 +21,11 @@ class MomentCuts(MomentPlugin):
             while (latest := solves.latest) is solves.cut:
                 yield WAIT
             if latest and _can_gain(latest) and solves.stretches.may_cut(latest.source):
-                yield max(QUICK_SECONDS, solves.seconds(latest.relaxation))
+                seconds = max(QUICK_SECONDS, solves.seconds(latest.relaxation))
+                if solves.next_seconds < _USUAL_ROUNDS * seconds:
+                    yield WAIT
+                    continue
+                yield seconds
                 yield from self._rounds(solves, latest)
             solves.cut = latest
 
