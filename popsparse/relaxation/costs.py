@@ -43,7 +43,8 @@ def with_costs(size: Size, groups: int, structure: BlockStructure | None) -> Siz
     """`structure` is given where the methods for large blocks apply."""
     entries = math.sqrt(size.block_entries_squared * groups)
     build = 1e-3 + 2e-4 * groups + 3e-6 * size.moments + 2e-6 * size.link_rows
-    iteration = 5e-4 + 4e-5 * groups + 3e-6 * size.moments + 5e-11 * size.operations
+    free = size._free_moments or size.moments
+    iteration = 5e-4 + 4e-5 * groups + 3e-6 * free + 5e-11 * size.operations
     proof = 5e-3 + 1e-4 * groups + 3e-6 * entries
     costs: dict[Method, Cost] = {"moments": Cost(size.bytes, build, iteration, proof)}
     if structure:

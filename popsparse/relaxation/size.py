@@ -16,7 +16,8 @@ BASE_BYTES = 250e6
 """The interpreter and its libraries."""
 _BYTES_FOR_A_MOMENT = 1500
 """Its entries in blocks, equalities and links, as built and as packed for the solver."""
-_WORTH_COUNTING, _MOST_COUNTED = 500, 2e6
+_LEAST_FREE = 0.3
+_WORTH_COUNTING, _MOST_COUNTED = 30, 2e6
 
 
 def measure(
@@ -38,13 +39,15 @@ def measure(
     shapes = [
         (shape(members, r), r) for members, r in zip(cover.variables, cover.orders, strict=True)
     ]
-    moments = np.array([count_monomials(s, 2 * r) for s, r in shapes])
+    unreduced = np.array([count_monomials(s, 2 * r) for s, r in shapes])
+    moments, equations = unreduced, np.zeros(len(shapes))
     if reduced is None:
         of_groups = [[(count_monomials(s, r, q), q > 0) for q in s.charges(r)] for s, r in shapes]
     else:
         of_groups = [_moment_blocks(plan) for plan in reduced]
         held = [sum(n * n if z else n * (n + 1) / 2 for n, z in own) for own in of_groups]
         moments = np.minimum(moments, held)
+        equations += [sum(len(own.members) for own in plan.equalities) for plan in reduced]
         for g in np.flatnonzero(moments > _WORTH_COUNTING).tolist():
             if len(of_groups[g]) > 1 and not shapes[g][0].complex_count and held[g] < _MOST_COUNTED:
                 moments[g] = _count_moments(reduced[g])
@@ -55,19 +58,23 @@ def measure(
     ends = np.zeros(len(cover))
     for first, second, members, order in overlaps:
         shared = count_monomials(shape(members, 2 * order), 2 * order)
-        rows = min(shared, moments[first], moments[second]) - 1
+        shared *= max(moments[g] / unreduced[g] for g in (first, second))
+        rows = max(min(shared, moments[first], moments[second]) - 1, 0)
         ends[first] += rows
         ends[second] += rows
     kept = 4 * moments**2 + 8 * ends * np.minimum(ends, moments) + 8 * ends**2
     scratch = np.sort(np.maximum(9 * moments**2, 16 * ends**2))[-available_cores() :]
     total = BASE_BYTES + _BYTES_FOR_A_MOMENT * moments.sum() + kept.sum() + scratch.sum()
+    # Each equation takes a share of what the others leave, since many repeat each other.
+    free = np.exp(-equations / moments).clip(_LEAST_FREE)
     return Size(
         round(moments.sum()),
         round(ends.sum() / 2),
         round(max(blocks)[0]),
         float(entries @ entries),
         float(total),
-        float(((moments + ends) ** 3).sum() / 3 + 4 * entries @ entries),
+        float((((moments + ends) * free) ** 3).sum() / 3 + 4 * entries @ entries * free.mean()),
+        _free_moments=float(moments @ free),
     )
 
 

@@ -44,3 +44,5 @@ class Size:
     """Roughly those of one of its iterations."""
     costs: Mapping[Method, Cost] = field(default_factory=dict, compare=False, repr=False)
     """Of each method that can solve it."""
+    _free_moments: float | None = field(default=None, compare=False, repr=False)
+    """About how many the equalities leave."""

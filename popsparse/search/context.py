@@ -118,6 +118,10 @@ class Context:
     def counted_seconds(self) -> float:
         return self.tree_seconds + self.primal.iterations * self.iteration_seconds
 
+    def descent_seconds(self) -> float:
+        """The mean so far."""
+        return self.primal.iterations * self.iteration_seconds / max(len(self.primal.ends), 1)
+
     def is_proved(self) -> bool:
         return self.search.best_bound().certificate is not None and self.search.is_settled()
 

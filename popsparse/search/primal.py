@@ -51,16 +51,21 @@ class Primal(Incumbents):
         """Whether a few more descents cost next to nothing."""
 
     def extract(self, attempt: Attempt) -> Iterator[bool]:
-        """Polish what the relaxation's moments point to. Yields as `polish` does."""
+        """Sets `is_flat`, and returns the descents from the points of the moments."""
         self.is_flat = False
         if attempt.solution is None:
-            return
+            return iter(())
         assembly, moments = attempt.solution._assembly, attempt.solution._solved.moments
         if not all(np.abs(own).max() < 1e100 for own in moments):
-            return
-        candidates, count = Candidates(assembly, moments), len(self.units)
+            return iter(())
+        candidates = Candidates(assembly, moments)
         points, self.is_flat = candidates.extracted()
-        symmetry = attempt.relaxation._symmetry
+        return self._polished(attempt, candidates, points)
+
+    def _polished(
+        self, attempt: Attempt, candidates: Candidates, points: Complexes
+    ) -> Iterator[bool]:
+        symmetry, count = attempt.relaxation._symmetry, len(self.units)
         self._permutations = symmetry.action.of_variables(count) if symmetry else []
         yield from self.polish(to_original(attempt.steps, points)[:, :count], every=self.is_flat)
         if symmetry and self.is_flat and self._search.is_settled():

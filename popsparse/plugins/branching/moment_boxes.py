@@ -22,7 +22,12 @@ from popsparse.certificate.steps import Step, to_original
 from popsparse.model.problem import Problem
 from popsparse.plugins.moments import boxes
 from popsparse.plugins.moments.boxes import Bounded, Moments, Task, bounded, moments_of
-from popsparse.plugins.moments.solves import FEW_VARIABLES, MomentPlugin, MomentSolves
+from popsparse.plugins.moments.solves import (
+    FEW_VARIABLES,
+    QUICK_SECONDS,
+    MomentPlugin,
+    MomentSolves,
+)
 from popsparse.presolve.scaling import in_unit_box
 from popsparse.runtime.arrays import Floats, owners
 from popsparse.runtime.crew import Loan
@@ -37,6 +42,8 @@ _MARGIN = 1 / 8
 _SPREAD = 1e-3
 """Moments with more variance than this stand for no single point, and the cut goes between."""
 _DEEPEST = 100
+_USUAL_BOXES = 16
+"""A next relaxation of the whole box goes first, unless it costs more than so many boxes."""
 _CUTS_FOR_A_VARIABLE, _ON_COURSE = 40, 0.85
 """After so many, each doubling of them must leave at most that share of the gap."""
 _WAIT, _PATIENCE = 0.05, 10.0
@@ -77,7 +84,10 @@ class MomentBoxes(MomentPlugin):
             own = [a for a in own if a.relaxation.order >= least and self.options.order is None]
             own = [a for a in own if a.relaxation.order == own[0].relaxation.order]
         root = max(own, key=lambda attempt: attempt.proved, default=None)
-        return None if root in tried else root
+        if root is None or root in tried:
+            return None
+        is_early = solves.next_seconds < _USUAL_BOXES * solves.seconds(root.relaxation)
+        return None if is_early and not solves.is_blurred else root
 
     def hand_in(self) -> Iterable[Bound]:
         tree, self._tree = self._tree, None
@@ -209,7 +219,11 @@ class _Boxes:
             return False
         context, (problem, mean, variance) = self._context, box.moments
         centre, half = problem.variables.box()
-        context.primal.descend(to_original(box.path, centre + half * mean), warm=True)
+        if (
+            context.descent_seconds() < max(self._seconds, QUICK_SECONDS)
+            or variance.max() < _SPREAD
+        ):
+            context.primal.descend(to_original(box.path, centre + half * mean), warm=True)
         if box.bound >= context.closing_bound():
             return True
         weight = _weights(problem) * (half > 0) * ~problem.variables.is_complex

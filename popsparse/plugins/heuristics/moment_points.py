@@ -22,20 +22,26 @@ class MomentPoints(Plugin):
 
     def review(self, bound: Bound) -> Iterable[Bound]:
         context, attempt = self.context, bound.source
-        if isinstance(attempt, Attempt) and bound.value < math.inf and attempt not in self._seen:
-            self._seen.add(attempt)
-            self._descents, last_gain = context.primal.extract(attempt), context.counted_seconds()
-            for was_worth_it in self._descents:
-                if was_worth_it:
-                    last_gain = context.counted_seconds()
-                elif context.counted_seconds() > last_gain + _AT_ONCE:
-                    break
+        if not isinstance(attempt, Attempt) or bound.value == math.inf or attempt in self._seen:
+            return ()
+        self._seen.add(attempt)
+        primal, last_gain = context.primal, context.counted_seconds()
+        if self.search.is_settled() and not primal.is_cheap:
+            return ()
+        self._descents = primal.extract(attempt)
+        if primal.best and not primal.is_flat and context.descent_seconds() > _AT_ONCE:
+            return ()
+        for was_worth_it in self._descents:
+            if was_worth_it:
+                last_gain = context.counted_seconds()
+            elif context.counted_seconds() > last_gain + _AT_ONCE:
+                break
         return ()
 
     def slices(self) -> Slices:
         while True:
             while self._descents is None:
                 yield WAIT
-            yield 0.0
+            yield self.context.descent_seconds()
             if next(self._descents, None) is None:
                 self._descents = None

@@ -48,6 +48,8 @@ class Heuristics:
             patience = 3 * patience + 3
         elif is_better and found.miss < _NEARLY_FEASIBLE:
             patience /= 10
+        elif not self.is_cheap():
+            patience += 1
         if prover.program.work - self._last < patience * self._last_price:
             return
         # Relaxed solutions of neighbouring nodes often lead to the same local minimum.
@@ -55,6 +57,10 @@ class Heuristics:
             self.scatter(point)
         else:
             self._descend(point)
+
+    def is_cheap(self) -> bool:
+        """Whether a descent may start with no sign that it will pay."""
+        return self._last_price < _ONE_REPAIR
 
     def scatter(self, point: Floats) -> None:
         """A descent from a random start, with the point's integers."""

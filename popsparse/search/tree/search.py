@@ -228,7 +228,7 @@ class TreeSearch:
             yield
             if found.point is not None and not found.is_fractional:
                 for _ in range(_RANDOM_STARTS):
-                    if whole.bound < self._read_cutoff():
+                    if whole.bound < self._read_cutoff() and self._heuristics.is_cheap():
                         self._heuristics.scatter(found.point)
                         yield
 
