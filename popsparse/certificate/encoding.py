@@ -16,7 +16,7 @@ from popsparse.certificate.exact_squares import ExactSquares, RationalIdentity
 from popsparse.certificate.homogenization import Homogenization
 from popsparse.certificate.identity import Identity
 from popsparse.certificate.identity_arrays import Arrays, expect, identity_arrays, read_identity
-from popsparse.certificate.lagrangian import Lagrangian
+from popsparse.certificate.lagrangian import DefiniteLagrangian, Lagrangian
 from popsparse.certificate.lattice import RoundedRows, RoundedUp
 from popsparse.certificate.level_set import LevelSet
 from popsparse.certificate.linear.lifting import Lifting
@@ -57,6 +57,7 @@ KINDS: dict[str, Any] = {
     "parts": Parts,
     "sum of squares": SumOfSquares,
     "lagrangian": Lagrangian,
+    "definite lagrangian": DefiniteLagrangian,
     "term by term": TermByTerm,
     "linear tightening": LinearTightening,
     "tree": Tree,

@@ -14,30 +14,37 @@ from popsparse.runtime.clock import in_time
 _ROWS_AT_ONCE = 4096
 
 
-def least_of_form(matrix: "sparse.csr_array[np.complex128]", reach: Floats) -> float:
-    """A number that Re(xᴴ·matrix·x) is at least, wherever |x| ≤ reach.
+def charges_of_form(matrix: "sparse.csr_array[Any]", sizes: Floats) -> Floats:
+    """Numbers c such that the form is at least −Σ c·|x|²/sizes², for every x.
 
-    For any F the form is |Fᴴx|², which is at least 0, plus that of matrix − F·Fᴴ, which is charged
-    entry by entry. So the result is near 0 only if the matrix is nearly positive semidefinite.
+    For any F the form is |Fᴴx|², which is at least 0, plus that of matrix − F·Fᴴ. Each entry of
+    that is shared between its row and its column, since 2·|u|·|v| ≤ |u|² + |v|². So the numbers are
+    near 0 only if the matrix is nearly positive semidefinite.
     """
     if not matrix.count_nonzero():
-        return 0.0
+        return np.zeros(len(sizes))
     try:
-        factor = _cholesky(matrix)
+        factor = cholesky(matrix)
     except RuntimeError:  # A pivot is 0.
-        return -math.inf
-    adjoint, charge = factor.conj().T.tocsr(), 0.0
-    for first in in_time(range(0, len(reach), _ROWS_AT_ONCE)):
+        return np.full(len(sizes), math.inf)
+    adjoint, charges = factor.conj().T.tocsr(), rounding_of_product(factor, sizes)
+    for first in in_time(range(0, len(sizes), _ROWS_AT_ONCE)):
         rows = slice(first, first + _ROWS_AT_ONCE)
-        residual = abs(matrix[rows] - factor[rows] @ adjoint)
-        charge += float(np.sum(reach[rows] * (residual @ reach)).real)
-    # Higham, Accuracy and Stability of Numerical Algorithms, §3.5 and §3.6, with room to spare.
-    # An entry of F·Fᴴ has no more addends than either of its two rows of F has entries.
-    addends = np.diff(factor.indptr)
-    sizes = abs(adjoint)
-    charge += float(np.sum((sizes @ (reach * (2 * addends + 8) * 2.0**-52)) * (sizes @ reach)).real)
-    underflow = 1e-290 * (1 + reach.sum()) ** 2 * (1 + len(reach)) ** 2
-    return -float(charge * outward(4 * len(reach)) + underflow)
+        charges[rows] += sizes[rows] * (abs(matrix[rows] - factor[rows] @ adjoint) @ sizes).real
+    underflow = 1e-290 * (1 + sizes.sum()) ** 2 * (1 + len(sizes)) ** 2
+    return np.asarray(charges * outward(4 * len(sizes)) + underflow, float)
+
+
+def rounding_of_product(factor: "sparse.csr_array[Any]", sizes: Floats) -> Floats:
+    """What each row is charged because F·Fᴴ is computed in doubles.
+
+    Higham, Accuracy and Stability of Numerical Algorithms, §3.5 and §3.6, with room to spare.
+    An entry of F·Fᴴ has no more addends than either of its two rows of F has entries.
+    """
+    moduli, addends = abs(factor), np.diff(factor.indptr)
+    return np.asarray(
+        sizes * (2 * addends + 8) * 2.0**-52 * (moduli @ (sizes @ moduli)).real, float
+    )
 
 
 def hermitian(
@@ -53,7 +60,7 @@ def symmetric_lu(matrix: "sparse.csr_array[Any] | sparse.csc_array[Any]") -> "Su
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
 
-def _cholesky(matrix: "sparse.csr_array[np.complex128]") -> "sparse.csr_array[np.complex128]":
+def cholesky(matrix: "sparse.csr_array[Any]") -> "sparse.csr_array[Any]":
     lu = symmetric_lu(matrix)
     roots = np.sqrt(lu.U.diagonal().real.clip(0))
     return sparse.csr_array(lu.L @ sparse.diags_array(roots))[lu.perm_r]

@@ -31,6 +31,7 @@ class Candidates:
         variables = assembly.problem.variables
         self._centre, half = variables.box()
         self._sizes = np.where((half < np.inf) & (half > 0), half, 1)
+        self._is_discrete = np.tile(variables.discrete, 2)
         self._random = np.random.default_rng(0)
         self._groups = []
         for g in _along_links(assembly):
@@ -59,12 +60,27 @@ class Candidates:
         return self._points(rows), all_flat
 
     def sampled(self) -> Complexes:
-        """The mean, then random points with the first and second moments of the relaxation."""
+        """The mean, the leading point, and random points with the relaxation's first two moments."""
         rows, is_set = self._empty(MOST_POINTS)
         for group in self._groups:
-            self._sample(rows[1:], is_set[group.columns], group, 1e-14)
+            self._sample(rows[2:], is_set[group.columns], group, 1e-14)
+            self._lead(rows[1], is_set[group.columns], group)
             rows[0, group.columns], is_set[group.columns] = group.mean, True
         return self._points(rows)
+
+    def _lead(self, row: Floats, is_set: Bools, group: _Group) -> None:
+        """The leading eigenvector of the continuous parts' second moments, with the sign that fits.
+
+        It stays near a minimizer whose mirror image is one too, where the mean is 0.
+        """
+        point, own = group.mean.copy(), ~self._is_discrete[group.columns]
+        if own.any():
+            second = group.covariance + np.outer(point, point)
+            values, vectors = np.linalg.eigh(second[np.ix_(own, own)])
+            leading = vectors[:, -1] * values.clip(0).sum() ** 0.5
+            near = np.where(is_set, row[group.columns], point)[own]
+            point[own] = leading if leading @ near >= 0 else -leading
+        row[group.columns[~is_set]] = point[~is_set]
 
     def _empty(self, count: int) -> tuple[Floats, Bools]:
         return np.zeros((count, 2 * len(self._sizes))), np.zeros(2 * len(self._sizes), bool)

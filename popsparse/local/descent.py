@@ -1,6 +1,7 @@
 """Local descents on the problem as it is expanded around one origin."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -40,9 +41,9 @@ class Descent:
         self._least_reach = np.maximum(cautious, 1e-6 * np.abs(self.origin))
 
     def __call__(
-        self, start: Complexes, seconds: float, *, warm: bool, held: int | None = None
+        self, start: Complexes, seconds: float, *, warm: bool, held: Sequence[int] = ()
     ) -> Complexes:
-        """Where Ipopt ends, feasible or not. A held variable keeps its value."""
+        """Where Ipopt ends, feasible or not. The held variables keep their values."""
         return self.origin + self._polisher(start - self.origin, seconds, warm=warm, held=held)
 
     @property

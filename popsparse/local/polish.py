@@ -1,6 +1,7 @@
 """Local descent from a candidate, in real coordinates of natural size."""
 
 import time
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -71,19 +72,20 @@ class Polisher:
         self._lower[:count], self._upper[:count] = variables.lower / units, variables.upper / units
 
     def __call__(
-        self, start: Complexes, time_limit: float, *, warm: bool = True, held: int | None = None
+        self, start: Complexes, time_limit: float, *, warm: bool = True, held: Sequence[int] = ()
     ) -> Complexes:
-        """The result need not be feasible. Whole and two-valued variables must start as such."""
+        """The result need not be feasible. Whole and two-valued variables must start as such.
+
+        With `held` variables, which keep their values, it is brief and flips none.
+        """
         with np.errstate(all="ignore"):
-            x = self._flipped(self._coordinates(start))
+            x = self._coordinates(start) if held else self._flipped(self._coordinates(start))
             lower, upper = self._lower.copy(), self._upper.copy()
-            fixed = np.flatnonzero(self._held | (np.arange(len(start)) == held))
+            fixed = np.flatnonzero(self._held | np.isin(np.arange(len(start)), held))
             lower[fixed] = upper[fixed] = x[fixed]
             self._program.bounds = lower, upper
             if np.any(lower < upper) and np.isfinite(x).all():
-                x = self._projected(
-                    self._descended(x, time_limit, warm, {} if held is None else _ROUGH)
-                )
+                x = self._projected(self._descended(x, time_limit, warm, _ROUGH if held else {}))
         point = x[: len(start)].astype(np.complex128)
         point[self._complex] += 1j * x[len(start) : len(start) + len(self._complex)]
         return point * self._units

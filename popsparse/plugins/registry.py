@@ -23,6 +23,7 @@ from popsparse.plugins.relaxations.exact_squares import RationalSquares
 from popsparse.plugins.relaxations.linear_program import LinearProgram
 from popsparse.plugins.relaxations.linear_tree import LinearTree
 from popsparse.plugins.relaxations.low_rank import LowRank
+from popsparse.plugins.relaxations.manifold import OnAManifold
 from popsparse.plugins.relaxations.moment_hierarchy import MomentHierarchy
 from popsparse.plugins.relaxations.multiplier import Multiplier
 from popsparse.plugins.relaxations.term_ranges import TermRanges
@@ -50,6 +51,7 @@ _PLUGINS: tuple[type[Plugin], ...] = (
     Contradiction,
     WithinARadius,
     Multiplier,
+    OnAManifold,
     LowRank,
     MomentHierarchy,
     MomentCuts,

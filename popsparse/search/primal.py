@@ -113,7 +113,7 @@ class Primal(Incumbents):
         """The cost at the end, or inf if that is far from feasible, and the end."""
         check_deadline()
         start = self._inside(start)
-        end = self._descent(start, _LAST_POLISH, warm=True, held=variable)
+        end = self._descent(start, _LAST_POLISH, warm=True, held=[variable])
         if not np.all(np.abs(end) < 1e50):
             return math.inf, start
         end = self._inside(end)
@@ -137,7 +137,7 @@ class Primal(Incumbents):
             if any(self._distance(start, point.values) < 10 * SAME for point in self._found):
                 continue
             known = {point.well for point in self._found}
-            self.descend(start, warm=True)
+            self.descend(self._settled(start), warm=True)
             new = [point for point in self.best_points() if point.well not in known]
             idle = 0 if new else idle + 1
             if new and self._permutations:
@@ -146,6 +146,16 @@ class Primal(Incumbents):
             is_done = not every and (idle >= patience or self.has_enough())
             if is_done or not self._search.seconds_left():
                 break
+
+    def _settled(self, start: Complexes) -> Complexes:
+        """Flips would trust the rough continuous values, so those go downhill first."""
+        own = self._problem.variables
+        if not self._has_mixed_terms:
+            return start
+        self.iterations -= self._descent.iterations
+        end = self._descent(start, _LAST_POLISH, warm=True, held=own.discrete.nonzero()[0].tolist())
+        self.iterations += self._descent.iterations
+        return end if np.all(np.abs(end) < 1e100) else start
 
     def _offer_images(self, point: Complexes, most: int) -> None:
         """Those under the relaxation's symmetries, which need no descent."""
@@ -192,6 +202,13 @@ class Primal(Incumbents):
             and self._descent.rough_cost(start) < self.best.cost - TIE * self.size()
         ):
             self.offer(start)
+
+    @cached_property
+    def _has_mixed_terms(self) -> bool:
+        """Whether the objective multiplies a two-valued variable by a continuous one."""
+        own, factors = self._problem.variables, terms_of(self._problem.objective).monomials >> 2
+        kinds = np.append(np.where(own.discrete, 1, -1 * ~own.integer), 0)[factors]
+        return bool(np.any((kinds > 0).any(1) & (kinds < 0).any(1)))
 
     @cached_property
     def annealer(self) -> Annealer:

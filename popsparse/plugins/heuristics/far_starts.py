@@ -30,6 +30,8 @@ class FarStarts(Plugin):
         is_proved = search.best_bound().certificate is not None
         # After a proof, only further minimizers are to be found, and no descent moves an integer.
         has_integers = (problem.variables.integer | problem.variables.discrete).any()
+        if is_proved and not primal.is_cheap:
+            return
         if search.is_settled() and (not primal.is_cheap or (is_proved and has_integers)):
             return
         least = None if is_proved and search.is_settled() else free_minimum(problem)

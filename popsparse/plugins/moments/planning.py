@@ -51,7 +51,9 @@ def best_method(
     ADMM also wins where the seconds that are left allow it alone a useful bound.
     """
     costs = relaxation.size.costs
-    if solver.lower() != "native" or costs["moments"].seconds < _QUICK_SECONDS:
+    # On many small blocks ADMM crawls.
+    is_plain = costs["moments"].seconds < _QUICK_SECONDS or is_regional(relaxation)
+    if solver.lower() != "native" or is_plain:
         return "moments", costs["moments"].seconds if fits(relaxation, solver) else math.inf
     memory = memory_bytes()
     seconds = {m: cost.seconds if cost.bytes <= memory else math.inf for m, cost in costs.items()}

@@ -70,17 +70,22 @@ class Regions:
         return chosen
 
     def _candidates(self, largest: int | None, extra: int) -> Iterator[Group]:
-        cover, done, covered = self._last._cover, set[Members](), 0.0
+        """Those of order 2 come first, as a higher order on a small group seldom helps."""
+        cover, done, covered, later = self._last._cover, set[Members](), 0.0, list[Group]()
         for members in sorted(self._looseness, key=self._looseness.__getitem__, reverse=True):
             if covered >= _COVERED or not self._looseness[members] > 0:
-                return
+                break
             covered += self._looseness[members]
             if members not in done and (homes := cover.homes(members)):
                 home, order = cover.variables[homes[0]], cover.orders[homes[0]]
                 if group := self._next(members, home, order, largest, extra, done):
                     inside = set(group.variables)
                     done |= {s for v in inside for s in self._holding[v] if inside.issuperset(s)}
-                    yield group
+                    if largest and (group.order or 0) > 2:
+                        later.append(group)
+                    else:
+                        yield group
+        yield from later
 
     def _next(
         self,
@@ -96,9 +101,11 @@ class Regions:
             return Group(home, order + 1)
         if order == 1:
             return Group(self._grown(members, min(len(members) + extra, largest), done), 2)
-        wider = self._grown(home, min(len(home) + 1 + extra, largest), done)
-        for group in (Group(wider, order), Group(home, order + 1), Group(members, order + 1)):
-            if group != Group(home, order) and self._moments(group) <= _MOST_MOMENTS:
+        size = min(len(home) + 1 + extra, largest)
+        groups = [Group(self._grown(own, size, done), order) for own in (home, members)]
+        for group in (*groups, Group(home, order + 1), Group(members, order + 1)):
+            orders = (self._last._cover.orders[g] for g in self._last._cover.homes(group.variables))
+            if next(orders, 0) < (group.order or 0) and self._moments(group) <= _MOST_MOMENTS:
                 return group
         return None
 

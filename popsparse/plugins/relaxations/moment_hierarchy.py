@@ -25,6 +25,8 @@ from popsparse.sparsity.strategies import as_strategy
 
 _PATIENCE = 3
 """Orders in a row that bring no better bound."""
+_GOOD_GAIN, _LONG_STRIDE = 0.3, 3
+"""After a round that closed less of the gap, the next may add so many times as much."""
 _FEWEST_GROUPS = 8
 _WORTH_THE_WHOLE = 3
 """Times the seconds of a relaxation that is raised only in regions."""
@@ -38,6 +40,7 @@ _SECONDS_FOR_A_TERM = 2e-5
 
 class MomentHierarchy(MomentPlugin):
     name = "moments"
+    _stride = 1
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -68,6 +71,8 @@ class MomentHierarchy(MomentPlugin):
                 solves.next_seconds = solves.seconds(chosen[1])
                 reason = solves.obstacle(chosen[1]) or (yield from solves.bounds(*chosen))
                 gain = search.best_bound().value - before
+                is_slow = gain < _GOOD_GAIN * (search.best_cost() - before)
+                self._stride = _LONG_STRIDE if is_slow else 1
                 idle = 0 if gain > 1e-7 * self.context.primal.size() else idle + 1
             return reason
         finally:
@@ -134,7 +139,7 @@ class MomentHierarchy(MomentPlugin):
         largest = strategy.max_group_size if isinstance(strategy, Minimal) else None
         largest = LARGEST_GROUP if self._is_default() else largest
         regions = Regions(source, last, latest.solution, best and source.from_user(best.values))
-        added = regions.raised(max(solves.seconds(last), QUICK_SECONDS), largest)
+        added = regions.raised(self._stride * max(solves.seconds(last), QUICK_SECONDS), largest)
         planner = solves.planner(regions.source)
         return (regions.source, planner.regional([*last.groups, *added])) if added else None
 

@@ -7,7 +7,11 @@ import pytest
 from scipy import sparse
 
 from popsparse.certificate.lagrangian import least_of_parabolas
-from popsparse.certificate.semidefinite import least_of_form
+from popsparse.certificate.semidefinite import charges_of_form
+
+
+def least_of_form(matrix, reach):
+    return -charges_of_form(matrix, reach).sum()
 
 
 @pytest.mark.parametrize("least", [1e-6, 0, -1e-13, -1e-6, -1])
