@@ -60,7 +60,7 @@ class Candidates:
         return self._points(rows), all_flat
 
     def sampled(self) -> Complexes:
-        """The mean, the leading point, and random points with the relaxation's first two moments."""
+        """The mean, the leading point, and random points with the same two moments."""
         rows, is_set = self._empty(MOST_POINTS)
         for group in self._groups:
             self._sample(rows[2:], is_set[group.columns], group, 1e-14)

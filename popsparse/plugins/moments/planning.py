@@ -152,6 +152,11 @@ class Planner:
         is_dear = not whole or self._weighted_seconds(whole) > gain * self._weighted_seconds(least)
         return least if is_dear or not whole else whole
 
+    def seconds_for_cliques(self) -> float:
+        """To find them, where one block of all variables is no way out."""
+        count = len(self._problem.variables)
+        return 2e-9 * count * self.width**2 if self._is_free and count > _LARGEST_DENSE else 0.0
+
     def is_in_reach(self, order: int) -> bool:
         """Whether this order on the cliques is worth planning, beside smaller groups."""
         return _block_size(order)(self.width) <= (_WIDE_BLOCK if order > 1 else _WIDE_GROUP / 4)

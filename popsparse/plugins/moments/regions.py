@@ -133,4 +133,6 @@ class Regions:
     def _seconds(self, groups: list[Group], largest: int | None = None) -> float:
         """As in `with_costs`. A group that will be split counts as one of the largest."""
         kept = (Group(group.variables[:largest], group.order) for group in groups)
-        return sum(1e-4 * m + 6e-10 * m**3 for m in map(self._moments, kept))
+        last = self._last
+        share = (last.size._free_moments or last.size.moments) / last._unreduced_size.moments
+        return sum(1e-4 * m + 6e-10 * m**3 for m in (share * self._moments(g) for g in kept))

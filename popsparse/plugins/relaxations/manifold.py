@@ -19,7 +19,7 @@ from popsparse.search.plugin import Plugin, Slices
 _FEW_VARIABLES, _MANY_TWO_VALUED = 50, 1000
 """With fewer, the moment relaxation of order 1 is as quick, and leads on to cuts."""
 _HIGHEST_RANK, _MOST_STEPS = 8, 200
-_SECONDS_FOR_A_TERM = 2e-7
+_SECONDS_FOR_A_TERM = 4e-8
 """Of one product with the form, and one solve."""
 
 

@@ -16,6 +16,7 @@ from popsparse.presolve.scaling import in_natural_units
 from popsparse.presolve.transformed import Transformed
 from popsparse.relaxation.placement import least_order
 from popsparse.relaxation.relaxation import Relaxation
+from popsparse.search.attempt import Attempt
 from popsparse.search.context import Context
 from popsparse.search.features import is_mixed_integer
 from popsparse.search.loop import Bound
@@ -40,7 +41,10 @@ _SECONDS_FOR_A_TERM = 2e-5
 
 class MomentHierarchy(MomentPlugin):
     name = "moments"
-    _stride = 1
+    _stride = _order = 1
+    """The second is that of the latest relaxation of the whole."""
+    _base: Attempt | None = None
+    """The one whose regions are raised next."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -82,6 +86,7 @@ class MomentHierarchy(MomentPlugin):
         solves, options = self.solves, self.options
         source = solves.split(in_natural_units(self.context.root))
         planner = solves.planner(source)
+        yield planner.seconds_for_cliques()
         relaxation = planner.first()
         seconds = solves.seconds(relaxation) if options.order is None else 0.0
         split = planner.split_by_terms(relaxation) if seconds > _DEAR_SECONDS else None
@@ -112,14 +117,23 @@ class MomentHierarchy(MomentPlugin):
                 yield context.bound_of(solves.solve(*chosen))
 
     def _next(self) -> tuple[Transformed, Relaxation] | None:
-        """The next that can be tighter: in regions, unless the whole costs little more."""
-        solves, regional = self.solves, self._regional()
-        assert solves.last
-        source, last = solves.best().source, solves.last.relaxation
-        order = max(min(group.order or 1 for group in last.groups) + 1, least_order(source.problem))
-        if regional and not (self._is_default() and solves.planner(source).is_in_reach(order)):
+        """The next that can be tighter.
+
+        Regions go first, unless the whole costs little more, and is of order 2 or they were slow.
+        """
+        solves, last = self.solves, self.solves.last
+        assert last
+        if not is_regional(last.relaxation) or self._base is None:
+            self._order = min(group.order or 1 for group in last.relaxation.groups)
+            self._order = self._order if self._is_default() else last.relaxation.order
+        if is_regional(last.relaxation) or not self._base or last.bound >= self._base.bound:
+            self._base = last
+        source, regional = solves.best().source, self._regional(self._base)
+        order = max(self._order + 1, least_order(source.problem))
+        is_rival = self._is_default() and (order == 2 or self._stride > 1)
+        if regional and not (is_rival and solves.planner(source).is_in_reach(order)):
             return regional
-        whole = self._whole(source, last, order if self._is_default() else last.order + 1)
+        whole = self._whole(source, last.relaxation, order)
         if regional and whole:
             worth = max(_WORTH_THE_WHOLE * solves.seconds(regional[1]), 10 * QUICK_SECONDS)
             whole = whole if solves.seconds(whole) <= worth else None
@@ -128,9 +142,9 @@ class MomentHierarchy(MomentPlugin):
     def _is_default(self) -> bool:
         return self.solves.sparsity == "chordal"
 
-    def _regional(self) -> tuple[Transformed, Relaxation] | None:
-        solves, latest, best = self.solves, self.solves.last, self.context.primal.best
-        if not (latest and latest.solution and latest.restated and latest.bound > -math.inf):
+    def _regional(self, latest: Attempt) -> tuple[Transformed, Relaxation] | None:
+        solves, best = self.solves, self.context.primal.best
+        if not (latest.solution and latest.restated and latest.bound > -math.inf):
             return None
         last, source = latest.relaxation, latest.restated
         if len(last.groups) < _FEWEST_GROUPS or self.search.is_closed():
@@ -139,7 +153,7 @@ class MomentHierarchy(MomentPlugin):
         largest = strategy.max_group_size if isinstance(strategy, Minimal) else None
         largest = LARGEST_GROUP if self._is_default() else largest
         regions = Regions(source, last, latest.solution, best and source.from_user(best.values))
-        added = regions.raised(self._stride * max(solves.seconds(last), QUICK_SECONDS), largest)
+        added = regions.raised(self._stride * max(solves.seconds(last), 3 * QUICK_SECONDS), largest)
         planner = solves.planner(regions.source)
         return (regions.source, planner.regional([*last.groups, *added])) if added else None
 
