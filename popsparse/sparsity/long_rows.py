@@ -32,7 +32,7 @@ from popsparse.sparsity.chordal import later_neighbours
 _LONG = 16
 """Variables in a row."""
 _MOST_ROWS = 6
-_ADDENDS = 4
+_ADDENDS = 3
 """The variables in a plain partial sum. With more, order 2 is dear. With fewer, it is weak."""
 _TURNS: tuple[Number, ...] = (1, -1, Ball(0, 1), Ball(0, -1))
 
@@ -63,7 +63,7 @@ def with_partial_sums(start: Transformed) -> Transformed | None:
     if len(joined) > count * longest / 4:
         return None
     later = later_neighbours(count, joined)
-    if 2 * (max(map(len, later.values())) + 2 * crowding + _ADDENDS - 1) > longest:
+    if 2 * (max(map(len, later.values())) + 2 * crowding + _ADDENDS) > longest:
         return None
     split = split_rows(start, long, later, _ADDENDS + 1)
     return split and split.source

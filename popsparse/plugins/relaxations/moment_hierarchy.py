@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from popsparse.model.problem import is_unconstrained
 from popsparse.plugins.moments.planning import fits, is_regional
+from popsparse.plugins.moments.products import with_products
 from popsparse.plugins.moments.regions import Regions
 from popsparse.plugins.moments.rescaling import is_rounding_to_blame, rescaled
 from popsparse.plugins.moments.solves import (
@@ -152,7 +153,16 @@ class MomentHierarchy(MomentPlugin):
         strategy = as_strategy(solves.sparsity)
         largest = strategy.max_group_size if isinstance(strategy, Minimal) else None
         largest = LARGEST_GROUP if self._is_default() else largest
-        regions = Regions(source, last, latest.solution, best and source.from_user(best.values))
+        point = best and source.from_user(best.values)
+        is_plain = self._is_default() and last.order == 2 and not is_regional(last)
+        if (
+            is_plain
+            and point is not None
+            and (found := with_products(last, latest.solution, point))
+        ):
+            source = source.then(found[0])
+            return source, solves.planner(source).regional([*last.groups, *found[1]])
+        regions = Regions(source, last, latest.solution, point)
         added = regions.raised(self._stride * max(solves.seconds(last), 3 * QUICK_SECONDS), largest)
         planner = solves.planner(regions.source)
         return (regions.source, planner.regional([*last.groups, *added])) if added else None
