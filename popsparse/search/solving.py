@@ -213,7 +213,7 @@ def _failures(context: Context) -> list[str]:
 
 def _hints(context: Context) -> str:
     hints = [f" The solver failed: {failure}" for failure in _failures(context)[:1]]
-    is_users = context.options.sparsity not in ("chordal", "dense")
+    is_users = context.options.sparsity not in ("chordal", "dense", "minimal")
     if is_users and context.attempts and not context.attempts[0].relaxation.running_intersection:
         hints.append(
             " The groups lack the running intersection property, so no order may close the gap;"

@@ -4,10 +4,7 @@ A bound is accurate to a share of the objective's size on its box. So the boxes 
 minimizers, each expanded exactly about its own centre, and the large ones left over need little.
 """
 
-import heapq
 import math
-import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
@@ -21,7 +18,7 @@ from popsparse.certificate.proof import Proof, Split, TermByTerm, halves, limite
 from popsparse.certificate.steps import Step, to_original
 from popsparse.model.problem import Problem
 from popsparse.plugins.moments import boxes
-from popsparse.plugins.moments.boxes import Bounded, Moments, Task, bounded, moments_of
+from popsparse.plugins.moments.boxes import Bounded, BoxMethod, Moments, Task, bounded, moments_of
 from popsparse.plugins.moments.solves import (
     FEW_VARIABLES,
     QUICK_SECONDS,
@@ -36,6 +33,7 @@ from popsparse.search.attempt import Attempt
 from popsparse.search.context import Context
 from popsparse.search.loop import Bound
 from popsparse.search.plugin import WAIT, Slices
+from popsparse.search.tree.frontier import Frontier, Node
 
 _MARGIN = 1 / 8
 """Of a half-width: how far from the moments' point the cut lies."""
@@ -46,8 +44,6 @@ _USUAL_BOXES = 16
 """A next relaxation of the whole box goes first, unless it costs more than so many boxes."""
 _CUTS_FOR_A_VARIABLE, _ON_COURSE = 40, 0.85
 """After so many, each doubling of them must leave at most that share of the gap."""
-_WAIT, _PATIENCE = 0.05, 10.0
-"""Seconds with nothing to do but wait for workers: at a time, and in all beyond a few solves."""
 
 
 class MomentBoxes(MomentPlugin):
@@ -98,64 +94,72 @@ class MomentBoxes(MomentPlugin):
 class _Box:
     """`proof` and `bound` are for the parent's problem, cut to this box."""
 
+    problem: Problem | None
+    """That problem, until it is bounded."""
     path: tuple[Step, ...]
+    """From the user's problem to that one."""
     depth: int
-    inherited: float
-    proof: Proof = field(default_factory=lambda: Proof((), TermByTerm()))
-    bound: float = -math.inf
-    moments: Moments | None = None
+    found: Bounded = field(default_factory=lambda: Bounded(Proof((), TermByTerm()), -math.inf))
+    steps: tuple[Step, ...] = ()
+    """From that problem to the one that is cut."""
     cut: tuple[int, float] = (0, 0.0)
     parts: list["_Box"] = field(default_factory=list)
 
+    def take_in(self, found: Bounded) -> None:
+        self.problem, self.found = None, found
+        self.steps = found.moments.steps if found.moments else ()
+
     def best(self) -> tuple[Proof, float]:
-        if not self.parts:
-            return self.proof, self.bound
-        (below, first), (above, second) = (part.best() for part in self.parts)
-        bound = limited(min(first, second), self.proof.steps)
-        split = Proof(self.proof.steps, Split(*self.cut, below, above))
-        return (split, bound) if bound > self.bound else (self.proof, self.bound)
+        if self.parts:
+            (below, first), (above, second) = (part.best() for part in self.parts)
+            if (bound := limited(min(first, second), self.steps)) > self.found.bound:
+                return Proof(self.steps, Split(*self.cut, below, above)), bound
+        return self.found.proof, self.found.bound
 
 
 class _Boxes:
-    """Best first. The halves of a cut wait in line for this process, or for a worker."""
+    """Best first. This process cuts the boxes, and it or a worker bounds them."""
 
     def __init__(self, context: Context, solves: MomentSolves, root: Attempt) -> None:
         assert root.proof
         self._context, self._solves, self._like = context, solves, root.relaxation
-        self._top = _Box(root.steps, 0, root.proved, root.proof, root.proved, moments_of(root))
-        self._seconds, self._turn = solves.seconds(root.relaxation), count()
+        self._top = _Box(None, (), 0)
+        self._top.take_in(Bounded(root.proof, root.proved, moments_of(root)))
+        self._nodes, self._numbers = Frontier([Node(root.proved, 0, self._top)]), count(1)
+        self._seconds = solves.seconds(root.relaxation)
         needed = root.relaxation.size.costs[solves.method(root.relaxation)].bytes
         self._most_lent = memory_bytes() / 2 / max(needed, 1) - 1
-        self._open = [(root.proved, next(self._turn), self._top)]
-        self._line: deque[tuple[_Box, Task]] = deque()
-        self._lent: dict[_Box, Task] = {}
-        self._landed: deque[tuple[_Box, Bounded]] = deque()
-        self._landing = threading.Condition()
+        self._method, self._enough, self._cutoff = self._aim()
 
     def best(self) -> tuple[Proof, float]:
         return self._top.best()
 
     def grow(self) -> Iterator[float]:
         """Yields the seconds of each box that this process is about to solve."""
-        context, bounds, is_stuck = self._context, list[float](), False
+        context, nodes, bounds = self._context, self._nodes, list[float]()
         is_shared = self._solves.is_portable and self._most_lent >= 1
         with context.crew.borrowing_from(self) if is_shared else nullcontext():
-            while context.seconds_left() > self._seconds:
+            while context.seconds_left() > self._seconds and not nodes.is_held_back():
                 workers = context.recruit() if is_shared else 0
-                least = self._open[0][0] if self._open else math.inf
-                is_wanted = len(self._line) <= min(workers, self._most_lent) and not is_stuck
-                if self._landed:
-                    self._take_in(*self._landed.popleft())
-                elif is_wanted and least < context.closing_bound():
-                    bounds.append(least)
-                    is_stuck = not (
-                        self._is_on_course(bounds) and self._cut(heapq.heappop(self._open)[2])
-                    )
-                elif self._line:
-                    yield self._seconds
-                    self._solve_one(workers)
-                elif not self._wait():
+                self._method, self._enough, self._cutoff = self._aim()
+                if nodes.bound() >= self._enough or not self._is_on_course(bounds):
                     return
+                if nodes.best_queued() >= self._enough or not (node := nodes.take()):
+                    nodes.wait(patience=5 * self._seconds)
+                elif node.region.problem:
+                    yield self._seconds
+                    task = self._task(node.region.problem, 1 if workers else context.threads())
+                    self._take_in(node, found := bounded(task))
+                    if found.is_interrupted:
+                        raise KeyboardInterrupt
+                else:
+                    bounds.append(nodes.bound())
+                    self._branch(node)
+
+    def _aim(self) -> tuple[BoxMethod, float, float]:
+        """It is kept, as the workers' threads must not look into the search."""
+        enough = self._context.closing_bound()
+        return self._solves.for_boxes(self._like, enough), enough, self._context.cutoff()
 
     def _is_on_course(self, bounds: list[float]) -> bool:
         cost, count = self._context.search.best_cost(), self._context.features.variables
@@ -166,66 +170,60 @@ class _Boxes:
         return boxes.load_kernels
 
     def lend(self, workers: int) -> Loan | None:
-        with self._landing:
-            if not self._line or len(self._lent) + 1 > self._most_lent:
-                return None
-            box, task = self._line.popleft()
-            self._lent[box] = task
-        return Loan(bounded, self._timed(task, 1), partial(self._land, box))
+        nodes, passed = self._nodes, list[Node[_Box]]()
+        with nodes.lock:
+            has_room = nodes.loan_count() + 1 <= self._most_lent
+            while has_room and nodes.best_queued() < self._enough and (node := nodes.take()):
+                if problem := node.region.problem:
+                    nodes.lend(lent := [node])
+                    break
+                passed.append(node)
+            else:
+                problem = None
+            for node in passed:
+                nodes.put_back(node)
+        return Loan(bounded, self._task(problem, 1), partial(self._land, lent)) if problem else None
 
-    def _land(self, box: _Box, outcome: Bounded | None) -> None:
-        with self._landing:
-            if task := self._lent.pop(box, None):
-                if outcome:
-                    self._landed.append((box, outcome))
-                else:
-                    self._line.appendleft((box, task))
-                self._landing.notify()
+    def _land(self, lent: list[Node[_Box]], found: Bounded | None) -> None:
+        with self._nodes.lock:
+            if self._nodes.end_loan(lent, is_lost=found is None) and found:
+                self._take_in(lent[0], found)
 
-    def _wait(self) -> bool:
-        """For a worker's answer. False if no box is left to be bounded."""
-        with self._landing:
-            for _ in range(math.ceil((_PATIENCE + 5 * self._seconds) / _WAIT)):
-                if self._landed or self._line or not self._lent:
-                    return bool(self._landed or self._line)
-                if not self._context.seconds_left():
-                    return False
-                self._landing.wait(_WAIT)
-            self._line += self._lent.items()
-            self._lent.clear()
-        return True
-
-    def _solve_one(self, workers: int) -> None:
-        with self._landing:
-            if not self._line:
-                return
-            box, task = self._line.popleft()
-        self._take_in(box, bounded(self._timed(task, 1 if workers else self._context.threads())))
-
-    def _timed(self, task: Task, threads: int | None) -> Task:
+    def _task(self, problem: Problem, threads: int) -> Task:
         left = self._context.seconds_left()
-        settings = replace(task.method.settings, time_limit=left, threads=threads)
-        return task._replace(method=task.method._replace(settings=settings))
+        settings = replace(self._method.settings, time_limit=left, threads=threads)
+        return Task(problem, self._cutoff, self._enough, self._method._replace(settings=settings))
 
-    def _take_in(self, box: _Box, outcome: Bounded) -> None:
-        box.proof, box.bound, box.moments, is_interrupted = outcome
-        box.path += box.proof.steps
-        heapq.heappush(self._open, (max(box.bound, box.inherited), next(self._turn), box))
-        if is_interrupted:
-            raise KeyboardInterrupt
+    def _take_in(self, node: Node[_Box], found: Bounded) -> None:
+        node.region.take_in(found)
+        self._nodes.put_back(node._replace(bound=max(node.bound, found.bound)))
 
-    def _cut(self, box: _Box) -> bool:
-        if box.moments is None or box.depth >= _DEEPEST:
-            return False
-        context, (problem, mean, variance) = self._context, box.moments
+    def _branch(self, node: Node[_Box]) -> None:
+        box, nodes = node.region, self._nodes
+        if not (
+            (moments := box.found.moments) and box.depth < _DEEPEST and self._cut(box, moments)
+        ):
+            return nodes.settle(node, node.bound)
+        box.found, path = box.found._replace(moments=None), box.path + box.steps
+        box.parts = [_Box(own, path, box.depth + 1) for own in halves(moments.problem, *box.cut)]
+        children = [Node(node.bound, -next(self._numbers), part) for part in box.parts]
+        for child in nodes.replace(node, children):
+            nodes.put_back(child)
+        return None
+
+    def _cut(self, box: _Box, moments: Moments) -> bool:
+        """Whether it has chosen a place to cut."""
+        context, (problem, _, mean, variance) = self._context, moments
         centre, half = problem.variables.box()
         if (
             context.descent_seconds() < max(self._seconds, QUICK_SECONDS)
             or variance.max() < _SPREAD
         ):
-            context.primal.descend(to_original(box.path, centre + half * mean), warm=True)
-        if box.bound >= context.closing_bound():
-            return True
+            context.primal.descend(
+                to_original(box.path + box.steps, centre + half * mean), warm=True
+            )
+        if box.found.bound >= context.closing_bound():
+            return False
         weight = _weights(problem) * (half > 0) * ~problem.variables.is_complex
         if not weight.any():
             return False
@@ -236,14 +234,7 @@ class _Boxes:
             k = int(np.argmax(weight))
             place = mean[k].real - math.copysign(_MARGIN, mean[k].real)
         box.cut = k, float(centre[k] + half[k] * place)
-        if not problem.variables.lower[k] <= box.cut[1] < problem.variables.upper[k]:
-            return False
-        box.moments, enough = None, context.closing_bound()
-        method = self._solves.for_boxes(self._like, enough)
-        box.parts = [_Box(box.path, box.depth + 1, max(box.bound, box.inherited)) for _ in range(2)]
-        for part, own in zip(box.parts, halves(problem, *box.cut), strict=True):
-            self._line.append((part, Task(own, context.cutoff(), enough, method)))
-        return True
+        return bool(problem.variables.lower[k] <= box.cut[1] < problem.variables.upper[k])
 
 
 def _weights(problem: Problem) -> Floats:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from popsparse.certificate.proof import Proof, TermByTerm, limited
+from popsparse.certificate.steps import Step
 from popsparse.model.problem import Problem
 from popsparse.plugins.moments.planning import Planner, best_method
 from popsparse.presolve.narrowing import narrowed
@@ -54,13 +55,13 @@ class Moments(NamedTuple):
     """The mean and the variance of each variable of a problem, with its box as [−1, 1]."""
 
     problem: Problem
+    steps: tuple[Step, ...]
+    """Those that led to it."""
     mean: Complexes
     variance: Floats
 
 
 class Bounded(NamedTuple):
-    """The moments' problem is the task's after the proof's steps."""
-
     proof: Proof
     bound: float
     moments: Moments | None = None
@@ -86,12 +87,12 @@ def bounded(task: Task) -> Bounded:
 def moments_of(own: Attempt) -> Moments:
     problem, count = own.source.problem, len(own.source.problem.variables)
     if own.solution is None:
-        return Moments(problem, np.zeros(count, np.complex128), np.ones(count))
+        return Moments(problem, own.steps, np.zeros(count, np.complex128), np.ones(count))
     centre, half = problem.variables.box()
     x = (problem.identity() - centre) / np.where((half > 0) & (half < np.inf), half, 1)
     mean = np.nan_to_num(own.solution.expectation(x))
     variance = np.nan_to_num(own.solution.expectation(x * x.conj()).real) - np.abs(mean) ** 2
-    return Moments(problem, mean / np.maximum(np.abs(mean), 1), variance.clip(0, 1))
+    return Moments(problem, own.steps, mean / np.maximum(np.abs(mean), 1), variance.clip(0, 1))
 
 
 def load_kernels(_: None) -> None:

@@ -1,7 +1,12 @@
-"""A first bound at low rank, for a large quadratic problem whose cliques would be dear."""
+"""A first bound at low rank, for a large quadratic problem whose cliques would be dear.
+
+It also gives a proof where variables have no box, if the objective is strictly convex in those.
+"""
 
 import math
 
+from popsparse.algebra.polynomials import terms_of
+from popsparse.certificate.lagrangian import hermitian_factors
 from popsparse.certificate.proof import Proof, limited
 from popsparse.plugins.moments.solves import MomentPlugin
 from popsparse.relaxation.low_rank.relaxation import LowRankRelaxation
@@ -24,15 +29,21 @@ class LowRank(MomentPlugin):
     def applies(self) -> bool:
         own, problem = self.features, self.context.root.problem
         is_free = self.options.order is None and self.options.solver == "native"
-        is_large = own.variables > _MANY_VARIABLES and problem.objective.degrees()[0] <= 2
-        return is_free and is_large and own.is_boxed and own.degree > 1
+        is_large = own.variables > (_MANY_VARIABLES if own.is_boxed else _WIDE)
+        terms = terms_of(problem.objective)
+        i, j, is_quadratic = hermitian_factors(terms.monomials, own.variables)
+        is_held = problem.variables.box()[1] < math.inf
+        is_held[i[(i == j) & (i < own.variables) & (terms.coefficients.real > 0)]] = True
+        return (
+            is_free and is_large and bool(is_quadratic.all() and is_held.all()) and own.degree > 1
+        )
 
     def slices(self) -> Slices:
         context = self.context
         yield _SECONDS_FOR_A_TERM * self.features.terms
-        source = self.solves.split(context.root)
+        source = self.solves.split(context.root) if self.features.is_boxed else context.root
         problem = source.problem
-        if self.solves.planner(source).width <= _WIDE:
+        if self.features.is_boxed and self.solves.planner(source).width <= _WIDE:
             return None
         try:
             relaxation = LowRankRelaxation(problem)
@@ -40,7 +51,9 @@ class LowRank(MomentPlugin):
             if seconds > (left := context.seconds_left()):
                 return None
             settings = Settings(time_limit=_SHARE * left, threads=context.threads(), tolerance=1e-5)
-            solution = relaxation.solve(settings, start=problem.variables.box()[0])
+            best = context.primal.best
+            start = source.from_user(best.values) if best else problem.variables.box()[0]
+            solution = relaxation.solve(settings, start=start)
         except (InputError, TooLargeError):
             return None
         bound = Bound(-math.inf, source=self.name)

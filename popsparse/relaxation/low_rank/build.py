@@ -1,4 +1,4 @@
-"""From a bounded quadratic problem to a low-rank program, and from its multipliers to a proof."""
+"""From a quadratic problem to a low-rank program, and from its multipliers to a proof."""
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +24,7 @@ _LONG = 40
 
 
 class LowRankBuilder:
-    """A real variable is a scalar if it is only ever linear, or squared in a convex cost.
+    """A real variable is a scalar if it has a box, and is only linear or squared in a convex cost.
 
     The others are rows of V. If one of those has a linear term, a last row stands for the number 1.
     Raises `InputError` for a problem of another kind.
@@ -32,15 +32,13 @@ class LowRankBuilder:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, variables = problem, problem.variables
-        if not variables.are_bounded():
-            raise InputError("A low-rank relaxation needs bounds on every variable.")
         self.constraints = own = quadratic_constraints(problem)
         boxed = np.array([box[0] for box in problem.bounds()[0].variables()], np.int64)
         others = [own.equalities, own.inequalities, own.balls[len(boxed) :], own.discs]
         self.in_form, has_one = _in_form(problem, Polynomials.concatenate(others))
         self._balls = np.append(self.in_form[boxed], np.ones(len(own.balls) - len(boxed), bool))
         self._equalities = own.equalities.degrees() > 0
-        self._long = np.diff(terms_of(own.inequalities).starts) > _LONG
+        self._long = (np.diff(terms_of(own.inequalities).starts) > _LONG) & variables.are_bounded()
 
         # The number 1 and the slacks are variables of a copy of the problem.
         self._wider = wider = problem.copy()
@@ -124,7 +122,7 @@ class LowRankBuilder:
         count, has_one = len(self.in_form), self._cuts[4] > self._cuts[3]
         factor = factor if has_one else np.pad(factor, ((0, 0), (0, 1)))
         one = factor[-1] if has_one else np.eye(factor.shape[1], dtype=complex)[-1]
-        values = self._wider.variables.lower.copy()
+        values = np.nan_to_num(self._wider.variables.lower, neginf=0)
         values[self._is_scalar] = scalars
         vectors = np.outer(values, one)
         vectors[self._is_row] = factor
@@ -165,10 +163,10 @@ def _in_form(problem: Problem, constraints: Polynomials) -> tuple[Bools, bool]:
     is_free = np.append(variables.lower < variables.upper, False)
     is_convex_cost = (owners(starts) == 0) & (i == j) & (values.real > 0)
     is_bilinear = is_free[i] & is_free[j] & ~is_convex_cost
-    in_form = np.append(variables.is_complex, False) & is_free
+    in_form = np.append(variables.is_complex | (variables.box()[1] == np.inf), False) & is_free
     in_form[i[is_bilinear]] = in_form[j[is_bilinear]] = True
     if not in_form.any():
         raise InputError("A low-rank relaxation needs a complex variable or a product of two.")
     is_off_centre = variables.lower != -variables.upper
     has_one = np.any(in_form[i] != in_form[j]) or np.any(in_form[:-1] & is_off_centre)
-    return in_form[:-1], bool(has_one)
+    return in_form[:-1], bool(has_one or not variables.are_bounded())

@@ -3,7 +3,6 @@
 Its variables need no box. Only those that have one are shifted to make the form definite.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +12,13 @@ from scipy.sparse.linalg import SuperLU
 from popsparse.algebra.monomials import NONE, REAL
 from popsparse.algebra.polynomials import Polynomials, from_monomials, largest, terms_of
 from popsparse.certificate.lagrangian import (
-    DefiniteLagrangian,
     Lagrangian,
     hermitian_factors,
     quadratic_constraints,
 )
-from popsparse.certificate.semidefinite import cholesky, rounding_of_product, symmetric_lu
+from popsparse.certificate.semidefinite import symmetric_lu
 from popsparse.model.problem import Problem
+from popsparse.relaxation.low_rank.margins import with_margins
 from popsparse.runtime.arrays import Complexes, Floats, owners
 from popsparse.runtime.clock import check_deadline
 from popsparse.runtime.errors import InputError
@@ -28,8 +27,6 @@ from popsparse.sdp.solvers.low_rank.manifold import Manifold, Quadratics
 _MOST_ROWS = 24
 """Equalities that hold one variable."""
 _SHIFTS = 30
-_MARGIN = 4
-"""Times the charge for rounding. The factor itself misses by about as much again."""
 
 
 class Shifted(NamedTuple):
@@ -118,17 +115,7 @@ class OnManifold:
         equalities[: own.discrete.sum()] += (weights * (own.lower < own.upper))[own.discrete]
         none = np.zeros(len(constraints.inequalities)), np.zeros(len(constraints.discs), complex)
         parts = equalities, none[0], balls, none[1], own.lower < own.upper, shifted.corner + spare
-        if own.are_bounded():
-            return Lagrangian(*parts, False)
-        is_open = own.box()[1] == np.inf
-        sizes = np.abs(point[is_open])
-        sizes = sizes.clip(float(sizes.mean()) or 1.0)
-        bare = DefiniteLagrangian(*parts, False, sizes, np.full(len(sizes), 1e-80))
-        form = bare.form(self.problem, constraints)
-        charges = rounding_of_product(cholesky(form.matrix), form.sizes) + form.errors
-        margins = (_MARGIN * charges / form.sizes**2)[form.margins > 0].clip(1e-80)
-        corner = bare.corner + 1.5 * float(margins @ np.abs(point[is_open]) ** 2)
-        return replace(bare, margins=margins, corner=corner)
+        return with_margins(Lagrangian(*parts, False), self.problem, constraints, point)
 
 
 def _real_rows(polynomials: Polynomials, images: Polynomials, one: int) -> Quadratics:

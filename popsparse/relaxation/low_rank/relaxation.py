@@ -14,6 +14,7 @@ from popsparse.certificate.lagrangian import Lagrangian, hermitian_factors
 from popsparse.certificate.proof import Proof
 from popsparse.model.problem import Problem
 from popsparse.relaxation.low_rank.build import LowRankBuilder
+from popsparse.relaxation.low_rank.margins import with_margins
 from popsparse.relaxation.point_moments import checked_start
 from popsparse.runtime.arrays import Complexes, owners
 from popsparse.runtime.errors import InputError
@@ -36,8 +37,9 @@ class LowRankRelaxation:
     Parameters
     ----------
     problem : Problem
-        With a quadratic objective and bounds on every variable. A product of two complex variables
-        must conjugate one. Matrix inequalities and constraints of higher degree are left out.
+        With a quadratic objective, strictly convex in any variables that have no bounds. A product
+        of two complex variables must conjugate one. Matrix inequalities and constraints of higher
+        degree are left out.
 
     Examples
     --------
@@ -80,7 +82,8 @@ class LowRankRelaxation:
         """
         variables, settings = self.problem.variables, settings or Settings()
         if start is None:
-            start = variables.upper - 0.1 * (variables.upper - variables.lower)
+            centre, half = variables.box()
+            start = centre + 0.8 * np.where(half < np.inf, half, 0)
         point = checked_start(self.problem, start)
         threads = settings.threads or available_cores()
         with blas_threads(threads if self.operations > _WORTH_THREADS else 1):
@@ -150,6 +153,9 @@ class LowRankSolution:
         """
         builder = self._builder
         proof = builder.proof(self._solved.dual.multipliers, self.outcome == "infeasible")
+        if self.bound > -np.inf:
+            means = self._vectors[:-1] @ self._vectors[-1].conj()
+            proof = with_margins(proof, builder.problem, builder.constraints, means)
         attempts: list[Lagrangian] = [proof, *[replace(proof, of_zero=False)] * proof.of_zero]
         for attempt in attempts if self.bound > -np.inf else ():
             if (bound := attempt.bound_given(builder.problem, builder.constraints)) > -np.inf:

@@ -44,7 +44,7 @@ class Grower:
                 # The last propagation may have fixed what the program had still left open.
                 self.prover.bound(region, 10, 0.01)
         if split is None:
-            nodes.settle(node)
+            nodes.settle(node, region.bound)
             return True
         children = sorted(nodes.branch(node, split), key=lambda child: -child.region.value)
         self._diving += (program.work - before) * is_dive

@@ -1,8 +1,6 @@
-"""The nodes of a tree: which are open, and the record of all that becomes its certificate."""
+"""The nodes of a linear tree, with the record of all that becomes its certificate."""
 
 import heapq
-import math
-import threading
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,18 +11,14 @@ from popsparse.certificate.linear.model import NONE
 from popsparse.certificate.linear.tree import RootProof, Tree
 from popsparse.relaxation.linear.prover import Deduction, Region, packed
 from popsparse.runtime.arrays import SmallInts
+from popsparse.search.tree import frontier
 from popsparse.search.tree.branching import Split
 
 _OBJECT_BYTES = 350
 """What Python spends around the arrays of a deduction."""
 
 
-class Node(NamedTuple):
-    """Nodes sort by bound, and among equal bounds the newest comes first."""
-
-    bound: float
-    negated_number: int
-    region: Region
+Node = frontier.Node[Region]
 
 
 class _Branching(NamedTuple):
@@ -52,60 +46,21 @@ class Graft(NamedTuple):
             node.region.renumber(numbers)
 
 
-class Nodes:
-    """After the tops, each branching makes the next two nodes. A whole tree has one top.
-
-    An open node is queued, or held by someone. Each method is safe among threads.
-    """
+class Nodes(frontier.Frontier[Region]):
+    """After the tops, each branching makes the next two nodes. A whole tree has one top."""
 
     def __init__(self, *tops: Region) -> None:
         self._tops = [replace(top, box=top.box.copy(), deductions=[]) for top in tops]
         self._branchings: list[_Branching] = []
-        self._queue = sorted(Node(top.bound, -k, top) for k, top in enumerate(self._tops))
-        self._held: dict[int, float] = {}
-        self._settled, self._recorded_bytes = math.inf, 0
-        self.lock = threading.RLock()
+        self._recorded_bytes = 0
+        super().__init__(Node(top.bound, -k, top) for k, top in enumerate(self._tops))
 
     def __len__(self) -> int:
         return len(self._tops) + 2 * len(self._branchings)
 
-    def queued_count(self) -> int:
-        return len(self._queue)
-
-    def open_count(self) -> int:
-        return len(self._queue) + len(self._held)
-
     def bytes(self) -> int:
         """Of the record and of the open nodes. The certificate is smaller."""
         return self._recorded_bytes + len(self._queue) * (2 * self._tops[0].box.nbytes + 2000)
-
-    def bound(self) -> float:
-        with self.lock:
-            return min(self._settled, self.best_queued(), *self._held.values())
-
-    def best_queued(self) -> float:
-        with self.lock:
-            return self._queue[0].bound if self._queue else math.inf
-
-    def is_held_back(self) -> bool:
-        """Whether a leaf that will not be split has the lowest bound."""
-        return self._settled <= self.bound() and self._settled < math.inf
-
-    def take(self) -> Node | None:
-        """The queued node with the lowest bound."""
-        with self.lock:
-            return self._hold(heapq.heappop(self._queue)) if self._queue else None
-
-    def put_back(self, node: Node) -> None:
-        with self.lock:
-            heapq.heappush(self._queue, node)
-            del self._held[node.negated_number]
-
-    def settle(self, node: Node) -> None:
-        """Leave it a leaf."""
-        with self.lock:
-            self._settled = min(self._settled, node.region.bound)
-            del self._held[node.negated_number]
 
     def branch(self, node: Node, split: Split) -> list[Node]:
         """Returns the children that are not empty, which are held."""
@@ -115,9 +70,7 @@ class Nodes:
             first = len(self)
             self._record(_Branching(parent, split.column, split.point, bounds, deductions))
             children = [Node(own.bound, -first - k, own) for k, own in enumerate(regions)]
-            children = [self._hold(child) for child in children if not child.region.is_empty]
-            del self._held[node.negated_number]
-        return children
+            return self.replace(node, [child for child in children if not child.region.is_empty])
 
     def as_graft(self) -> Graft:
         """To be pickled. No node may be held."""
@@ -160,7 +113,3 @@ class Nodes:
         self._recorded_bytes += sum(
             _OBJECT_BYTES + 12 * len(chosen) for own in branching.deductions for _, chosen, _ in own
         )
-
-    def _hold(self, node: Node) -> Node:
-        self._held[node.negated_number] = node.bound
-        return node

@@ -39,8 +39,6 @@ _CLOSED = "the tree can resolve no finer gap"
 """This is shown only if the gap that was asked for is still open."""
 _RANDOM_STARTS = 3
 _YOUNG = 5e5
-_WAIT, _PATIENCE = 0.05, 10.0
-"""Seconds with all open nodes lent: before the search may pause, and before it takes them back."""
 _BLIND = 5e5
 """The work after which a tree with no finite bound gives up."""
 
@@ -52,7 +50,6 @@ class TreeSearch:
         self._incumbent, self._may_branch = incumbent, branch
         self._grower: Grower | None = None
         self._shares: Shares | None = None
-        self._idle_since = math.inf
         self._steps: tuple[Step, ...] = ()
         self._earlier_work, self._deadline = 0.0, math.inf
         self._nodes: Nodes | None = None
@@ -108,15 +105,15 @@ class TreeSearch:
 
     def is_waiting(self) -> bool:
         """Whether workers hold all open nodes."""
-        return self._idle_since < math.inf
+        return self._nodes is not None and self._nodes.is_waiting()
 
     def gather(self, seconds: float) -> None:
         """End the loans, after waiting at most so long for them."""
-        if shares := self._shares:
-            shares.most_lent, end = 0, now() + seconds
-            while shares.lent_count() and now() < end:
-                shares.wait(end - now())
-            shares.recall()
+        if self._shares and (nodes := self._nodes):
+            self._shares.most_lent, end = 0, now() + seconds
+            while nodes.loan_count() and now() < end:
+                nodes.wait(end - now())
+            nodes.recall()
 
     def advance(self, work: float, deadline: float = math.inf) -> None:
         """Until it has done so much work in all, or `now()` passes the deadline."""
@@ -259,23 +256,13 @@ class TreeSearch:
                 self.stopped = f"the tree reached its limit of {MAX_BYTES >> 20} MB"
             elif least == -math.inf and self.work - began > _BLIND:
                 self.stopped = "the tree found no finite bound"
-            elif grower.step():
-                self._idle_since = math.inf
-            elif self._shares:
-                self._wait_for(self._shares)
+            elif not grower.step():
+                nodes.wait()
             yield
             if self.stopped:
                 break
         self.stopped = self.stopped or _CLOSED
         return self.gather(0.0)
-
-    def _wait_for(self, shares: Shares) -> None:
-        self._idle_since = min(self._idle_since, now())
-        shares.wait(_WAIT)
-        if now() > self._idle_since + _PATIENCE:
-            shares.recall()
-        if self._nodes and self._nodes.queued_count():
-            self._idle_since = math.inf
 
     def _take_in(self, shares: Shares) -> None:
         while shares.found:

@@ -1,7 +1,6 @@
 """A tree's nodes lent to workers, and what they grow grafted back on."""
 
 import pickle
-import threading
 from collections import deque
 from functools import partial
 
@@ -33,24 +32,20 @@ class Shares:
         self._shared = int(self._prover.pool.standing.max()) + 1
         """Recipes below this have the same numbers on every worker."""
         self._copy = pickle.dumps(self._prover.portable(self._shared), pickle.HIGHEST_PROTOCOL)
-        self._lent: dict[int, list[Node]] = {}
-        self._landing, self._batch = threading.Condition(self._nodes.lock), 1
+        self._batch = 1
         self.most_lent = 0.0
         """The number of workers that may be at work."""
         self.found: deque[Inspection] = deque(maxlen=_MOST_FINDS)
         self.work = self.deducing_seconds = self._trial_work = 0.0
 
-    def lent_count(self) -> int:
-        return len(self._lent)
-
     def lend(self, workers: int) -> Loan | None:
         prover, nodes = self._prover, self._nodes
         with nodes.lock:
-            if len(self._lent) >= self.most_lent or now() >= prover.deadline:
+            if nodes.loan_count() >= self.most_lent or now() >= prover.deadline:
                 return None
             if not (lent := self._chosen(workers)):
                 return None
-            self._lent[id(lent)] = lent
+            nodes.lend(lent)
             is_short = nodes.queued_count() < 2 * workers
         regions = [node.region.portable() for node in lent]
         used = joined([own for r in regions for own in (r.start.rows, r.multipliers[0])], np.int32)
@@ -65,19 +60,6 @@ class Shares:
         task = Task(self._copy, prover.pool.take(further), regions, experience, *limits)
         pickled = pickle.dumps(task, pickle.HIGHEST_PROTOCOL)
         return Loan(grow, pickled, partial(self._land, lent, further))
-
-    def wait(self, seconds: float) -> None:
-        """Until a loan lands."""
-        with self._landing:
-            if self._lent:
-                self._landing.wait(seconds)
-
-    def recall(self) -> None:
-        """Queue all lent nodes again. What their workers bring is then thrown away."""
-        with self._nodes.lock:
-            while self._lent:
-                for node in self._lent.popitem()[1]:
-                    self._nodes.put_back(node)
 
     def _chosen(self, workers: int) -> list[Node]:
         """Every other one of the best nodes, so that good ones are left for the others."""
@@ -95,15 +77,9 @@ class Shares:
             new = self._prover.pool.extend(outcome.recipes)
             numbers = joined([np.arange(self._shared), further, new], np.int32)
             outcome.graft.renumber(numbers.__getitem__)
-        with self._landing:
-            if self._lent.pop(id(lent), None) is None:
-                return
-            if outcome:
+        with self._nodes.lock:
+            if self._nodes.end_loan(lent, is_lost=outcome is None) and outcome:
                 self._take_in(lent, outcome)
-            else:
-                for node in lent:
-                    self._nodes.put_back(node)
-            self._landing.notify_all()
 
     def _take_in(self, lent: list[Node], outcome: Outcome) -> None:
         self.found += outcome.found

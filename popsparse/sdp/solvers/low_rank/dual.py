@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from popsparse.certificate.lagrangian import least_of_parabolas
 from popsparse.certificate.semidefinite import hermitian, symmetric_lu
@@ -57,7 +58,9 @@ class Shifter:
             hermitian(program.second, program.first, own, program.nodes)
             for own in (form, self.metric_form)
         )
-        lu = symmetric_lu(matrix)
+        # The metric says nothing of a row with no bound, which the form may not hold either.
+        is_blank = matrix.diagonal() == 0
+        lu = symmetric_lu(sparse.csr_array(matrix + sparse.diags_array(is_blank.astype(float))))
         columns = np.random.default_rng(count).normal(size=(program.nodes, 2 * count)).view(complex)
         for _ in range(iterations):
             columns = metric @ lu.solve(columns)

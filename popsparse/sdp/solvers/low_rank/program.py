@@ -55,8 +55,9 @@ class LowRankProgram:
         return slice(self.inequalities.stop, None)
 
     def highest_cost(self) -> float:
-        """No V and scalars within their bounds cost more."""
-        of_entries = abs(self.products[:1]) @ (self.reach[self.first] * self.reach[self.second])
+        """No V and scalars within their bounds cost more. A row with none counts as of norm 1."""
+        reach = np.where(self.reach < np.inf, self.reach, 1)
+        of_entries = abs(self.products[:1]) @ (reach[self.first] * reach[self.second])
         ends = np.array([self.lower, self.upper])
         of_scalars = (self.curvature * ends**2 + self.linear[:1].toarray() * ends).max(0)
         return float(self.constant[0] + of_entries.sum() + of_scalars.sum())

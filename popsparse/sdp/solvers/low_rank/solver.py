@@ -119,7 +119,7 @@ class _Run:
     def _ending(self) -> Outcome | None:
         (point, _, prices, multipliers), settings = self.iterate, self.settings
         bound, known = self.best.bound, settings.known_cost
-        if bound > self.highest + 0.1 * self.size:
+        if bound > self.highest + 0.1 * self.size and self.program.reach.max() < math.inf:
             return "infeasible"
         # To first order, a feasible V near this one differs in cost by no more than this.
         missed = np.abs(prices) @ np.abs(point.equalities)

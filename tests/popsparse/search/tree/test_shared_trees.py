@@ -17,7 +17,7 @@ from popsparse.plugins.relaxations.moment_hierarchy import MomentHierarchy
 from popsparse.relaxation.linear.pool import Pool
 from popsparse.runtime import workers
 from popsparse.search import context
-from popsparse.search.tree import checkpoint, search, sharing, subtrees
+from popsparse.search.tree import checkpoint, frontier, sharing, subtrees
 from popsparse.search.tree.growth import Grower
 from popsparse.search.tree.nodes import Nodes
 
@@ -120,7 +120,7 @@ def test_rows_that_a_worker_makes_are_in_the_proof(worker, grafts, monkeypatch):
 
 @pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP"])
 def test_a_worker_that_dies_or_hangs_costs_only_its_loan(worker, grafts, monkeypatch, fate):
-    monkeypatch.setattr(search, "_PATIENCE", 0.2)
+    monkeypatch.setattr(frontier, "_PATIENCE", 0.2)
     call, struck = worker.call, []
 
     def with_a_loss(function, argument):
