@@ -33,6 +33,7 @@ nav:
       - tutorials/by-hand.md
   - How to:
       - how-to/modelling-languages.md
+      - how-to/trajectories-and-poses.md
       - how-to/sums-of-squares.md
       - how-to/check-a-proof.md
       - how-to/own-groups.md

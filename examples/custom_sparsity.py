@@ -7,7 +7,7 @@ from popsparse import Group, Pattern, Problem
 
 
 class RunningTotals:
-    """Replaces the equality Σ x = total by t[i] = t[i − 1] + x[i], for x between −1 and 1."""
+    """Restates the equality Σ x = total in the running totals t[i] = t[i − 1] + x[i]."""
 
     def __init__(self, total: float) -> None:
         self.total = total
@@ -15,10 +15,10 @@ class RunningTotals:
     def apply(self, problem: Problem) -> Pattern:
         n, x = len(problem.variables), problem.identity()
         split = problem.copy(without="equality")
-        t = split.add_real([f"t{i}" for i in range(n)], -n, n)
-        split.require_zero(t[0] - x[0], "first")
-        split.require_zero(t[1:] - t[:-1] - x[1:], "step")
-        split.require_zero(t[-1] - self.total, "last")
+        t = split.define(x[0], "t0")
+        for i in range(1, n):
+            t = split.define(t + x[i], f"t{i}")
+        split.require(t == self.total)
         groups = [Group([i - 1, i, n + i - 1, n + i]) for i in range(1, n)]
         return Pattern(split, groups)
 

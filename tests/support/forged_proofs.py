@@ -1,11 +1,13 @@
 """Random steps and conclusions that mostly fit a problem, with scales from 2⁻¹⁰⁰⁰ to 2¹⁰⁰⁰."""
 
 import math
+from fractions import Fraction
 from functools import cached_property, lru_cache
 
 import numpy as np
 from flint import fmpq
 
+from popsparse.algebra import exact
 from popsparse.algebra.monomials import NONE, REAL
 from popsparse.algebra.polynomials import Polynomials, from_monomials, terms_of
 from popsparse.certificate import lagrangian
@@ -67,6 +69,7 @@ class Forger:
             self.elimination: 40 if self.problem._definitions else 12,
             self.defined_bounds: 5 * bool(self.problem._definitions),
             self.partial_sums: 3,
+            self.definitions: 6 * ("definitions" in KINDS),
             self.weighted_sum: 4,
             self.cuts: 4,
             self.low_degree: 1,
@@ -88,7 +91,7 @@ class Forger:
             TermByTerm: 0.3,
             lambda: RoundedUp(Proof((), AsWritten())): 1,
             lambda: RoundedUp(self._quick_proof()): 0.05,
-            self.lagrangian: 0.15 * self.variables.are_bounded(),
+            self.lagrangian: 0.15,
             self.sum_of_squares: 0.04,
             self.split: 0.03,
             self.parts: 0.02,
@@ -174,6 +177,26 @@ class Forger:
         parents = [self.random.randint(node + 1, count) for node in range(count)]
         return PartialSums(row, ints(nodes), ints(parents))
 
+    def definitions(self):
+        """A new variable for some terms of a row or the objective, with or without a slip."""
+        from popsparse.certificate.definitions import Restated, flat
+
+        random, rows = self.random, flat(self.problem)
+        parts = [own[0] for _, own, _ in rows] + exact.from_polynomials(self.problem.objective)
+        chosen, new = random.randrange(len(parts)), (4 * self.count + 2,)
+        image = {term: value for term, value in parts[chosen].items() if random.random() < 0.6}
+        slip = random.choice([0, 0, Fraction(2) ** random.randint(-70, -20), 1])
+        rest = exact.add([exact.subtract(parts[chosen], image), {new: 1 + slip}])
+        factor = random.choice([1, 1, 1, 2, -1])
+        restated = Restated(chosen, exact.scale(rest, factor), factor)
+        families = [
+            (family.kind, [restated if row == chosen else Restated(row)])
+            for row, (family, _, _) in enumerate(rows)
+        ]
+        families.append((Kind.ZERO, [Restated(-1, exact.subtract(image, {new: 1}))]))
+        objective = rest if chosen == len(rows) else None
+        return KINDS["definitions"].of([image], [False], families, objective)
+
     def defined_bounds(self):
         sign, without = self.random.randint(-1, 1), ints([])
         margin = Margin(self.count - 1, sign, self._size(), without, self._quick_proof())
@@ -240,7 +263,12 @@ class Forger:
         makers = self._number, self._size, self._size, self._number
         *real, discs = map(self._sparse, counts, makers)
         in_form, corner = self._sparse(self.count, self._size) > 0, self._sparse(1, self._number)
-        return Lagrangian(*real, discs + 0j, in_form, float(corner[0]), self.random.random() < 0.2)
+        of_zero, is_open = self.random.random() < 0.2, self.variables.box()[1] == np.inf
+        if not is_open.any() or "definite lagrangian" not in KINDS:
+            return Lagrangian(*real, discs + 0j, in_form, float(corner[0]), of_zero)
+        sizes, margins = np.exp2([[self._digits() / 4 for _ in range(is_open.sum())] for _ in "ab"])
+        parts = *real, discs + 0j, in_form | is_open, float(corner[0]) or self._size(), of_zero
+        return KINDS["definite lagrangian"](*parts, sizes, margins)
 
     def sum_of_squares(self):
         """One group, with a block for the constant 1 and for some constraints, and a link."""

@@ -33,6 +33,7 @@ def test_sensor_localization():
 
 def test_custom_sparsity():
     result = run("custom_sparsity.py")["result"]
+    assert result.certified
     local = optimize.minimize(
         lambda x: (x**4).sum() + x[1:] @ x[:-1],
         np.full(30, 0.8),

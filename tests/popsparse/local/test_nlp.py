@@ -4,7 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+import popsparse
 from popsparse import InputError, solve_nonlinear
+from popsparse.local.descent import Descent
 
 
 class Circle:
@@ -123,3 +125,24 @@ def test_bad_arguments_are_refused():
     program.bounds = np.array([0.0, 2.0]), np.array([1.0, 1.0])
     with pytest.raises(InputError, match="variable 1"):
         solve_nonlinear(program, [1, 1])
+
+
+def test_a_descent_meets_equalities_that_repeat_each_other():
+    """Each turn keeps the point on the circle, and that is stated too."""
+    problem = popsparse.Problem()
+    c, s, a, b = (problem.add_real([f"{name}{k}" for k in range(4)], -1, 1) for name in "csab")
+    for row in (
+        c * c + s * s - 1,
+        a * a + b * b - 1,
+        c[0] - 1,
+        s[0],
+        b[:-1] - b[1:],
+        a[:-1] - a[1:],
+    ):
+        problem.require_zero(row)
+    problem.require_zero(c[1:] + 1j * s[1:] - (c[:-1] + 1j * s[:-1]) * (a[:-1] + 1j * b[:-1]))
+    problem.set_objective(-s[3])
+    start = np.repeat([0.9, 0.2, 0.9, 0.3], 4).astype(complex)
+    end = Descent(problem, np.zeros(16))(start, 10, warm=True).real
+    assert end[-1] == pytest.approx(np.sin(np.pi / 6), abs=1e-6)
+    assert all(np.abs(f.polynomials.evaluate(end)).max() < 1e-12 for f in problem.constraints)

@@ -9,6 +9,7 @@ from pytest import approx  # noqa: PT013
 
 import popsparse
 from popsparse.certificate.coordinates import MismatchError
+from popsparse.certificate.elimination import PartialSums
 from popsparse.presolve.transformed import Transformed
 from popsparse.sparsity.long_rows import with_partial_sums
 
@@ -44,7 +45,8 @@ def test_a_dense_problem_is_left_whole():
 
 def test_sums_that_form_a_cycle_or_miss_a_term_are_refused():
     problem = in_a_ball(nx.path_graph(40))
-    step = with_partial_sums(Transformed(problem)).steps[0]
+    step = PartialSums(0, np.arange(41) // 4, np.arange(1, 11))
+    assert len(step.apply(problem).variables) == 50
     for change in ({"parents": 0 * step.parents}, {"nodes": step.nodes[1:]}, {"row": -1}):
         with pytest.raises(MismatchError):
             replace(step, **change).apply(problem)
