@@ -165,9 +165,13 @@ def test_bad_arguments_are_named():
     problem.set_objective(-(problem.add_real(["x"], 0, 1) ** 2))
     with pytest.raises(InputError, match="start must be 1 finite"):
         LowRankRelaxation(problem).solve(start=[1, 2])
-    problem.add_real(["free"])
-    with pytest.raises(InputError, match="bounds on every variable"):
-        LowRankRelaxation(problem)
+
+
+def test_a_free_variable_that_is_not_convex_gives_no_bound():
+    problem = Problem()
+    problem.set_objective(problem.add_real(["x"], 0, 1) * problem.add_real(["free"]))
+    solution = LowRankRelaxation(problem).solve()
+    assert (solution.bound, solution.certificate()) == (-np.inf, None)
 
 
 def test_minimize_begins_at_low_rank_where_cliques_are_wide(monkeypatch):

@@ -80,6 +80,7 @@ def test_only_the_loose_groups_get_a_higher_order(monkeypatch):
     problem.set_objective((s * s[[1, 2, 0]]).sum() + chain)
     lines = []
     monkeypatch.setattr("popsparse.plugins.relaxations.linear_tree.is_for_a_tree", lambda _: False)
+    monkeypatch.setattr("popsparse.plugins.moments.planning.Planner.is_in_reach", lambda *_: False)
     result = popsparse.minimize(problem, cuts=False, on_progress=lines.append)
     assert (result.status, result.certified) == ("optimal", True)
     rows = [re.split(r"\s\s+", line.strip()) for line in lines[3:5]]

@@ -44,7 +44,7 @@ def test_cuts_can_be_barred_and_must_be_a_flag():
 
 
 def test_a_users_groups_stay_and_the_default_ones_merge():
-    graph = nx.gnp_random_graph(34, 0.3, seed=0)
+    graph = nx.gnp_random_graph(42, 0.3, seed=0)
     cut, s = max_cut(graph)
     cliques = popsparse.chordal_cliques(graph)
     chosen = maximize(cut, spin=s, order=1)

@@ -15,9 +15,10 @@ import popsparse
 from popsparse.algebra import exact
 from popsparse.algebra.editable import Editable
 from popsparse.algebra.polynomials import terms_of
+from popsparse.certificate.elimination import PartialSums
 from popsparse.certificate.steps import apply_all
 from popsparse.interfaces import api
-from popsparse.local import polish
+from popsparse.local import penalty, polish
 from popsparse.model.user_problem import user_problem
 from popsparse.runtime.clock import OutOfTimeError, deadline_at
 from popsparse.runtime.errors import InputError
@@ -63,7 +64,7 @@ def test_rows_split_together_are_those_split_in_turn():
     problem.require_nonnegative(30 - (x * x).sum())
     problem = user_problem(problem).problem
     parents = np.arange(1, 21)
-    steps = [elimination.PartialSums(row, np.arange(81) // 4, parents) for row in (0, 1)]
+    steps = [PartialSums(row, np.arange(81) // 4, parents) for row in (0, 1)]
 
     def contents(own):
         rows = [
@@ -94,8 +95,9 @@ def test_a_descents_second_try_gets_only_the_time_that_is_left(monkeypatch):
         limits.append(time_limit)
         return popsparse.NonlinearSolution(x, np.zeros(1), False, "Restoration_Failed", 1)
 
-    monkeypatch.setattr(polish, "solve_nonlinear", slow_failure)
-    monkeypatch.setattr(polish, "time", SimpleNamespace(monotonic=lambda: 3.0 * len(limits)))
+    for module in (polish, penalty):
+        monkeypatch.setattr(module, "solve_nonlinear", slow_failure)
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: 3.0 * len(limits)))
     problem = popsparse.Problem()
     x = problem.add_real(["a", "b"], -1, 1)
     problem.set_objective(x[0])
