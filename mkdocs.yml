@@ -43,6 +43,8 @@ nav:
       - how-to/hours-and-outages.md
       - how-to/studies.md
       - how-to/objectives.md
+      - how-to/controls.md
+      - how-to/own-constraints.md
       - how-to/infeasible.md
   - Reference:
       - reference/glossary.md

@@ -7,6 +7,7 @@ import lazy_loader
 if TYPE_CHECKING:
     from acopf.audit.checking import check
     from acopf.audit.findings import Check
+    from acopf.formulation.model import Model, model
     from acopf.formulation.verification import verify
     from acopf.io import read, write
     from acopf.network.dispatch import Dispatch
@@ -27,6 +28,7 @@ else:
         "sparsity.relaxation": ["Sizes", "inspect", "relax"],
         "search.result": ["Progress", "Result"],
         "search.solving": ["solve"],
+        "formulation.model": ["Model", "model"],
         "formulation.verification": ["verify"],
         "report.pictures": ["plot_bounds", "plot_group_sizes", "plot_network"],
         "report.page": ["write_report"],
@@ -40,6 +42,7 @@ else:
 __all__ = [
     "Check",
     "Dispatch",
+    "Model",
     "Network",
     "Progress",
     "Result",
@@ -47,6 +50,7 @@ __all__ = [
     "Sizes",
     "check",
     "inspect",
+    "model",
     "plot_bounds",
     "plot_group_sizes",
     "plot_network",

@@ -7,6 +7,8 @@ from numbers import Real
 from typing import Any, Literal, Unpack
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
 
 from acopf.audit.changes import changes_between
 from acopf.audit.findings import Check
@@ -18,11 +20,13 @@ from acopf.formulation.power_flow import limited_as
 from acopf.io.dispatch_sources import read_set_points
 from acopf.io.reader import Case, as_pandapower, read
 from acopf.io.set_points import SetPoints
+from acopf.network.controls import chosen_by, released, set_to
 from acopf.network.dispatch import Dispatch
 from acopf.network.editing import with_objective
 from acopf.network.network import Network
+from acopf.network.rules import LinearRules
 from acopf.search.result import Progress, Result
-from acopf.search.solving import solve
+from acopf.search.solving import as_released, solve
 from popsparse import InputError
 
 _OUT_OF_BALANCE = 0.01
@@ -58,7 +62,7 @@ def check(
     objective : {"cost", "losses"}, optional
         By default the one that the network was read with.
     dc_lines : bool
-        As in `read`, for a case that is not yet a `Network`.
+        As in `read`, for a case that is not yet a `Network`. For its other options, give one.
     explain, solver, gap, feasibility_tolerance, time_limit, threads, on_progress, **modelling
         As in `solve`, which finds the optimum.
 
@@ -86,9 +90,15 @@ def check(
 
     warnings: list[str] = []
     points, source = read_set_points(network, dispatch, warnings)
+    chosen = chosen_by(network, points.settings)
+    if is_released := any(control in network.held_controls for control, _ in chosen):
+        network = released(network)
     limited = as_cost(limited_as(network, Modelling(**modelling)))
-    flow = run_power_flow(limited, points, warnings)
-    given = flow.dispatch and replace(flow.dispatch, objective=network.objective)
+    flow = run_power_flow(set_to(limited, chosen), points, warnings)
+    given = flow.dispatch and replace(
+        flow.dispatch, objective=network.objective, settings=points.settings
+    )
+    given = given and _with_reserves(limited, given)
     if given and dispatch is not None and as_pandapower(dispatch) is None:
         warnings += _unbalanced(network, points, given)
     passed = (
@@ -102,6 +112,10 @@ def check(
     optimum = solve(
         network, start=start, explain=explain, threads=threads, on_progress=on_progress, **options
     )
+    if is_released:
+        optimum = as_released(
+            optimum, "The dispatch moves the case's automatic controls, so they are free."
+        )
     if start:
         warnings += _contradictions(start, optimum)
     best = optimum.dispatch
@@ -119,6 +133,24 @@ def check(
         optimum=optimum,
         network=network,
     )
+
+
+def _with_reserves(network: Network, given: Dispatch) -> Dispatch:
+    """With the cheapest values of the rules' own variables, of those that miss the rules least."""
+    for rule in (own for own in network.rules if isinstance(own, LinearRules) and own.names):
+        count, known = len(rule.names), rule.values(network, given, np.zeros(len(rule.names)))
+        sides = sparse.vstack([rule.matrix[:, -count:], -rule.matrix[:, -count:]]).tocsr()
+        room = np.append(rule.upper - known, known - rule.lower)
+        sides, room = sides[np.isfinite(room)], room[np.isfinite(room)]
+        penalty = np.full(len(room), 1e3 * max(1, np.abs(rule.cost).max()))
+        bounds = [*zip(rule.least, rule.most, strict=True), *[(0, np.inf)] * len(room)]
+        rows: Any = sparse.hstack([sides, -sparse.eye_array(len(room))])
+        values = np.asarray(linprog(np.append(rule.cost, penalty), rows, room, bounds=bounds).x)[
+            :count
+        ]
+        variables = dict(zip(rule.names, values.tolist(), strict=True))
+        given = replace(given, cost=given.cost + float(rule.cost @ values), variables=variables)
+    return given
 
 
 def _imbalances(network: Network, flow: PowerFlow, tolerance: float) -> list[Margin]:

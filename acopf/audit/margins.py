@@ -8,10 +8,13 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from acopf.io.set_points import bus_rows
+from acopf.network.controls import chosen_by, unit_of
 from acopf.network.dispatch import Dispatch
+from acopf.network.feasibility import loadings
 from acopf.network.network import Floats, Network
+from acopf.network.rules import LinearRules
 
-Kind = Literal["rating", "angle", "voltage", "generation", "balance"]
+Kind = Literal["rating", "angle", "voltage", "generation", "balance", "setting", "rule"]
 _Element = Callable[[int], tuple[int | None, str]]
 """From a position in the network to a row in the case, and a name."""
 _BINDING = 1e-4
@@ -110,8 +113,11 @@ def _families(network: Network, dispatch: Dispatch) -> Iterator[_Family]:
             kind, element, (low, high), shown, scales[shown], values, *limits, multipliers
         )
 
-    at_from = np.hypot(dispatch.p_from_mw, dispatch.q_from_mvar)
-    flow = np.maximum(at_from, np.hypot(dispatch.p_to_mw, dispatch.q_to_mvar)) / base
+    ends = (
+        dispatch.p_from_mw + 1j * dispatch.q_from_mvar,
+        dispatch.p_to_mw + 1j * dispatch.q_to_mvar,
+    )
+    flow = loadings(network, dispatch.voltage_pu, np.concatenate(ends) / base).max(0)
     limits = np.full(len(lines), -np.inf), lines.rating
     worth = dispatch.mu_rating_from + dispatch.mu_rating_to
     yield _Family("rating", branch, ("", "rating"), "MVA", base, flow, *limits, (worth, worth))
@@ -125,6 +131,18 @@ def _families(network: Network, dispatch: Dispatch) -> Iterator[_Family]:
     p, q, pairs = dispatch.p_mw / base, dispatch.q_mvar / base, network.couplings
     yield ranged("generation", unit, "p", p, units, "MW")
     yield ranged("generation", unit, "q", q, units, "MVAr")
+    current = np.hypot(p, q) / dispatch.voltage_pu[units.bus]
+    least = np.where(units.i_min > 0, units.i_min, -np.inf)
+    yield _Family("generation", unit, ("i_min", "i_max"), "MVA", base, current, least, units.i_max)
+    yield from _of_controls(network, dispatch)
+    for rule in (own for own in network.rules if isinstance(own, LinearRules)):
+        values = rule.values(
+            network, dispatch, [dispatch.variables.get(own, 0) for own in rule.names]
+        )
+        names = [(None, label) for label in rule.labels]
+        yield _Family(
+            "rule", names.__getitem__, ("least", "most"), "pu", 1, values, rule.lower, rule.upper
+        )
     yield _Family(
         "generation",
         lambda k: unit(pairs.outputs[k, 0] % len(units)),
@@ -135,3 +153,17 @@ def _families(network: Network, dispatch: Dispatch) -> Iterator[_Family]:
         pairs.lower,
         pairs.upper,
     )
+
+
+def _of_controls(network: Network, dispatch: Dispatch) -> Iterator[_Family]:
+    """Each against its nearest range or step."""
+    settings = [own for own in dispatch.settings if own.kind != "switch"]
+    for control, value in chosen_by(network, settings):
+        kind, k = control.kind, control.element
+        named = bus_element(network)(k) if kind == "shunt" else branch_element(network, k)
+        ends = control.ranges[control.nearest(value)[0], :, None]
+        names = (
+            (f"nearest {kind} step",) * 2 if np.ptp(ends) == 0 else (f"{kind}_min", f"{kind}_max")
+        )
+        shown = {"shunt": "MVAr", "shift": "°"}.get(kind, "pu"), unit_of(network, kind)
+        yield _Family("setting", [named].__getitem__, names, *shown, np.array([value]), *ends)

@@ -14,15 +14,16 @@ from acopf.cli.options import (
     json_option,
     modelling_options,
     objective_option,
+    reading,
     solving_options,
+    study_options,
 )
 from acopf.cli.outputs import Outputs, check_target
-from acopf.network.objective import Objective
 from acopf.report import text
 
 _CASE = (
     "CASE is a MATPOWER .m or .mat file, a PSS/E RAW file, a JSON file of PowerModels or "
-    "pandapower, or a PGLib name such as case57_ieee."
+    "pandapower, PyPSA's .nc file, or a PGLib name such as case57_ieee."
 )
 _explain_option = click.option(
     "--explain/--no-explain", default=True, help="Look for the cause of an infeasible case."
@@ -51,8 +52,6 @@ def commands() -> None:
 @json_option
 def solve(
     case: str,
-    objective: Objective,
-    dc_lines: bool,
     certificate: Path | None,
     output: Path | None,
     report: Path | None,
@@ -65,9 +64,9 @@ def solve(
     check_cap(options)
     proofs = options.pop("conflict_certificate"), options.pop("shortfall_certificate")
     files = Outputs(certificate, output, report, *proofs)
-    files.check([case])
-    network = acopf.read(case, dc_lines=dc_lines, objective=objective)
-    with show_progress(objective) as on_progress:
+    files.check([case, options["costs"]])
+    network = acopf.read(case, **reading(options))
+    with show_progress(network.objective) as on_progress:
         result = acopf.solve(network, on_progress=on_progress, **options)
     _print(as_json, result.to_dict(), text.result_summary(result))
     _warn([*result.warnings, *files.write(network, result)])
@@ -104,15 +103,17 @@ def check(
 ) -> int:
     """List the limits that a dispatch violates, and prove how far it is from the optimum."""
     from acopf.cli.progress import show_progress
+    from acopf.io.reader import as_pandapower
     from acopf.report.check_text import check_summary
 
     check_cap(options)
     files = Outputs(certificate, output, report)
-    files.check([case, dispatch])
+    files.check([case, dispatch, options["costs"]])
     if output:
         check_target(output, [case, dispatch])
-    with show_progress(options["objective"]) as on_progress:
-        found = acopf.check(case, dispatch, on_progress=on_progress, **options)
+    network, source = acopf.read(case, **reading(options)), dispatch or as_pandapower(case)
+    with show_progress(network.objective) as on_progress:
+        found = acopf.check(network, source, on_progress=on_progress, **options)
     _print(as_json, found.to_dict(), check_summary(found))
     _warn([*found.warnings, *files.write(found.network, found)])
     return int(found.status == "not_converged" or found.optimum.status == "no_bound")
@@ -123,10 +124,10 @@ def check(
 @objective_option
 @modelling_options
 @json_option
-def inspect(case: str, objective: Objective, dc_lines: bool, as_json: bool, **options: Any) -> None:
+def inspect(case: str, as_json: bool, **options: Any) -> None:
     """Print the sizes of a relaxation, without building or solving it."""
     check_cap(options)
-    network = acopf.read(case, dc_lines=dc_lines, objective=objective)
+    network = acopf.read(case, **reading(options))
     sizes = acopf.inspect(network, **options)
     _print(as_json, {"case": network.name, **sizes.to_dict()}, text.sizes_summary(network, sizes))
     _warn(list(network.warnings))
@@ -135,14 +136,18 @@ def inspect(case: str, objective: Objective, dc_lines: bool, as_json: bool, **op
 @commands.command(epilog=_CASE)
 @click.argument("case")
 @click.argument("certificate")
+@study_options
 @json_option
-def verify(case: str, certificate: str, as_json: bool) -> int:
-    """Check a certificate against a case, without running any solver."""
-    from acopf.formulation.verification import models_dc_lines, objective_of
+def verify(case: str, certificate: str, as_json: bool, **study: Any) -> int:
+    """Check a certificate against a case, without running any solver.
+
+    The case is read as the certificate says, but for the options that are given.
+    """
+    from acopf.formulation.verification import reading_of
     from popsparse import Certificate
 
     loaded = Certificate.load(certificate)
-    network = acopf.read(case, dc_lines=models_dc_lines(loaded), objective=objective_of(loaded))
+    network = acopf.read(case, **reading_of(loaded) | {k: v for k, v in study.items() if v})
     verdict = acopf.verify(network, loaded)
     _print(as_json, verdict.to_dict(), text.verdict_summary(verdict, loaded))
     return 0 if verdict.valid else 1

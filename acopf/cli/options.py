@@ -20,7 +20,9 @@ objective_option = click.option(
     default="cost",
     help="The least cost, the least losses in MW, or the largest common factor on the loads.",
 )
-_dc_lines = click.option("--dc-lines", is_flag=True, help="Model DC lines, which are else ignored.")
+_dc_lines = click.option(
+    "--dc-lines", is_flag=True, help="Model MATPOWER's DC lines, which are else ignored."
+)
 
 
 def _parse_cap(_context: click.Context, _: click.Parameter, value: str) -> int | None:
@@ -41,6 +43,28 @@ def _all_of(*options: Callable[[Command], Command]) -> Callable[[Command], Comma
     return apply
 
 
+study_options = _all_of(
+    click.option(
+        "--controls",
+        metavar="taps,shifters,shunts",
+        help="Let the dispatch set these, within the file's ranges. With none they never move.",
+    ),
+    click.option(
+        "--tap-range",
+        type=(float, float),
+        metavar="LOW HIGH",
+        help="For the transformers that have none.",
+    ),
+    click.option(
+        "--flow-limit",
+        type=click.Choice(["power", "current"]),
+        help="What the ratings limit. [default: what the file means]",
+    ),
+    click.option(
+        "--costs", metavar="FILE.csv", help="Each generator's cost, in place of the case's."
+    ),
+    click.option("--hold-mw", is_flag=True, help="Fix the active outputs, but the slack's."),
+)
 modelling_options = _all_of(
     click.option(
         "--formulation",
@@ -73,6 +97,7 @@ modelling_options = _all_of(
         help="Ignore ratings and angle limits, in both bounds.",
     ),
     _dc_lines,
+    study_options,
 )
 solving_options = _all_of(
     click.option(
@@ -113,6 +138,12 @@ explaining_options = _all_of(
         help="Write the proof of the least load that it must shed.",
     ),
 )
+
+
+def reading(options: dict[str, Any]) -> dict[str, Any]:
+    """Takes out those that go to `read`."""
+    names = ("objective", "dc_lines", "controls", "tap_range", "flow_limit", "costs", "hold_mw")
+    return {name: options.pop(name) for name in names}
 
 
 def check_cap(options: dict[str, Any]) -> None:

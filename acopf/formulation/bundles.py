@@ -40,7 +40,7 @@ def add_bundles(problem: Problem, model: PowerFlowModel, bundles: Sequence[Bundl
     """Add their currents to the problem. Bundles may come from a file, so they are checked."""
     network, limits = model.network, model.limits
     bus, largest = branch_ends(network)[0].tolist(), limits.current.tolist()
-    power = np.minimum(limits.flow, np.tile(network.branches.rating, 2)).tolist()
+    power = np.minimum(limits.flow, network.branches.power_limits).tolist()
     ends, parent = len(bus), [-1] * len(bus)
     for number, members in enumerate(bundles):
         for member in members or [-1]:

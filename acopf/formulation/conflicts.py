@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from acopf.network.editing import rows_of, with_injections, with_linear_costs
+from acopf.network.editing import referenced, rows_of, with_injections, with_linear_costs
+from acopf.network.equipment import CURRENT, Control
 from acopf.network.network import Bools, Network
-from acopf.network.topology import graph
 from popsparse import InputError
 
 Kind = Literal["rating", "voltage", "generation", "angle"]
@@ -60,7 +59,7 @@ def all_limits(network: Network) -> list[Place]:
     branches = network.branches
     present: dict[Kind, Bools] = {
         "rating": np.isfinite(branches.rating),
-        "voltage": np.ones(len(network.buses), bool),
+        "voltage": ~network.buses.is_internal,
         "generation": network.generators.row >= 0,
         "angle": np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max),
     }
@@ -79,7 +78,7 @@ def with_only(network: Network, selection: Selection) -> Network:
     limited = kept("generation", len(units)) | (units.row < 0)
     buses = replace(
         buses,
-        v_min=np.where(voltage, buses.v_min, 0.0),
+        v_min=np.where(voltage | buses.is_internal, buses.v_min, 0.0),
         v_max=np.where(voltage, buses.v_max, np.maximum(buses.v_max, VOLTAGE_CEILING)),
     )
     branches = replace(
@@ -92,7 +91,8 @@ def with_only(network: Network, selection: Selection) -> Network:
     # A generator with no limits meets any balance.
     balanced[units.bus[~limited]] = False
     lines = balanced[branches.from_bus] | balanced[branches.to_bus] | rating | angle
-    cut = replace(network, buses=buses, branches=rows_of(branches, lines))
+    controls = _of_kept(network.controls, lines, ("tap", "shift"))
+    cut = replace(network, buses=buses, branches=rows_of(branches, lines), controls=controls)
     return _around(cut, balanced, balanced | voltage)
 
 
@@ -112,20 +112,26 @@ def _around(network: Network, balanced: Bools, used: Bools) -> Network:
         ),
         generators=rows_of(replace(units, bus=place[units.bus]), inside),
         couplings=replace(couplings, outputs=(np.cumsum(outputs) - 1)[couplings.outputs]),
+        costs=replace(network.costs, polynomial=network.costs.polynomial[outputs]),
+        controls=_of_kept(network.controls, used, ("shunt",)),
+        rules=(),
         tables=None,
     )
     border = place[used & ~balanced]
     unlimited = np.outer([-np.inf, np.inf], np.ones(len(border)))
-    return with_linear_costs(with_injections(_referenced(part), border, unlimited, unlimited), 0.0)
+    return with_linear_costs(with_injections(referenced(part), border, unlimited, unlimited), 0.0)
 
 
-def _referenced(network: Network) -> Network:
-    """With a reference bus in each island."""
-    _, island = csgraph.connected_components(graph(network, np.ones(len(network.branches))))
-    angle = network.buses.reference_angle.copy()
-    labels, first = np.unique(island, return_index=True)
-    angle[first[~np.isin(labels, island[~np.isnan(angle)])]] = 0.0
-    return replace(network, buses=replace(network.buses, reference_angle=angle))
+def _of_kept(
+    controls: Sequence[Control], is_kept: Bools, kinds: Sequence[str]
+) -> tuple[Control, ...]:
+    """Those of these kinds follow their elements to new positions, or go with them."""
+    place = (np.cumsum(is_kept) - 1).tolist()
+    return tuple(
+        replace(own, element=place[own.element]) if own.kind in kinds else own
+        for own in controls
+        if own.kind not in kinds or is_kept[own.element]
+    )
 
 
 def describe(network: Network, places: Sequence[Place]) -> tuple[Limit, ...]:
@@ -156,7 +162,7 @@ def _limit(network: Network, kind: Kind, k: int, bus_row: Mapping[int, int]) -> 
         return Limit(kind, row, (bus,), f"generator {row} at bus {bus}: {p}, {q}")
     row = int(branches.row[k]) + 1
     first, second = buses.number[[branches.from_bus[k], branches.to_bus[k]]].tolist()
-    value = f"{base * branches.rating[k]:g} MVA"
+    value = f"{base * branches.rating[k]:g} MVA" + " at 1 p.u." * (CURRENT in branches.measure[k])
     if kind == "angle":
         value = f"{np.degrees(branches.angle_min[k]):g}° to {np.degrees(branches.angle_max[k]):g}°"
     return Limit(kind, row, (first, second), f"{kind} of branch {row} ({first}-{second}): {value}")

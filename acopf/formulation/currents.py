@@ -38,7 +38,8 @@ def rated_currents(model: PowerFlowModel) -> Polynomials:
     """Each is at least 0: |I|² ≤ rating²/|v|², and 1/|v|² lies under its secant."""
     buses, branches = model.network.buses, model.network.branches
     near, _ = branch_ends(model.network)
-    rating = np.tile(np.maximum(branches.rating, _SMALLEST_DROP / np.abs(branches.impedance)), 2)
+    least = np.tile(_SMALLEST_DROP / np.abs(branches.impedance), 2)
+    rating = np.maximum(branches.power_limits, least)
     binds = (rating < model.limits.flow) & (buses.v_min[near] > 0)
     voltage, current = model.voltage[near[binds]], model.current[binds] / rating[binds]
     low, high = (Polynomials.constants(v[near[binds]]) ** 2 for v in (buses.v_min, buses.v_max))

@@ -43,13 +43,39 @@ def admittances(network: Network) -> tuple[Complexes, Complexes]:
 
 
 def derive_limits(network: Network) -> Limits:
-    buses, branches, generators = network.buses, network.branches, network.generators
-    near, _ = branch_ends(network)
-    own, other = admittances(network)
+    generators = network.generators
     lower = np.append(generators.p_min, generators.q_min)
     upper = np.append(generators.p_max, generators.q_max)
+    limits = _derived(network, lower, upper)
+    if np.isfinite(limits.output_max - limits.output_min).all():
+        return limits
+    return _derived(network, *_through_couplings(network, lower, upper))
+
+
+def _through_couplings(network: Network, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """In place of infinite limits, those that follow from a coupled output's, as at a DC line."""
+    pairs, low, high = network.couplings, lower.copy(), upper.copy()
+    for own, other in ((0, 1), (1, 0)):
+        at, partner = pairs.outputs[:, own], pairs.outputs[:, other]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ends = np.array([lower[partner], upper[partner]]) * pairs.weights[:, other]
+            rest = np.array([[pairs.lower, -ends.max(0)], [pairs.upper, -ends.min(0)]])
+            sides = rest.sum(1) + MARGIN * np.abs(rest).sum(1) * np.array([[-1], [1]])
+            sides /= pairs.weights[:, own]
+        known = ~np.isnan(sides).any(0) & (pairs.weights[:, own] != 0)
+        np.maximum.at(low, at[known], sides.min(0)[known])
+        np.minimum.at(high, at[known], sides.max(0)[known])
+    low, high = np.minimum(low, upper), np.maximum(high, lower)
+    return np.where(np.isinf(lower), low, lower), np.where(np.isinf(upper), high, upper)
+
+
+def _derived(network: Network, lower: Floats, upper: Floats) -> Limits:
+    buses, branches = network.buses, network.branches
+    near, _ = branch_ends(network)
+    own, other = admittances(network)
     with np.errstate(divide="ignore", invalid="ignore"):
-        rated = np.tile(branches.rating, 2) / buses.v_min[near] * (1 + MARGIN)
+        rated = branches.power_limits / buses.v_min[near]
+        rated = np.minimum(rated, branches.current_limits) * (1 + MARGIN)
         centre, radius = injection_disc(network, lower, upper)
         injected = np.nan_to_num((np.abs(centre) + radius) / buses.v_min, nan=np.inf, posinf=np.inf)
     current = np.minimum(rated, _largest_modulus(network, own, other))
@@ -60,7 +86,7 @@ def derive_limits(network: Network) -> Limits:
     drop = (current + charging) / np.abs(other) * (1 + MARGIN)
     drop = np.minimum(drop, _largest_modulus(network, own * 0 + 1, own * 0 - 1))
     flow = current * buses.v_max[near] * (1 + MARGIN)
-    through = np.bincount(near, np.minimum(flow, np.tile(branches.rating, 2)), len(buses))
+    through = np.bincount(near, np.minimum(flow, branches.power_limits), len(buses))
     reach = through + np.abs(buses.shunt) * buses.v_max**2
     return Limits(
         current, flow, drop.reshape(2, -1).min(0), *_bound_outputs(network, lower, upper, reach)
@@ -139,6 +165,7 @@ def _bound_outputs(
     costs = network.costs
     matters = np.asarray(costs.polynomial[:, 1:].any(1))
     matters[costs.segment_output] = matters[network.couplings.outputs] = True
+    matters |= network.side_rows is not None
     unlimited = ~np.isfinite(lower) | ~np.isfinite(upper)
     may_trade = np.bincount(site, matters & unlimited)[site] == 0
     room = np.where(may_trade, 2 * scale + 1e-6, np.inf)

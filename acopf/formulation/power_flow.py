@@ -7,7 +7,8 @@ import numpy as np
 from acopf.formulation.costs import add_costs
 from acopf.formulation.limits import Limits, derive_limits
 from acopf.formulation.options import Modelling
-from acopf.network.network import Bools, Floats, Network
+from acopf.network.network import Bools, Branches, Floats, Network
+from acopf.network.rules import require_between
 from acopf.network.topology import anchors, branch_ends, generator_counts
 from popsparse import InputError, Polynomials, Problem
 
@@ -32,6 +33,8 @@ class PowerFlowModel:
     flow: Polynomials
     demand: Polynomials
     """The load and the shunt's power at each bus."""
+    further: Polynomials
+    """The variables of the network's side rows."""
 
 
 def limited_as(network: Network, modelling: Modelling) -> Network:
@@ -53,7 +56,7 @@ def build_model(network: Network, modelling: Modelling) -> PowerFlowModel:
     voltage = (_add_real_voltages if is_real else _add_complex_voltages)(problem, network)
     square = voltage * voltage.conj()
     problem.require_nonnegative(square - Polynomials.constants(network.buses.v_min) ** 2, "v_min")
-    current = _currents(network, voltage)
+    current = currents(network.branches, voltage)
     flow = voltage[near] * current.conj()  # (1f), (1g)
     demand = square * network.buses.shunt.conj() + network.buses.load
     needed = demand + flow.sum_by(near, len(network.buses))
@@ -67,8 +70,14 @@ def build_model(network: Network, modelling: Modelling) -> PowerFlowModel:
     _limit_angles(problem, network, voltage)
     _couple_outputs(problem, network, output)
     add_costs(problem, network, limits, output, power_weight)
+    if (is_rated := np.isfinite(rated := network.branches.current_limits)).any():
+        problem.require_modulus(current[is_rated], rated[is_rated], "current rating")
+    first = len(problem.variables)
+    if network.side_rows:
+        network.side_rows(problem, voltage, output)
+    further = problem.identity()[first:]
     return PowerFlowModel(
-        network, problem, limits, power_weight, voltage, output, current, flow, demand
+        network, problem, limits, power_weight, voltage, output, current, flow, demand, further
     )
 
 
@@ -76,7 +85,7 @@ def complex_outputs(output: Polynomials) -> Polynomials:
     return output[: len(output) // 2] + 1j * output[len(output) // 2 :]
 
 
-def _turn(angles: Floats) -> Polynomials:
+def turn(angles: Floats) -> Polynomials:
     """e^{j·angle}. The error allows 8 ulps for the sine and the cosine."""
     return Polynomials.constants(np.exp(1j * angles), np.where(angles == 0, 0, 2.0**-49))
 
@@ -107,19 +116,18 @@ def _tie_references(problem: Problem, network: Network, relative: Polynomials) -
     """`relative` has each bus's angle less that of its anchor."""
     angle, anchor = network.buses.reference_angle, anchors(network)
     others = ~np.isnan(angle) & (anchor != np.arange(len(angle)))
-    aligned = relative[others] * _turn(-angle[others]) * _turn(angle[anchor[others]])
+    aligned = relative[others] * turn(-angle[others]) * turn(angle[anchor[others]])
     problem.require_zero(aligned.imag, "reference angle")
     problem.require_nonnegative(aligned.real, "reference direction")
 
 
-def _currents(network: Network, voltage: Polynomials) -> Polynomials:
-    branches = network.branches
+def currents(branches: Branches, voltage: Polynomials) -> Polynomials:
     series = Polynomials.constants(1) / branches.impedance
     shunted = series + Polynomials.constants(branches.charging) * 0.5j
-    turn = _turn(branches.shift)
+    shift = turn(branches.shift)
     inner, at_to = voltage[branches.from_bus] / branches.tap, voltage[branches.to_bus]
-    into_from = (shunted * inner - series * turn * at_to) / branches.tap
-    return Polynomials.concatenate([into_from, shunted * at_to - series * turn.conj() * inner])
+    into_from = (shunted * inner - series * shift * at_to) / branches.tap
+    return Polynomials.concatenate([into_from, shunted * at_to - series * shift.conj() * inner])
 
 
 def _add_outputs(problem: Problem, network: Network, limits: Limits, weight: int) -> Polynomials:
@@ -140,15 +148,13 @@ def _eliminate_outputs(problem: Problem, network: Network, needed: Polynomials) 
     problem.require_zero(needed[count == 0], BALANCE)
     output = Polynomials.concatenate([needed[generators.bus].real, needed[generators.bus].imag])
     lower = np.append(generators.p_min, generators.q_min)
-    _require_between(
-        problem, output, lower, np.append(generators.p_max, generators.q_max), "output"
-    )
+    require_between(problem, output, lower, np.append(generators.p_max, generators.q_max), "output")
     return output
 
 
 def _limit_flows(problem: Problem, network: Network, limits: Limits, flow: Polynomials) -> None:
     """(1h), where the rating can bind."""
-    rating = np.tile(network.branches.rating, 2)
+    rating = network.branches.power_limits
     problem.require_modulus(flow[rating < limits.flow], rating[rating < limits.flow], RATING)
 
 
@@ -162,21 +168,11 @@ def _limit_angles(problem: Problem, network: Network, voltage: Polynomials) -> N
     rows = np.c_[branches.from_bus, branches.to_bus, branches.angle_min, branches.angle_max]
     rows = np.unique(rows[has_convex_angle_range(network)], axis=0)
     product = voltage[rows[:, 0].astype(int)] * voltage[rows[:, 1].astype(int)].conj()
-    problem.require_nonnegative((product * _turn(-rows[:, 2])).imag, "angle_min")
-    problem.require_nonnegative(-(product * _turn(-rows[:, 3])).imag, "angle_max")
+    problem.require_nonnegative((product * turn(-rows[:, 2])).imag, "angle_min")
+    problem.require_nonnegative(-(product * turn(-rows[:, 3])).imag, "angle_max")
 
 
 def _couple_outputs(problem: Problem, network: Network, output: Polynomials) -> None:
     outputs, weights = network.couplings.outputs, network.couplings.weights
     sums = output[outputs[:, 0]] * weights[:, 0] + output[outputs[:, 1]] * weights[:, 1]
-    _require_between(problem, sums, network.couplings.lower, network.couplings.upper, "coupling")
-
-
-def _require_between(
-    problem: Problem, values: Polynomials, lower: Floats, upper: Floats, name: str
-) -> None:
-    fixed = lower == upper
-    above, below = np.isfinite(lower) & ~fixed, np.isfinite(upper) & ~fixed
-    problem.require_zero(values[fixed] - lower[fixed], f"{name} fixed")
-    problem.require_nonnegative(values[above] - lower[above], f"{name} min")
-    problem.require_nonnegative(upper[below] - values[below], f"{name} max")
+    require_between(problem, sums, network.couplings.lower, network.couplings.upper, "coupling")

@@ -3,14 +3,17 @@
 import hashlib
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, Literal, cast, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from acopf.formulation.angles import cut, narrowed
+from acopf.formulation.circuit import as_plain
 from acopf.formulation.conflicts import Limit, describe, selection_from, with_only
 from acopf.formulation.currents import with_current_limits, with_rated_currents
+from acopf.formulation.model import Model, as_network
 from acopf.formulation.objectives import as_cost, with_shedding
 from acopf.formulation.omissions import angle_notes, conflict_notes, left_out
 from acopf.formulation.options import Modelling
@@ -19,9 +22,12 @@ from acopf.formulation.pieces import unpacked
 from acopf.formulation.power_flow import BALANCE, build_model
 from acopf.formulation.ranges import declare_ranges
 from acopf.formulation.splitting import split_by_currents, split_problem
+from acopf.network.controls import halves, released
 from acopf.network.editing import widened
-from acopf.network.network import Network, require_network
+from acopf.network.equipment import CURRENT, Study
+from acopf.network.network import Network
 from acopf.network.objective import Objective, require_objective
+from acopf.network.rules import LinearRules
 from popsparse import Certificate, InputError, Polynomials, Problem, Verdict
 
 _EQUATIONS, _RADII = (BALANCE, "coupling fixed", "output fixed"), "as_radii"
@@ -45,42 +51,74 @@ class GridVerdict(Verdict):
 def fingerprint(network: Network) -> str:
     """A digest of the numbers that define the problem. Names and row numbers are not among them."""
     digest = hashlib.sha256()
-    tables = (network.buses, network.branches, network.generators, network.costs, network.couplings)
-    for table in tables:
-        for name in (field.name for field in fields(table) if field.name not in ("number", "row")):
-            values = np.asarray(getattr(table, name), np.complex128) + 0  # −0 becomes 0
-            values = np.nan_to_num(values, nan=1e308, posinf=np.inf, neginf=-np.inf)
-            digest.update(f"{name}{values.shape}".encode() + values.astype("<c16").tobytes())
+    for name, column in _numbers(network):
+        values = np.asarray(column, np.complex128) + 0  # −0 becomes 0
+        values = np.nan_to_num(values, nan=1e308, posinf=np.inf, neginf=-np.inf)
+        digest.update(f"{name}{values.shape}".encode() + values.astype("<c16").tobytes())
     return f"acopf:{digest.hexdigest()}"
 
 
-def models_dc_lines(certificate: Certificate) -> bool:
-    """How the case must be read for this certificate."""
-    return certificate.details.get("dc_lines") is True
+def _numbers(network: Network) -> Iterator[tuple[str, Any]]:
+    """An optional column counts only if it is used, which keeps the digests of stored proofs."""
+    tables = (network.buses, network.branches, network.generators, network.costs, network.couplings)
+    for table in tables:
+        for own in (
+            own for own in fields(table) if own.name not in ("number", "row", "is_internal")
+        ):
+            column = getattr(table, own.name)
+            if not own.metadata or np.any(column != own.metadata["usual"]):
+                yield own.name, column
+    for control in network.controls:
+        yield control.kind, np.append(control.ranges, [control.element, control.behind])
+    for rule in (rule for rule in network.rules if isinstance(rule, LinearRules)):
+        entries = rule.matrix.tocoo()
+        ends = rule.lower, rule.upper, rule.least, rule.most, rule.cost
+        yield "rules", np.concatenate([entries.row, entries.col, entries.data, *ends])
 
 
-def objective_of(certificate: Certificate) -> Objective:
-    """How the case must be read for this certificate. A conflict or shortfall needs no costs."""
-    name = certificate.details.get("objective")
-    if name == "shortfall" or "conflict" in certificate.details:
-        return "losses"
-    return cast(Objective, name) if name in get_args(Objective) else "cost"
+def as_certified(network: Network, certificate: Certificate) -> Network:
+    """With the automatic controls free if they were, or as releases with no "reading" saw it."""
+    if certificate.details.get("released") is True:
+        return released(network)
+    branches, notes = network.branches, list(network.warnings)
+    if "reading" in certificate.details or certificate.subject == fingerprint(network):
+        return network
+    notes += ["The ratings of current are taken as of power."] * (CURRENT in branches.measure)
+    notes += ["The interface limits and reserves are ignored."] * bool(network.rules)
+    on_power = replace(branches, measure=0 * branches.measure)
+    return replace(network, branches=on_power, rules=(), warnings=tuple(notes))
+
+
+def reading_of(certificate: Certificate) -> dict[str, Any]:
+    """The keywords with which the case must be read. A conflict or shortfall needs no costs."""
+    details, names = certificate.details, [own.name for own in fields(Study)]
+    objective, study = details.get("objective"), details.get("reading")
+    if objective == "shortfall" or "conflict" in details:
+        objective = "losses"
+    return {
+        **{name: study[name] for name in names if isinstance(study, dict) and name in study},
+        "dc_lines": details.get("dc_lines") is True,
+        "objective": objective if objective in get_args(Objective) else "cost",
+    }
 
 
 def tied_to(network: Network, certificate: Certificate, **claim: Any) -> Certificate:
     """A certificate of a network that was derived from this one, as one of this network."""
     details = {**certificate.details, "dc_lines": bool(np.any(network.generators.row < 0))}
-    details |= {"objective": network.objective} | claim
+    reading = network.tables.study.chosen() if network.tables else {}
+    details |= {"objective": network.objective, "reading": reading} | claim
     return replace(certificate, subject=fingerprint(network), details=details)
 
 
-def verify(network: Network, certificate: Certificate | str | os.PathLike[str]) -> GridVerdict:
+def verify(
+    network: Network | Model, certificate: Certificate | str | os.PathLike[str]
+) -> GridVerdict:
     """Check a certificate against a network, without running any solver.
 
     Parameters
     ----------
-    network : Network
-        From `acopf.read`.
+    network : Network or Model
+        From `acopf.read`, or the model that was solved.
     certificate : popsparse.Certificate, str or path-like
         A result's certificate, or the file that it was saved to.
 
@@ -106,14 +144,14 @@ def verify(network: Network, certificate: Certificate | str | os.PathLike[str]) 
     >>> verdict.valid, round(verdict.lower_bound), verdict.left_out
     (True, 17523, ())
     """
-    require_network(network)
     if not isinstance(certificate, Certificate):
         certificate = Certificate.load(certificate)
+    network = as_certified(as_network(network), certificate)
     if certificate.subject != fingerprint(network):
         return GridVerdict(False, reason="the certificate is for another network, load or cost")
     try:
         return _check_claim(network, certificate)
-    except (KeyError, TypeError, ValueError, RecursionError):
+    except (LookupError, TypeError, ValueError, RecursionError):
         return GridVerdict(False, reason="the certificate's claim is not valid")
 
 
@@ -135,20 +173,45 @@ def _check_claim(network: Network, certificate: Certificate) -> GridVerdict:
     stated, network = network, widened(network, amount, fixed_too=fixed_too)
     if "conflict" in certificate.details:
         selection = selection_from(network, certificate.details["conflict"])
-        verdict = _check_cases(with_only(network, selection), certificate)
+        verdict = _check_steps(with_only(network, selection), certificate)
         if not verdict.infeasible:
             return GridVerdict(False, reason=verdict.reason or "it does not prove a conflict")
         verdict = replace(verdict, left_out=(*verdict.left_out, *conflict_notes(network)))
         return GridVerdict(**vars(verdict), conflict=describe(stated, selection.limits))
     if objective == "shortfall":
-        verdict = _check_cases(with_shedding(network), certificate)
+        verdict = _check_steps(with_shedding(network), certificate)
     else:
         require_objective(objective)
-        verdict = _check_cases(as_cost(replace(network, objective=objective)), certificate)
+        verdict = _check_steps(as_cost(replace(network, objective=objective)), certificate)
     verdict = GridVerdict(**vars(verdict), objective=objective)
     if objective == "loadability" and verdict.lower_bound is not None:
         return replace(verdict, lower_bound=None, upper_bound=0.0 - verdict.lower_bound)
     return verdict
+
+
+def _check_steps(network: Network, certificate: Certificate) -> Verdict:
+    """The entries are a tree, each before those under it: a split of a control's steps, or the
+    proof of a case. That of one case is the certificate itself."""
+    shared = {
+        key: value for key, value in certificate.details.items() if key in ("widening", _RADII)
+    }
+    waiting, verdicts = [network], []
+    for entry in certificate.details.get("steps", [None]):
+        if isinstance(entry, list):
+            waiting += reversed(halves(waiting.pop(), *entry))
+            continue
+        own = certificate if entry is None else unpacked(entry)
+        plain = as_plain(waiting.pop(), own.details.get("line_limits") is not False)
+        verdicts.append(_check_cases(plain, replace(own, details={**own.details, **shared})))
+    if waiting or ("steps" in certificate.details and None not in certificate.details["steps"]):
+        return Verdict(False, reason="the proof leaves out some steps of a control")
+    return _weakest(verdicts)
+
+
+def _weakest(verdicts: list[Verdict]) -> Verdict:
+    if rejected := [verdict for verdict in verdicts if not verdict.valid]:
+        return rejected[0]
+    return min(verdicts, key=lambda own: math.inf if own.lower_bound is None else own.lower_bound)
 
 
 def _check_cases(network: Network, certificate: Certificate) -> Verdict:
@@ -160,10 +223,8 @@ def _check_cases(network: Network, certificate: Certificate) -> Verdict:
         near, far = cut(near, branch, at_top)
         verdicts.append(_check_cases(far, replace(unpacked(text), bound=certificate.bound)))
     verdicts.append(_check(near, certificate))
-    if rejected := [verdict for verdict in verdicts if not verdict.valid]:
-        return rejected[0]
-    least = min(verdicts, key=lambda own: math.inf if own.lower_bound is None else own.lower_bound)
-    return replace(least, left_out=verdicts[-1].left_out + angle_notes(network))
+    least, notes = _weakest(verdicts), verdicts[-1].left_out + angle_notes(network)
+    return replace(least, left_out=notes) if least.valid else least
 
 
 def _check(network: Network, certificate: Certificate) -> Verdict:

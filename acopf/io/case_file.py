@@ -12,16 +12,20 @@ from acopf.io.pandapower_json import is_pandapower_json, net_from_json
 from acopf.io.powermodels import is_powermodels
 from acopf.io.psse.case import fields_from_raw
 from acopf.io.psse.sections import looks_like_raw
+from acopf.io.pypsa_network import NETCDF_MARKS, network_from_netcdf
 from popsparse import InputError
 
-ENDINGS = (".m", ".mat", ".raw", ".json")
+ENDINGS = (".m", ".mat", ".raw", ".json", ".nc")
 
 
-def read_file(path: Path, dc_lines: bool, warnings: list[str]) -> Mapping[str, Any]:
-    """The fields of a MATPOWER case, or a pandapower network, or PowerModels' network data."""
+def read_file(path: Path, warnings: list[str]) -> Mapping[str, Any]:
+    """The fields of a MATPOWER case, or the network of PowerModels, pandapower or PyPSA."""
     data, ending = read_bytes(path), path.suffix.lower()
     if is_mat_file(data):
         return MatlabReader(warnings).fields(path, data)
+    if data.startswith(NETCDF_MARKS) and ending == ".nc":
+        network: Mapping[str, Any] = network_from_netcdf(path)
+        return network
     try:
         text = decode(data)
     except InputError as error:
@@ -31,7 +35,7 @@ def read_file(path: Path, dc_lines: bool, warnings: list[str]) -> Mapping[str, A
     if _is_json(text):
         return _from_json(parse_json(text))
     if looks_like_raw(text) and ending not in (".m", ".mat"):
-        return fields_from_raw(text, dc_lines, warnings)
+        return fields_from_raw(text, warnings)
     try:
         return MatlabReader(warnings).fields(path, data)
     except InputError as error:
@@ -44,7 +48,8 @@ def holds_a_case(path: Path) -> bool:
         return path.suffix.lower() in ENDINGS
     with suppress(InputError):
         text = decode(read_bytes(path)) if path.is_file() else ""
-        return '"pandas.core.frame"' in text or '"pandapowerNet"' in text or '"gen_bus"' in text
+        marks = ("pandas.core.frame", "pandapowerNet", "vn_kv", "gen_bus")
+        return any(f'"{mark}"' in text for mark in marks)
     return False
 
 

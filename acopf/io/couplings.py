@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from acopf.io.columns import DcLine, Gen
+from acopf.io.conversion import listed
 from acopf.io.rows import Mask, Rows
 from acopf.network.network import Couplings, Floats
 
@@ -18,7 +19,7 @@ def build_couplings(gen: Rows, dc: Rows, base_mva: float, warnings: list[str]) -
         [
             *_capability_curves(gen, count, base_mva),
             _power_factors(gen, count, warnings),
-            _dc_losses(dc, len(gen), base_mva),
+            _dc_losses(dc, len(gen), base_mva, warnings),
         ]
     )
 
@@ -89,9 +90,15 @@ def _power_factors(gen: Rows, count: int, warnings: list[str]) -> Couplings:
     return _on_p_and_q(loads, count, q_min + q_max, -p_min, zeros, zeros)
 
 
-def _dc_losses(dc: Rows, first_end: int, base_mva: float) -> Couplings:
+def _dc_losses(dc: Rows, first_end: int, base_mva: float, warnings: list[str]) -> Couplings:
     """What arrives is what is sent, less LOSS0 and LOSS1 times what is sent."""
     dc.require_finite(DcLine.LOSS0, DcLine.LOSS1)
+    losses = dc[DcLine.LOSS0] + dc[DcLine.LOSS1] * dc.values[:, [DcLine.PMIN, DcLine.PMAX]].T
+    if len(gaining := dc.row[(losses < 0).any(0)]):
+        warnings.append(
+            "A DC line has negative losses within its limits, so it can make power: "
+            f"{listed(f'dcline table, row {row + 1}' for row in gaining)}."
+        )
     from_end = first_end + np.arange(len(dc))
     balance = -dc[DcLine.LOSS0] / base_mva
     return Couplings(

@@ -13,7 +13,7 @@ from acopf.io.columns import Branch, Bus, DcLine, Gen
 from acopf.io.dispatch_table import read_dispatch_table
 from acopf.io.reader import Case, as_pandapower, read
 from acopf.io.set_points import SetPoints, stated_set_points
-from acopf.io.solved import models_dc_lines
+from acopf.io.solved import models_dc_lines, with_settings
 from acopf.network.dispatch import Dispatch
 from acopf.network.feasibility import require_same_elements
 from acopf.network.network import Floats, Network, Tables
@@ -83,13 +83,15 @@ def _of_dispatch(network: Network, dispatch: Dispatch) -> SetPoints:
         is_on=every,
         bus_voltage_pu=dispatch.voltage_pu,
         bus_angle_deg=dispatch.angle_deg,
+        settings=dispatch.settings,
     )
 
 
 def _of_case(network: Network, own: Tables, case: Case, warnings: list[str]) -> SetPoints:
     # Only DC lines that the case itself ignores are not read. Losses need no costs.
     is_ignored = own.dcline[:, DcLine.BR_STATUS].any() and not models_dc_lines(network)
-    given = read(case, dc_lines=not is_ignored, objective="losses").tables
+    controls = sorted(own.study.controls or ["taps"] * bool(own.study.tap_range)) or None
+    given = read(case, dc_lines=not is_ignored, objective="losses", controls=controls).tables
     assert given is not None
     # A case with a bus 0 is written with every number one higher.
     raised = 0 if own.bus[:, Bus.BUS_I].all() else given.bus[:, Bus.BUS_I].min()
@@ -103,14 +105,20 @@ def _of_case(network: Network, own: Tables, case: Case, warnings: list[str]) -> 
     is_running = (given.gen[:, Gen.GEN_STATUS] > 0) & (given.gen[:, Gen.PG] != 0)
     for row in np.flatnonzero(is_running & (own.gen[:, Gen.GEN_STATUS] <= 0))[:1]:
         raise InputError(f"it runs generator {row + 1}, which {network.name} has out of service.")
-    if any(_differ(getattr(own, name), getattr(given, name), k) for name, k in _SETTINGS.items()):
+    if (network.controls or network.held_controls) and len(given.branch) != len(own.branch):
+        raise InputError(f"its branch table does not have the rows of {network.name}.")
+    points = stated_set_points(network, given)
+    expected = with_settings(network, own, points.settings)
+    if any(
+        _differ(getattr(expected, name), getattr(given, name), k) for name, k in _SETTINGS.items()
+    ):
         warnings.append(
             "The dispatch's loads, shunts, taps or branches in service are not the case's; "
             "the case's are used."
         )
     if given.dcline[:, DcLine.BR_STATUS].any() and not own.dcline[:, DcLine.BR_STATUS].any():
         warnings.append("The dispatch has DC lines in service, and the case has none.")
-    return stated_set_points(network, given)
+    return points
 
 
 def _differ(own: Floats, given: Floats, columns: tuple[int, ...]) -> bool:
@@ -137,6 +145,12 @@ def _of_pandapower(
         net.ext_grid["vm_pu"] = np.where(voltage > 0, voltage, net.ext_grid["vm_pu"])
         inner = net.res_xward["vm_internal_pu"].reindex(net.xward.index).to_numpy(float)
         net.xward["vm_pu"] = np.where(inner > 0, inner, net.xward["vm_pu"])
+        if len(net.dcline) and net.res_dcline.index.equals(net.dcline.index):
+            found = net.res_dcline
+            net.dcline["p_mw"] = found["p_from_mw"].where(
+                net.dcline["p_mw"] >= 0, -found["p_to_mw"]
+            )
+            net.dcline[["vm_from_pu", "vm_to_pu"]] = found[["vm_from_pu", "vm_to_pu"]].fillna(1)
     elif len(net.res_bus):
         warnings.append("The network's results are not of a converged run of it, and are ignored.")
     # The converter would move a generator's output inside its limits, and hide the violation.

@@ -43,7 +43,7 @@ def read_dispatch_table(
     )
     blank = np.full(len(sheet.rows), np.nan)
     given = {name: numbers.get(columns.get(name, -1), blank) for name in _UNITS}
-    rows = _generator_rows(sheet, columns, given["bus"], tables, network.generators.row)
+    rows = generator_rows(sheet, columns, given["bus"], tables, network.generators.row)
     is_off, is_known = given["status"] <= 0, np.isin(rows, network.generators.row)
     low, high = _PLAUSIBLE_VOLTAGE
     is_odd = (given["voltage"] < low) | (given["voltage"] > high)
@@ -107,7 +107,7 @@ def _columns(sheet: Sheet, warnings: list[str]) -> dict[str, int]:
     return columns
 
 
-def _generator_rows(
+def generator_rows(
     sheet: Sheet, columns: dict[str, int], buses: Floats, tables: Tables, in_service: Ints
 ) -> Ints:
     """Each line's row in the gen table: by its number, else by its bus, else by its place."""

@@ -7,7 +7,7 @@ import numpy as np
 from acopf.io.conversion import listed
 from popsparse import InputError
 
-_NOT_MODELLED = ("dcline", "svc", "tcsc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
+_NOT_MODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc")
 _LOADS = {
     "load": "p_mw",
     "storage": "p_mw",
@@ -17,8 +17,10 @@ _LOADS = {
 }
 _UNBALANCED = ("asymmetric_load", "asymmetric_sgen")
 _BUS_COLUMNS = {
-    **dict.fromkeys((*_LOADS, *_UNBALANCED, "ext_grid", "gen", "sgen", "shunt"), ("bus",)),
-    **dict.fromkeys(("line", "impedance"), ("from_bus", "to_bus")),
+    **dict.fromkeys(
+        (*_LOADS, *_UNBALANCED, "ext_grid", "gen", "sgen", "shunt", "svc", "ssc"), ("bus",)
+    ),
+    **dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")),
     "switch": ("bus",),
     "trafo": ("hv_bus", "lv_bus"),
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),

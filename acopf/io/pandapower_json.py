@@ -31,7 +31,10 @@ _PLAIN_CLASSES = (*_DTYPES, "bool_", "array", "ndarray", "tuple", "set", "frozen
 
 
 def is_pandapower_json(data: Mapping[str, Any]) -> bool:
-    return data.get("_class") == "pandapowerNet" or _is_table(data.get("bus"))
+    bus = data.get("bus")
+    return data.get("_class") == "pandapowerNet" or (
+        _is_table(bus) and {"_class", "vn_kv"} & set(bus or ()) != set()
+    )
 
 
 def net_from_json(data: Mapping[str, Any]) -> Any:
@@ -43,6 +46,13 @@ def net_from_json(data: Mapping[str, Any]) -> Any:
     if not isinstance(content, dict) or not _is_table(content.get("bus")):
         raise InputError("it has no bus table.")
     net = pandapower.create_empty_network()
+    # Before version 2 the settings were a table. Its cost tables are left out, as the sign of
+    # their terms differs from release to release.
+    settings = content.get("parameters")
+    settings = settings.get("parameter") if isinstance(settings, dict) else None
+    content = content | (settings if isinstance(settings, dict) else {})
+    if "sn_kva" in content:
+        content["sn_mva"] = _setting("sn_kva", _plain(content["sn_kva"])) / 1000
     for name, value in content.items():
         if name in (*_TEXT_SETTINGS, *_NUMBER_SETTINGS, *_FLAGS):
             net[name] = _setting(name, _plain(value))
@@ -60,7 +70,10 @@ def net_from_json(data: Mapping[str, Any]) -> Any:
 
 
 def _is_table(value: object) -> bool:
-    return isinstance(value, dict) and value.get("_class") == "DataFrame"
+    """The oldest files have bare columns, each with its values by index."""
+    if not isinstance(value, dict) or "_class" in value:
+        return isinstance(value, dict) and value["_class"] == "DataFrame"
+    return all(isinstance(column, dict) for column in value.values())
 
 
 def _is_needed(name: str, net: Any) -> bool:
@@ -96,7 +109,11 @@ def _table(name: str, stored: Mapping[str, Any]) -> Any:
     import pandas as pd
 
     try:
-        parts = parse_json(stored["_object"])
+        parts = parse_json(stored["_object"]) if "_class" in stored else stored
+        if not isinstance(parts.get("columns"), list):
+            keys = sorted({key for column in parts.values() for key in column}, key=int)
+            data = [[column.get(key) for column in parts.values()] for key in keys]
+            parts = {"columns": list(parts), "index": list(map(int, keys)), "data": data}
         rows = _plain(parts["data"])
         if any(len(row) != len(parts["columns"]) for row in rows):
             raise ValueError("a row does not fit the columns")
@@ -106,7 +123,7 @@ def _table(name: str, stored: Mapping[str, Any]) -> Any:
         table = pd.DataFrame(rows, index, parts["columns"], dtype=object)
         if not table.columns.is_unique:
             raise ValueError("a column is there twice")
-        dtypes = stored.get("dtype", {})
+        dtypes = stored.get("dtype", {}) if "_class" in stored else {}
         for column in table.columns:
             table[column] = _typed(name, table[column], dtypes.get(column))
     except _BadValue as error:

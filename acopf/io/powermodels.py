@@ -10,6 +10,7 @@ import numpy as np
 
 from acopf.io.columns import ISOLATED, PIECEWISE_LINEAR, POLYNOMIAL, REFERENCE, Bus
 from acopf.io.conversion import BRANCH_SHUNTS, cost_table, listed, without_power_factors
+from acopf.network.equipment import Doubt, Equipment
 from acopf.network.network import Floats
 from popsparse import InputError
 
@@ -126,8 +127,8 @@ class _Converter:
         for row in references if len(references) > 1 else ():
             row[Bus.VA] = 0
         gens, branches, dclines = (_components(self._data, k) for k in ("gen", "branch", "dcline"))
-        if any("c_rating_a" in branch.values for branch in branches):
-            self._warnings.append("Current ratings are ignored, as by PowerModels' solve_opf.")
+        ignored = Doubt("Current ratings are ignored, as by PowerModels' solve_opf.", ("optimal",))
+        doubts = (ignored,) * any("c_rating_a" in branch.values for branch in branches)
         fields = {
             "version": "2",
             "baseMVA": self._base_mva,
@@ -135,6 +136,7 @@ class _Converter:
             "gen": without_power_factors(np.array([self._gen_row(gen) for gen in gens])),
             "branch": np.array([self._branch_row(branch) for branch in branches]),
             "dcline": np.array([self._dcline_row(dcline) for dcline in dclines]),
+            "equipment": Equipment(transformers=self._transformers(branches), doubts=doubts),
         }
         for name, priced in (("gencost", gens), ("dclinecost", dclines)):
             if any("cost" in component.values for component in priced):
@@ -187,6 +189,14 @@ class _Converter:
         for key in ("rate_a", "rate_b", "rate_c"):
             row.append(branch.limit(key, 0) * self._mw if key in branch.values else 0)
         return [*row, tap, branch.number("shift") * self._degree, is_on, *self._angles(branch)]
+
+    def _transformers(self, branches: list[_Component]) -> dict[int, complex]:
+        found = {}
+        for row, own in enumerate(branches):
+            if own.values.get("transformer", own.number("tap") != 1):
+                common = min(own.number("b_fr"), own.number("b_to"), key=abs)
+                found[row] = complex(own.number("g_fr"), own.number("b_fr") - common)
+        return found
 
     def _angles(self, branch: _Component) -> Floats:
         angles = branch.limits("angmin", "angmax")

@@ -19,6 +19,9 @@ _LABEL = re.compile(
     r"(hours?|hr|h|t|time|timestamp|timestep|date|datetime|day|month|year|period|step|interval"
     r"|snapshot|scenario|case|name|label|index|id|unnamed)(ending|beginning|utc|day|name|id)?"
 )
+_DATE_OR_TIME = re.compile(
+    r"(\d{1,4}[./-]\d\d?[./-]\d{1,4}\.?)?[ T]?(\d\d?:\d\d[\d:.+-]*( ?[a-zA-Z]{1,4})?)?"
+)
 _REMARK = re.compile(r"(note|comment|remark|description)s?")
 _SCALE = re.compile(r"(load|demand)?(scale|scaling|factor|multiplier|scalefactor|scalingfactor)")
 _TOTAL = re.compile(r"(total|system)?(load|demand|pd)")
@@ -195,6 +198,8 @@ def _sorted_out(sheet: Sheet, warnings: list[str]) -> tuple[list[int], dict[int,
             columns[k] = column
         elif _LABEL.fullmatch(heading.words) or (k == 0 and _names_rows(heading, cells)):
             labels.append(k)
+        elif all(cell and _DATE_OR_TIME.fullmatch(cell) for cell in cells):
+            labels.append(k)  # In whatever language its heading is.
         elif _REMARK.fullmatch(heading.words) or not re.search(r"\d", "".join(cells)):
             warnings.append(f"The profile's column {heading.quoted} is ignored.")
         else:

@@ -1,5 +1,6 @@
 """Putting a dispatch into the tables that its network came from."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 
 import numpy as np
@@ -8,9 +9,12 @@ from acopf.io.columns import REFERENCE, Branch, Bus, DcLine, Gen
 from acopf.io.meaning import build_network
 from acopf.io.tables import widen
 from acopf.io.topology import in_service
-from acopf.network.dispatch import Dispatch
+from acopf.network.controls import chosen_by, set_to
+from acopf.network.dispatch import Dispatch, Setting
 from acopf.network.network import Floats, Network, Tables
 from popsparse import InputError
+
+SETTING_COLUMNS = {"tap": Branch.TAP, "shift": Branch.SHIFT, "switch": Branch.BR_STATUS}
 
 
 def models_dc_lines(network: Network) -> bool:
@@ -61,7 +65,22 @@ def solved_tables(network: Network, dispatch: Dispatch) -> Tables:
 
     bus = widen(tables.bus[:, : Bus.LAM_P], Bus.MU_VMIN + 1)
     bus[live.bus.row] = _solved_buses(bus[live.bus.row], network, dispatch)
-    return replace(tables, bus=bus, gen=gen, branch=branch, dcline=dcline)
+    # Other programs need finite limits.
+    is_internal = network.buses.is_internal
+    bus[live.bus.row[is_internal], Bus.VMAX] = network.buses.v_max[is_internal]
+    solved = replace(tables, bus=bus, gen=gen, branch=branch, dcline=dcline)
+    return with_settings(network, solved, dispatch.settings)
+
+
+def with_settings(network: Network, tables: Tables, settings: Sequence[Setting]) -> Tables:
+    bus, branch = tables.bus.copy(), tables.branch.copy()
+    for own in (own for own in settings if own.row is not None):
+        branch[own.row, SETTING_COLUMNS[own.kind]] = own.value
+    done = set_to(network, chosen_by(network, [own for own in settings if own.kind != "switch"]))
+    added = network.base_mva * (done.buses.shunt - network.buses.shunt)
+    rows = np.isin(bus[:, Bus.BUS_I], network.buses.number)
+    bus[rows, Bus.GS : Bus.BS + 1] += np.column_stack([added.real, added.imag])
+    return replace(tables, bus=bus, branch=branch)
 
 
 def _of_dc_lines(dispatch: Dispatch, first_end: int) -> Floats:

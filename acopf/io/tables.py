@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from acopf.io.columns import Branch, Bus, Cost, DcLine, Gen
+from acopf.network.equipment import Equipment
 from acopf.network.network import Floats, Tables
 from popsparse import InputError
 
@@ -21,18 +22,15 @@ _LABELS = ("bus_name", "gentype", "genfuel")
 
 # MATPOWER's runopf obeys these, so a bound that left them out would be for another problem.
 _NOT_MODELLED = {
-    "A": "user-defined linear constraints",
     "N": "user-defined costs",
     "user_constraints": "user-defined nonlinear constraints",
     "userfcn": "callbacks that change the problem",
     "bus3p": "three-phase buses",
 }
-# runopf ignores these until a toggle_* function is called on the case.
-_OFF_BY_DEFAULT = {
-    "reserves": "reserve requirements",
-    "if": "interface flow limits",
-    "softlims": "soft limits",
-}
+RULE_FIELDS = (
+    *("A", "l", "u", "zl", "zu", "if.map", "if.lims"),
+    *("reserves.zones", "reserves.req", "reserves.cost", "reserves.qty"),
+)
 _HARMLESS = ("areas", "x")
 
 
@@ -44,9 +42,10 @@ def tables_from_fields(fields: Mapping[str, Any], warnings: list[str]) -> Tables
     for name, meaning in _NOT_MODELLED.items():
         if _is_filled(fields.get(name)):
             raise InputError(f"its field {name} holds {meaning}, which acopf does not model.")
-    for name, meaning in _OFF_BY_DEFAULT.items():
-        if _is_filled(fields.get(name)):
-            warnings.append(f"The {meaning} (field {name}) are ignored, as by MATPOWER's runopf.")
+    if _is_filled(fields.get("softlims")):
+        warnings.append("The soft limits (field softlims) are ignored, as by MATPOWER's runopf.")
+    equipment = fields.get("equipment")
+    equipment = equipment if isinstance(equipment, Equipment) else Equipment(rules=_rules(fields))
 
     if others := _other_tables(fields):
         warnings.append(f"These tables are ignored, as by MATPOWER's runopf: {', '.join(others)}.")
@@ -64,7 +63,25 @@ def tables_from_fields(fields: Mapping[str, Any], warnings: list[str]) -> Tables
         dcline=table["dcline"],
         dclinecost=table["dclinecost"],
         labels={name: texts for name in _LABELS if (texts := _texts(fields.get(name)))},
+        equipment=equipment,
     )
+
+
+def _rules(fields: Mapping[str, Any]) -> dict[str, Floats]:
+    found = {}
+    for name in RULE_FIELDS:
+        outer, _, inner = name.partition(".")
+        value: Any = fields.get(outer)
+        if inner and _is_filled(value):
+            if not isinstance(value, Mapping):
+                raise InputError(f"its field {outer} must be a struct.")
+            value = value.get(inner)
+        if _is_filled(value):
+            table = _numbers(value.toarray() if hasattr(value, "toarray") else value)
+            if table is None or table.ndim > 2:
+                raise InputError(f"its field {name} is not a full table of real numbers.")
+            found[name] = np.atleast_2d(table)
+    return found
 
 
 def as_version_2(fields: Mapping[str, Any], warnings: list[str]) -> dict[str, Any]:
@@ -85,7 +102,7 @@ def _other_tables(fields: Mapping[str, Any]) -> list[str]:
     return [
         ascii(name).strip("'")[:60]
         for name, value in fields.items()
-        if name not in (*_LEAST_COLUMNS, *_LABELS, *_HARMLESS)
+        if name not in (*_LEAST_COLUMNS, *_LABELS, *_HARMLESS, *RULE_FIELDS)
         and isinstance(value, np.ndarray)
         and value.size > 1
     ]

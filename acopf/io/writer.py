@@ -7,6 +7,8 @@ from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
 
+import numpy as np
+
 from acopf.io.columns import Branch, Bus, Cost, DcLine, Gen
 from acopf.io.solved import models_dc_lines, solved_tables
 from acopf.network.dispatch import Dispatch
@@ -87,6 +89,10 @@ def _lines(network: Network, dispatch: Dispatch, stem: str) -> Iterator[str]:
     yield "% LAM_P and LAM_Q are the nodal prices. Each MU_ is the multiplier of a limit."
     if models_dc_lines(network):
         yield "% The dispatch uses the DC lines: switch them on with toggle_dcline or --dc-lines."
+    if np.isfinite(network.branches.current_limits).any():
+        yield "% Ratings limit the current: set opf.flow_lim to 'I', or give --flow-limit current."
+    if dispatch.settings:
+        yield "% TAP, SHIFT and BS have the settings that the dispatch chose."
     if not tables.bus[:, Bus.BUS_I].all():
         tables = _numbered_from_one(tables)
         yield "% Every bus number is one higher than in the source, as MATPOWER has no bus 0."
@@ -100,6 +106,8 @@ def _lines(network: Network, dispatch: Dispatch, stem: str) -> Iterator[str]:
         table = getattr(tables, name)
         if len(table) or name not in _OPTIONAL:
             yield from _table(name, columns, table)
+    for name, table in tables.equipment.rules.items():
+        yield from _table(name, (), table)
     for name, texts in tables.labels.items():
         yield f"\nmpc.{name} = {{"
         yield from ("\t'{}';".format(_one_line(text).replace("'", "''")) for text in texts)

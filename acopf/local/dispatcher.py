@@ -54,4 +54,4 @@ class Dispatcher:
         if found:
             search.offer(found.cost, found)
             self.least_cost = min(self.least_cost, found.cost)
-            search.absolute_gap = _SOLVER_NOISE if self.least_cost == 0 else 0.0
+            search.absolute_gap = _SOLVER_NOISE if abs(self.least_cost) <= _SOLVER_NOISE else 0.0

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from acopf.local.flows import FIRST, SECOND, BranchEnds
 from acopf.local.multipliers import limit_multipliers
-from acopf.network.dispatch import Dispatch
+from acopf.network.dispatch import Dispatch, labels_of
 from acopf.network.network import Complexes, Floats, Ints, Network, piecewise_costs
 
 
@@ -15,7 +15,8 @@ class PolarModel:
 
     Variables: angles, magnitudes, outputs (p, then q), and a level for each piecewise-linear cost.
     Constraints: the active and the reactive balance of each bus, (|S| / rating)² at each rated
-    branch end, and linear limits on pairs of variables. A balance may be off by `leeway`.
+    branch end, and linear limits on pairs of variables. A balance may be off by `leeway`. Where
+    the rating is on current, its row has 1 − |v|² added.
     """
 
     def __init__(self, network: Network, leeway: float = 0.0) -> None:
@@ -24,13 +25,14 @@ class PolarModel:
         n = len(buses)
         self._magnitudes = slice(n, 2 * n)
         self.outputs = slice(2 * n, 2 * n + 2 * len(generators))
-        self._levels = slice(self.outputs.stop, None)
         self._output_balance = np.concatenate([generators.bus, n + generators.bus])
         self._ends = BranchEnds(network.branches, n)
 
-        ratings = np.tile(network.branches.rating, 2)
+        ratings = network.branches.end_limits
         self._rated = np.flatnonzero(np.isfinite(ratings))
         self._per_rating_squared = ratings[self._rated] ** -2.0
+        self._on_current = np.isfinite(network.branches.current_limits[self._rated])
+        self._rated_voltage = n + self._ends.bus[self._rated]
 
         # One zero column more, so that a table with no columns is still a polynomial.
         self._cost = np.pad(costs.polynomial, ((0, 0), (0, 1))).T
@@ -38,6 +40,7 @@ class PolarModel:
 
         # A level is a cost over its steepest slope, which makes it about as large as an output.
         piecewise, self._segment_level = np.unique(costs.segment_output, return_inverse=True)
+        self._levels = slice(self.outputs.stop, self.outputs.stop + len(piecewise))
         self._level_unit = np.ones(len(piecewise))
         np.maximum.at(self._level_unit, self._segment_level, abs(costs.segment_slope))
 
@@ -57,34 +60,30 @@ class PolarModel:
         """The variables for these values, moved inside their bounds."""
         levels = np.zeros(len(self._level_unit))
         x: Floats = np.concatenate([angle, magnitude, output.real, output.imag, levels])
-        x = np.clip(x, *self.bounds)
+        x = np.clip(np.pad(x, (0, len(self.bounds[0]) - len(x))), *self.bounds)
         x[self._levels] = self._lowest_levels(x)
         return x
 
     def dispatch(self, x: Floats, multipliers: Floats) -> Dispatch:
         """The point in the units of a case file. Nothing here checks that it is feasible."""
         network, base = self.network, self.network.base_mva
-        number, n = network.buses.number, len(network.buses)
+        n, lowest = len(network.buses), x.copy()
+        lowest[self._levels] = self._lowest_levels(x)
         p, q = np.split(base * x[self.outputs], 2)
         into_from, into_to = np.split(base * self._ends.power(x), 2)
         return Dispatch(
-            cost=self.objective(np.concatenate([x[: self._levels.start], self._lowest_levels(x)])),
-            bus_number=number,
+            cost=self.objective(lowest),
             voltage_pu=x[self._magnitudes],
             angle_deg=np.degrees(x[:n]),
             price_p=multipliers[:n] / base,
             price_q=multipliers[n : 2 * n] / base,
-            generator_row=network.generators.row,
-            generator_bus=number[network.generators.bus],
             p_mw=p,
             q_mvar=q,
-            branch_row=network.branches.row,
-            from_bus=number[network.branches.from_bus],
-            to_bus=number[network.branches.to_bus],
             p_from_mw=into_from.real,
             q_from_mvar=into_from.imag,
             p_to_mw=into_to.real,
             q_to_mvar=into_to.imag,
+            **labels_of(network),
             **limit_multipliers(self, x, multipliers),
         )
 
@@ -103,12 +102,14 @@ class PolarModel:
         balance = np.concatenate([drawn.real, drawn.imag])
         np.subtract.at(balance, self._output_balance, x[self.outputs])
         loading = abs(power[self._rated]) ** 2 * self._per_rating_squared
+        loading += self._on_current * (1 - x[self._rated_voltage] ** 2)
         return np.concatenate([balance, loading, (self._pair_weights * x[self._pairs]).sum(axis=1)])
 
     def jacobian(self, x: Floats) -> Floats:
         power, slope = self._ends.power(x)[self._rated], self._ends.slope(x)
         shunt = 2 * self.network.buses.shunt.conj() * x[self._magnitudes]
         loading = 2 * self._per_rating_squared * (power.conj() * slope[:, self._rated]).real
+        loading[2] -= 2 * self._on_current * x[self._rated_voltage]
         outputs = -np.ones(len(self._output_balance))
         blocks = slope.real, slope.imag, shunt.real, shunt.imag, outputs, loading
         return np.concatenate([*blocks, self._pair_weights], axis=None)
@@ -139,6 +140,8 @@ class PolarModel:
         flows[:, rated] += congestion * (slope[FIRST] * slope[SECOND].conj()).real
         flows *= ends.multiplicity
         shunts = 2 * (price * self.network.buses.shunt.conj()).real
+        of_currents = self._on_current * multipliers[2 * n : 2 * n + len(rated)]
+        shunts -= 2 * np.bincount(ends.bus[rated], of_currents, n)
         costs = objective_weight * polyval(x[self.outputs], self._cost_curvature, tensor=False)
         return np.concatenate([flows, shunts, costs], axis=None)
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from acopf.network.network import Floats
+from acopf.network.topology import branch_ends
 
 if TYPE_CHECKING:
     from acopf.local.model import PolarModel
@@ -19,10 +20,13 @@ def limit_multipliers(model: "PolarModel", x: Floats, multipliers: Floats) -> di
     branches, couplings, n = network.branches, network.couplings, len(network.buses)
     of_rows = _where_binding(multipliers, model.constraints(x), *model.constraint_bounds)
 
-    rating = np.tile(branches.rating, 2)
+    rating = branches.end_limits
     rated, of_ratings = np.isfinite(rating), np.zeros(len(rating))
     first_pair = 2 * n + np.count_nonzero(rated)
     of_ratings[rated] = 2 * of_rows[2 * n : first_pair] / rating[rated] / base
+    of_ratings *= np.where(
+        np.isfinite(branches.current_limits), x[n + branch_ends(network)[0]] ** 2, 1
+    )
 
     lower = np.append(branches.angle_min, couplings.lower)
     limited = np.isfinite(lower) | np.isfinite(np.append(branches.angle_max, couplings.upper))

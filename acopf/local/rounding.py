@@ -26,9 +26,9 @@ def start_from(model: PowerFlowModel, solution: Solution | LowRankSolution) -> S
     for child, parent, step in zip(children, parents, steps.tolist(), strict=True):
         angle[child] = angle[parent] + step
     magnitude = np.sqrt(solution.expectation(voltage * voltage.conj()).real.clip(1e-6))
-    start = Start(
-        magnitude * np.exp(1j * angle), solution.expectation(complex_outputs(model.output))
-    )
+    output = solution.expectation(complex_outputs(model.output))
+    further = np.nan_to_num(solution.expectation(model.further).real)
+    start = Start(magnitude * np.exp(1j * angle), output, further)
     return start if np.isfinite(start.voltage).all() and np.isfinite(start.output).all() else None
 
 
@@ -42,4 +42,6 @@ def point_of(model: PowerFlowModel, dispatch: Dispatch | None) -> Complexes:
         output = (dispatch.p_mw + 1j * dispatch.q_mvar).astype(complex) / network.base_mva
     outputs = np.append(output.real, output.imag)
     levels = piecewise_costs(network.costs, outputs)
-    return np.concatenate([magnitude * np.exp(1j * angle), outputs, levels]).astype(complex)
+    own, first = model.problem.variables, len(model.problem.variables) - len(model.further)
+    further = list(dispatch.variables.values()) if dispatch else own.box()[0][first:]
+    return np.concatenate([magnitude * np.exp(1j * angle), outputs, levels, further], dtype=complex)

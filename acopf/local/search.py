@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from acopf.local.model import PolarModel
+from acopf.local.side_rows import SideRowModel
 from acopf.local.start import Start, flat_point, polar_point
 from acopf.network.dispatch import Dispatch
 from acopf.network.feasibility import TOLERANCE, find_violations
@@ -50,10 +51,13 @@ def solve_local(
         remaining = deadline - time.monotonic()
         if remaining <= 0:
             break
-        model = PolarModel(pooled, attempt.leeway)
+        model = (SideRowModel if network.side_rows else PolarModel)(pooled, attempt.leeway)
+        point = model.point(*guess)
+        if start and len(start.further):
+            point[-len(start.further) :] = start.further
         solution = solve_nonlinear(
             model,
-            model.point(*guess),
+            point,
             warm=attempt.warm,
             time_limit=remaining,
             options=attempt.options,
@@ -61,7 +65,10 @@ def solve_local(
         x = solution.x.copy()
         x[model.outputs] = traders.unpooled(x[model.outputs])
         dispatch = model.dispatch(x, solution.multipliers)
-        if not find_violations(network, dispatch, _tolerance(network)):
+        miss = model.miss(x) if isinstance(model, SideRowModel) else 0.0
+        if miss <= _tolerance(network) and not find_violations(
+            network, dispatch, _tolerance(network)
+        ):
             checked.append(dispatch)
             if solution.converged:
                 break

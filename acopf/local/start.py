@@ -1,6 +1,6 @@
 """Starting points for the local solver, as angles, magnitudes and outputs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.sparse import coo_array, diags_array
@@ -23,6 +23,8 @@ class Start:
     """Of each bus. Each island may be turned by any phase."""
     output: Complexes
     """p + jq of each generator."""
+    further: Floats = field(default_factory=lambda: np.zeros(0))
+    """The variables of the network's side rows, or none."""
 
 
 def flat_point(network: Network) -> PolarPoint:

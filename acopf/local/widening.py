@@ -53,7 +53,7 @@ class EasedModel:
     def __init__(self, network: Network, of_units: float) -> None:
         self.inner = inner = PolarModel(with_linear_costs(network, 0.0))
         branches, n = network.branches, len(network.buses)
-        rating = np.tile(branches.rating, 2)
+        rating = branches.end_limits
         self._rated = np.flatnonzero(np.isfinite(rating))
         self._angled = np.flatnonzero(np.isfinite([branches.angle_min, branches.angle_max]).any(0))
         self._count, self._size = len(inner.constraint_bounds[0]), len(inner.bounds[0])

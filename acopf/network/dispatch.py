@@ -1,11 +1,13 @@
 """An operating point of a network, in the units of a case file."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
-from acopf.network.network import Floats, Ints
+from acopf.network.equipment import ControlKind
+from acopf.network.network import Floats, Ints, Network
 from acopf.network.objective import Objective
 
 _OF_BUSES = ("mu_v_min", "mu_v_max")
@@ -15,6 +17,20 @@ _OF_BRANCHES = ("mu_rating_from", "mu_rating_to", "mu_angle_min", "mu_angle_max"
 
 def _unknown() -> Floats:
     return np.zeros(0)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a dispatch chose for one control."""
+
+    kind: ControlKind
+    row: int | None
+    """Its branch's position in the case file's table, from 0. A shunt has none."""
+    bus: int
+    """The number of that branch's from bus, or of the shunt's."""
+    value: float
+    """A `tap`'s ratio, a `shift` in degrees, the bus's whole `shunt` in MVAr at 1 per unit, or 1
+    if a `switch` is closed and 0 if it is open."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +93,10 @@ class Dispatch:
     objective: Objective = "cost"
     load_factor: float = 1.0
     """The dispatch serves the network's loads times this."""
+    settings: tuple[Setting, ...] = ()
+    """One for each control that was free."""
+    variables: Mapping[str, Any] = field(default_factory=dict)
+    """The values of further variables by name, such as reserves, in per unit."""
 
     def __post_init__(self) -> None:
         for names, like in (
@@ -93,7 +113,8 @@ class Dispatch:
         Returns
         -------
         dict
-            The "cost", and a record for each of the "buses", "generators" and "branches".
+            The "cost", and a record for each of the "buses", "generators" and "branches". The
+            "settings" and "variables" follow if it has any.
 
         Examples
         --------
@@ -103,6 +124,7 @@ class Dispatch:
         >>> list(result.dispatch.to_dict())
         ['cost', 'buses', 'generators', 'branches']
         """
+        further = {"settings": list(map(asdict, self.settings)), "variables": dict(self.variables)}
         return {
             "cost": float(self.cost),
             "buses": _records(
@@ -130,7 +152,34 @@ class Dispatch:
                 q_to_mvar=self.q_to_mvar,
                 **{name: getattr(self, name) for name in _OF_BRANCHES},
             ),
-        }
+        } | {name: values for name, values in further.items() if values}
+
+
+def part_of(
+    dispatch: Dispatch, network: Network, buses: Ints, generators: Ints, branches: Ints
+) -> Dispatch:
+    """The entries at these positions, as a dispatch of that network. A position of −1 gives 0."""
+    places = dict.fromkeys(("voltage_pu", "angle_deg", "price_p", "price_q", *_OF_BUSES), buses)
+    places |= dict.fromkeys(("p_mw", "q_mvar", *_OF_GENERATORS), generators)
+    flows = (own.name for own in fields(dispatch) if own.name[1:4] in ("_fr", "_to"))
+    places |= dict.fromkeys((*flows, *_OF_BRANCHES), branches)
+    taken: dict[str, Any] = {
+        name: np.append(getattr(dispatch, name), 0.0)[at] for name, at in places.items()
+    }
+    return replace(dispatch, **taken, **labels_of(network))
+
+
+def labels_of(network: Network) -> dict[str, Any]:
+    """The fields of a dispatch that name the elements."""
+    number, branches = network.buses.number, network.branches
+    return {
+        "bus_number": number,
+        "generator_row": network.generators.row,
+        "generator_bus": number[network.generators.bus],
+        "branch_row": branches.row,
+        "from_bus": number[branches.from_bus],
+        "to_bus": number[branches.to_bus],
+    }
 
 
 def _records(**columns: Ints | Floats) -> list[dict[str, float]]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acopf.network.controls import chosen_by, set_to
 from acopf.network.dispatch import Dispatch
+from acopf.network.equipment import CURRENT, UNRATED
 from acopf.network.network import Complexes, Floats, Ints, Network
 from popsparse import InputError
 
@@ -55,6 +57,10 @@ def require_same_elements(network: Network, dispatch: Dispatch) -> None:
 
 def _excesses(network: Network, dispatch: Dispatch) -> Iterator[tuple[str, str, Ints, Floats]]:
     """For each kind of condition: how to name its elements, and by how much each misses it."""
+    chosen = chosen_by(network, dispatch.settings)
+    off_range = np.array([abs(control.nearest(value)[1] - value) for control, value in chosen])
+    yield "setting", "a control at bus {}", np.array([s.bus for s in dispatch.settings]), off_range
+    network = set_to(network, chosen)
     buses, branches, generators = network.buses, network.branches, network.generators
     magnitude, angle = dispatch.voltage_pu, np.radians(dispatch.angle_deg)
     p, q = dispatch.p_mw / network.base_mva, dispatch.q_mvar / network.base_mva
@@ -74,17 +80,19 @@ def _excesses(network: Network, dispatch: Dispatch) -> Iterator[tuple[str, str, 
     branch = "branch {}", branches.row + 1
     difference = angle[branches.from_bus] - angle[branches.to_bus]
     yield "angle limit", *branch, _outside(difference, branches.angle_min, branches.angle_max)
-    for end, flow, stated in (
-        ("from", into_from, dispatch.p_from_mw + 1j * dispatch.q_from_mvar),
-        ("to", into_to, dispatch.p_to_mw + 1j * dispatch.q_to_mvar),
+    loading = loadings(network, magnitude, np.append(into_from, into_to))
+    for end, flow, carried, stated in (
+        ("from", into_from, loading[0], dispatch.p_from_mw + 1j * dispatch.q_from_mvar),
+        ("to", into_to, loading[1], dispatch.p_to_mw + 1j * dispatch.q_to_mvar),
     ):
-        yield f"rating at the {end} end", *branch, abs(flow) - branches.rating
+        yield f"rating at the {end} end", *branch, carried - branches.rating
         yield f"stated flow at the {end} end", *branch, np.abs(flow - stated / network.base_mva)
 
-    is_dc = generators.row < 0
+    is_dc, current = generators.row < 0, np.hypot(p, q) / magnitude[generators.bus].clip(1e-300)
     for kind, excess in (
         ("active power limit", _outside(p, generators.p_min, generators.p_max)),
         ("reactive power limit", _outside(q, generators.q_min, generators.q_max)),
+        ("current limit", _outside(current, generators.i_min, generators.i_max)),
     ):
         yield kind, "generator {}", generators.row[~is_dc] + 1, excess[~is_dc]
         yield kind, "the DC line at bus {}", buses.number[generators.bus[is_dc]], excess[is_dc]
@@ -95,6 +103,8 @@ def _excesses(network: Network, dispatch: Dispatch) -> Iterator[tuple[str, str, 
     excess = _outside(combined, couplings.lower, couplings.upper)
     yield "coupled limit", "the outputs at bus {}", at_bus, excess
 
+    if network.rules or network.side_rows:
+        return  # Their rows and costs are polynomials, which the local search evaluates.
     terms = _cost_terms(network, outputs)
     if dispatch.objective == "losses":
         terms = network.base_mva * np.append(p, -buses.load.real)
@@ -102,6 +112,14 @@ def _excesses(network: Network, dispatch: Dispatch) -> Iterator[tuple[str, str, 
         terms = np.array([dispatch.load_factor])
     error = abs(terms.sum() - dispatch.cost) / max(1.0, abs(terms).sum())
     yield "stated cost", "the dispatch", np.zeros(1, dtype=np.int64), np.array([error])
+
+
+def loadings(network: Network, magnitude: Floats, flows: Complexes) -> Floats:
+    """What the ratings limit, in a row for the from ends and one for the to ends."""
+    branches = network.branches
+    measure, near = branches.measure.T, magnitude[np.array([branches.from_bus, branches.to_bus])]
+    divisor = np.where(measure == CURRENT, near.clip(1e-300), 1)
+    return np.where(measure == UNRATED, 0, abs(flows).reshape(2, -1) / divisor)
 
 
 def _branch_flows(

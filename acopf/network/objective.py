@@ -9,7 +9,8 @@ Objective = Literal["cost", "losses", "loadability"]
 
 NO_COSTS = (
     "it has no {}, so there is no cost to minimize; "
-    '--objective losses, or objective="losses" in Python, minimizes the losses.'
+    '--objective losses, or objective="losses" in Python, minimizes the losses, '
+    "and --costs gives it costs."
 )
 
 

@@ -35,7 +35,7 @@ class Traders:
         self._price = costs.polynomial[:, 1:2].sum(1)
         can_trade = np.isinf(self._upper - self._lower) & ~costs.polynomial[:, 2:].any(1)
         can_trade[costs.segment_output] = can_trade[network.couplings.outputs] = False
-        self._outputs = np.flatnonzero(can_trade)
+        self._outputs = np.flatnonzero(can_trade & (network.side_rows is None))
         alike = defaultdict(list)
         for output in self._outputs.tolist():
             alike[self._balance[output], self._price[output]].append(output)

@@ -11,7 +11,7 @@ from acopf.network.network import Network
 from acopf.report.check_text import change_of, check_rows, verdict_of
 from acopf.report.pictures import plot_bounds, plot_group_sizes, plot_network
 from acopf.report.render import render
-from acopf.report.tables import bus_table, generator_table
+from acopf.report.tables import bus_table, generator_table, setting_table
 from acopf.report.text import QUANTITIES, bound_rows, meaning_of, relaxation_of
 from acopf.search.result import Result
 from popsparse import write_atomically
@@ -48,6 +48,7 @@ def write_report(network: Network, result: Result | Check, path: str | os.PathLi
             "rows": check_rows(result),
             "changes": [(change_of(change), change.saving) for change in result.changes],
             "generators": generator_table(network, result.dispatch, solved.dispatch),
+            "settings": setting_table(result.dispatch, solved.dispatch),
         }
     else:
         template = "infeasible.html" if result.status == "infeasible" else "report.html"
@@ -57,6 +58,7 @@ def write_report(network: Network, result: Result | Check, path: str | os.PathLi
         if best := solved.dispatch:
             values["binding"] = binding(network, best)
             values["generators"] = generator_table(network, best)
+            values["settings"] = setting_table(best)
             values["buses"] = bus_table(network, best)
     page = render(
         template,

@@ -6,7 +6,7 @@ from acopf.audit.changes import output_costs
 from acopf.io.set_points import bus_rows
 from acopf.network.dispatch import Dispatch
 from acopf.network.network import Floats, Network
-from acopf.report.text import fixed
+from acopf.report.text import fixed, setting_of
 
 Table = dict[str, list[str]]
 """The cells under each heading."""
@@ -32,6 +32,18 @@ def generator_table(
             costs = output_costs(network, own).reshape(2, -1).sum(0)
             table[f"{prefix}cost".capitalize()] = _cells(costs)
     return table
+
+
+def setting_table(dispatch: Dispatch | None, best: Dispatch | None = None) -> Table:
+    """With `best`, each setting of `dispatch` has that one's beside it."""
+    columns = {
+        heading: dict(map(setting_of, own.settings))
+        for heading, own in (("Setting", dispatch), ("Best setting", best))
+        if own and own.settings
+    }
+    places = list({place: None for own in columns.values() for place in own})
+    cells = {heading: [own.get(place, "") for place in places] for heading, own in columns.items()}
+    return cells and {"Control": places} | cells
 
 
 def bus_table(network: Network, dispatch: Dispatch) -> Table:

@@ -9,6 +9,7 @@ from acopf.report.conflict_text import conflict_lines
 if TYPE_CHECKING:
     from acopf import Network, Result, Sizes
     from acopf.formulation.verification import GridVerdict
+    from acopf.network.dispatch import Setting
     from popsparse import Certificate
 
 _MEANINGS = {
@@ -16,6 +17,7 @@ _MEANINGS = {
     "bound": "the gap is still open",
     "infeasible": "it is proved that no dispatch meets the limits",
 }
+_MOST_SETTINGS = 8
 QUANTITIES = {"cost": "cost", "losses": "losses in MW", "loadability": "load factor"}
 """What each objective's figures are."""
 
@@ -117,8 +119,19 @@ def cause_rows(result: "Result") -> list[tuple[str, str]]:
     return rows
 
 
+def setting_of(setting: "Setting") -> tuple[str, str]:
+    """Where it is, and its value."""
+    if setting.row is None:
+        return f"shunt at bus {setting.bus}", f"{fixed(setting.value)} MVAr"
+    shown = {"tap": fixed(setting.value, 5), "shift": f"{fixed(setting.value)}°"}
+    value = shown.get(setting.kind, "closed" if setting.value else "open")
+    return f"{setting.kind} of branch {setting.row + 1}", value
+
+
 def result_summary(result: "Result") -> str:
+    settings = result.dispatch.settings if result.dispatch else ()
     rows = bound_rows(result) + cause_rows(result)
+    rows += listed("settings", [": ".join(setting_of(own)) for own in settings], _MOST_SETTINGS)
     if result.loose_lines:
         buses = ", ".join(str(loose.bus) for loose in result.loose_buses[:5])
         lines = ", ".join(f"{loose.from_bus}-{loose.to_bus}" for loose in result.loose_lines[:3])
@@ -146,6 +159,12 @@ def verdict_summary(verdict: "GridVerdict", certificate: "Certificate") -> str:
         return printable(f"rejected: {verdict.reason}")
     scope = "" if certificate.details.get("line_limits", True) else ", even with no line limits"
     scope += ", with the DC lines modelled" if certificate.details.get("dc_lines") is True else ""
+    scope += ", with the automatic controls free" * (certificate.details.get("released") is True)
+    reading = certificate.details.get("reading")
+    for name, value in reading.items() if isinstance(reading, dict) else ():
+        shown = " ".join(map(str, value)) or "none" if isinstance(value, list | tuple) else value
+        flag = f"--{name.replace('_', '-')}" + f" {shown}" * (name not in ("costs", "hold_mw"))
+        scope += printable(f", with {flag}")
     omissions = (f"left out: {printable(sentence)}" for sentence in verdict.left_out)
     limits = (f"  {limit.description}" for limit in verdict.conflict or ())
     return "\n".join([f"valid: no dispatch {_claim(verdict)}{scope}", *limits, *omissions])

@@ -8,12 +8,14 @@ from functools import partial
 import numpy as np
 
 from acopf.formulation.angles import is_wide, narrowed
+from acopf.formulation.circuit import as_plain
 from acopf.formulation.conflicts import Place, Selection, all_limits, with_only
 from acopf.local.widening import Blame, find_blame
 from acopf.network.network import Bools, Network
 from acopf.network.topology import anchors
-from acopf.search.branching import marked, minimize_by_cases
+from acopf.search.branching import marked
 from acopf.search.solvers import Solvers
+from acopf.search.stepping import minimize_by_steps
 from popsparse import Certificate, shrink_conflict
 
 _LEVELS = (3e-2, 1e-3, 1e-5)
@@ -95,11 +97,12 @@ class ConflictSearch:
         if seconds <= 0:
             return False
         part = with_only(self.network, selection)
-        probe = self.solvers.probe(narrowed(part), seconds)
+        plain = narrowed(as_plain(part, self.solvers.modelling.line_limits))
+        probe = self.solvers.probe(plain, seconds)
         if probe and probe.solution.outcome == "infeasible":
             proof = marked(probe.certify())
-        elif self.needs_higher_order or is_wide(narrowed(part)).any():
-            proof = minimize_by_cases(self.solvers, part, self._seconds_left() / 2).certificate
+        elif self.needs_higher_order or is_wide(plain).any():
+            proof = minimize_by_steps(self.solvers, part, self._seconds_left() / 2).certificate
         if proof is None or proof.bound < math.inf:
             return False
         self.selection, self.certificate = selection, proof

@@ -13,10 +13,10 @@ from acopf.formulation.power_flow import limited_as
 from acopf.formulation.verification import tied_to
 from acopf.network.dispatch import Dispatch
 from acopf.network.network import Network
-from acopf.search.branching import minimize_by_cases
 from acopf.search.conflict import ConflictSearch
 from acopf.search.result import Result, ShedLoad
 from acopf.search.solvers import Solvers
+from acopf.search.stepping import minimize_by_steps
 from popsparse import Certificate, TooLargeError
 
 _LEAST_SECONDS, _MULTIPLE = 60.0, 3.0
@@ -105,7 +105,7 @@ class Explanation:
 
 def _with_shortfall(solvers: Solvers, network: Network, result: Result, seconds: float) -> Result:
     shedding, ends_at = with_shedding(network), solvers.clock.seconds() + seconds
-    found = minimize_by_cases(solvers, shedding, seconds)
+    found = minimize_by_steps(solvers, shedding, seconds)
     proof = found.certificate and tied_to(network, found.certificate, objective="shortfall")
     result = replace(result, shortfall_certificate=proof)
     if found.status == "infeasible":

@@ -76,6 +76,7 @@ class GridFrontEnd:
         )
         self.rounds: list[Round] = []
         self.is_refuted: Callable[[], bool] = lambda: False
+        self.is_enough: Callable[[float, float | None], bool] | None = None
         self.warnings = list(network.warnings)
 
     @property
@@ -90,6 +91,8 @@ class GridFrontEnd:
     def next_bound(self, search: Search) -> Bound | None:
         if self.rounds and self.upper is None and self.is_refuted():
             search.stopped = "the case is infeasible"
+            return None
+        if self.is_enough and self.lower is not None and self.is_enough(self.lower, self.upper):
             return None
         for plan in self.next_plans:
             try:

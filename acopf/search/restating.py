@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from acopf.formulation.additions import Additions
+from acopf.formulation.model import Model
 from acopf.formulation.objectives import as_cost
 from acopf.formulation.verification import tied_to
 from acopf.local import Start
-from acopf.network.dispatch import Dispatch
+from acopf.network.controls import chosen_by, setting_of
+from acopf.network.dispatch import Dispatch, part_of
 from acopf.network.feasibility import require_same_elements
 from acopf.network.network import Network
 from acopf.search.result import OnProgress, Progress, Result, Round
@@ -60,7 +63,7 @@ class Restatement:
             objective=self.original.objective,
             warnings=tuple(map(self._warning, found.warnings)),
             rounds=tuple(map(self._round, found.rounds)),
-            dispatch=found.dispatch and self._dispatch(found.dispatch),
+            dispatch=found.dispatch and self.dispatch(found.dispatch),
             certificate=found.certificate and tied_to(self.original, found.certificate),
         )
 
@@ -79,7 +82,7 @@ class Restatement:
     def _round(self, solved: Round) -> Round:
         return replace(solved, **self._bounds(solved))
 
-    def _dispatch(self, found: Dispatch) -> Dispatch:
+    def dispatch(self, found: Dispatch) -> Dispatch:
         found = replace(own_part(self.original, found), objective=self.original.objective)
         if self._is_maximum:
             return replace(found, cost=0.0 - found.cost, load_factor=0.0 - found.cost)
@@ -93,3 +96,29 @@ def own_part(network: Network, dispatch: Dispatch) -> Dispatch:
     """Without the generators that stand for loads."""
     count = len(network.generators)
     return replace(dispatch, **{name: getattr(dispatch, name)[:count] for name in _OF_GENERATORS})
+
+
+def of_model(model: Model, found: Result) -> Result:
+    """From the result of its networks side by side."""
+    layout, places, parts = model._whole
+    if len(parts) > 1:
+        found = replace(found, loose_buses=(), loose_lines=())
+    else:
+        found = replace(found, objective=parts[0].networks[0].objective)
+    if (whole := found.dispatch) is None:
+        return found
+    point, dispatches = Additions(layout, model.problem).point(whole), []
+    chosen = chosen_by(layout.network, whole.settings)
+    for part, at in zip(parts, places, strict=True):
+        (network,), settings = part.networks, []
+        for control, value in chosen:
+            own = at.buses if control.kind == "shunt" else at.branches
+            if control.element in own:
+                moved = replace(control, element=control.element - int(own[0]))
+                settings.append(setting_of(network, moved, value))
+        cost = float(part.cost.evaluate(point).real[0])
+        cut = replace(
+            part_of(whole, network, *at), cost=cost, settings=tuple(settings), variables={}
+        )
+        dispatches.append(Restatement(network).dispatch(cut))
+    return replace(found, dispatch=dispatches[0], dispatches=tuple(dispatches), _point=point)

@@ -6,10 +6,11 @@ from typing import Any, Literal, NamedTuple
 
 from acopf.formulation.conflicts import Limit
 from acopf.network.dispatch import Dispatch
+from acopf.network.network import Complexes
 from acopf.network.objective import Objective
 from acopf.search.looseness import LooseBus, LooseLine
 from acopf.sparsity.relaxation import Sizes
-from popsparse import Certificate
+from popsparse import Certificate, InputError, Polynomials
 
 Status = Literal["optimal", "bound", "infeasible", "no_bound"]
 
@@ -90,7 +91,8 @@ class Result:
     case: str
     status: Status
     """`optimal`: the gap target is met. `bound`: there is a bound, but it is not.
-    `infeasible`: that is proved. `no_bound`: see `reason`."""
+    `infeasible`: that is proved. `no_bound`: see `reason`, which also says if something that is
+    not modelled stands in the way of `optimal` or `infeasible`."""
     reason: str | None
     lower_bound: float | None
     """No feasible dispatch costs less. For loadability, the factor that `dispatch` serves."""
@@ -125,6 +127,18 @@ class Result:
     shortfall_certificate: Certificate | None = field(default=None, repr=False)
     widening: float = 0.0
     """By how much each limit was loosened, in per unit, if no dispatch meets them exactly."""
+    dispatches: tuple[Dispatch, ...] = field(default=(), repr=False)
+    """Of a model: one for each of its networks. `dispatch` is the first."""
+    _point: Complexes | None = field(default=None, repr=False)
+
+    def __getitem__(self, polynomials: Polynomials) -> Any:
+        """Of a model: the values of its variables, or of any polynomials in them."""
+        if not isinstance(polynomials, Polynomials):
+            raise TypeError(f"A result takes polynomials, not {type(polynomials).__name__}.")
+        if self._point is None:
+            raise InputError("Only the result of a model that has a dispatch has values.")
+        values = polynomials.evaluate(self._point)
+        return values if polynomials.imag.evaluate(self._point).any() else values.real
 
     @property
     def proved_side(self) -> Literal["lower_bound", "upper_bound"]:
@@ -169,14 +183,14 @@ class Result:
             "widening": self.widening,
             "warnings": list(self.warnings),
             "dispatch": self.dispatch and self.dispatch.to_dict(),
-        }
+        } | ({"dispatches": [own.to_dict() for own in self.dispatches]} if self.dispatches else {})
 
 
 def gap_percent(lower: float | None, upper: float | None) -> float | None:
     """Equation (15). It is negative if the bounds contradict each other."""
     if lower is None or upper is None:
         return None
-    if upper == 0:
-        # No share of 0 is meaningful, but a bound within the solver's noise closes the gap.
-        return 0.0 if -1e-6 <= lower <= 0 else None
-    return 100 * (upper - lower) / abs(upper)
+    # No share of 0 is meaningful, but a bound within the solver's noise closes the gap.
+    if abs(upper) <= 1e-6 and 0 <= upper - lower <= 1e-6:
+        return 0.0
+    return None if upper == 0 else 100 * (upper - lower) / abs(upper)

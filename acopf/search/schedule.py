@@ -1,6 +1,7 @@
 """The relaxations that a solve goes through."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from acopf.formulation.options import Modelling
@@ -11,6 +12,7 @@ from acopf.search.low_rank import LowRankRound, suits_low_rank
 from acopf.sparsity.anchored import LARGEST_GROUP, Anchoring
 from acopf.sparsity.elimination import eliminated
 from acopf.sparsity.relaxation import GridRelaxation, single
+from popsparse import InputError
 
 Plan = GridRelaxation | LowRankRound
 
@@ -35,7 +37,10 @@ class Schedule:
         is_native = isinstance(solver, str) and solver.lower() == "native"
         self._full: LowRankRound | None = None
         if self._growth and is_native and suits_low_rank(self._model):
-            self._full = LowRankRound(self._model, self._stages[0], net_currents=True)
+            full = LowRankRound(self._model, self._stages[0], net_currents=True)
+            # A user's row may have a product of voltages that low rank does not take.
+            with suppress(InputError):
+                self._full = full if full.relaxation else None
 
     def first(self) -> Plan:
         if self._full and self._full.relaxation.operations > _DEAR_NET_CURRENTS:

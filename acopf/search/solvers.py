@@ -36,6 +36,8 @@ class Solvers:
     is_interrupted: bool = False
     refute: Callable[[], bool] | None = None
     """Another way to prove that the user's case is infeasible."""
+    is_enough: Callable[[float, float | None], bool] | None = None
+    """For one case of several: whether its search may stop at these two bounds."""
 
     def is_refuted(self) -> bool:
         """For a search that has no dispatch after a round. It is tried only once."""
@@ -53,7 +55,9 @@ class Solvers:
         self, network: Network, seconds: float, start: Start | None, on_progress: OnProgress
     ) -> Result:
         seconds = max(0.0, min(seconds, self.seconds_left()))
-        search = Search(gap=self.clock.gap, absolute_gap=0.0, time_limit=seconds)
+        # One case of several leaves half the gap to what sets it apart from the best.
+        gap = self.clock.gap / (2 if self.is_enough else 1)
+        search = Search(gap=gap, absolute_gap=0.0, time_limit=seconds)
         result = self.run(network, self.modelling, search, start, on_progress)
         self.is_interrupted |= search.stopped == _INTERRUPTED
         return result
@@ -62,7 +66,9 @@ class Solvers:
         """One relaxation of order 1, with no search for a dispatch. None if it does not fit."""
         if min(seconds, self.seconds_left()) <= 0:
             return None
-        modelling = Modelling(formulation="invariant", order=1)
+        modelling = Modelling(
+            formulation="invariant", order=1, line_limits=self.modelling.line_limits
+        )
         try:
             compile_kernels()
             plan = GridRelaxation(build_model(network, modelling), modelling, Anchoring([], []))

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
+from acopf.formulation.circuit import as_plain
 from acopf.formulation.objectives import as_cost
 from acopf.formulation.power_flow import limited_as
 from acopf.formulation.verification import tied_to, to_tolerance, verify
@@ -29,6 +30,7 @@ class Tolerance:
         least, solvers = None, self._solvers
         for share in _SHARES if self._tolerance else ():
             own = as_cost(widened(self._network, share * self._tolerance))
+            own = as_plain(own, solvers.modelling.line_limits)
             seconds = _OF_THE_TIME * solvers.seconds_left()
             if not solve_local(limited_as(own, solvers.modelling), time_limit=seconds):
                 break

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -92,25 +93,27 @@ def clique_blocks(network: Network) -> list[Group]:
 
 
 def cost_groups(model: PowerFlowModel, order: int) -> list[Group]:
-    """A cost above degree 2 gets a group of its own, if it needs more than this order."""
-    terms, needed = model.problem.objective.terms(), dict[tuple[int, ...], int]()
+    """A cost or side row above degree 2 gets a group of its own, if it needs a higher order."""
+    problem, needed = model.problem, dict[tuple[int, ...], int]()
+    rows = [own.polynomials for own in problem.constraints if model.network.side_rows]
+    terms = Polynomials.concatenate([problem.objective.terms(), *rows])
     for variables, degree in zip(terms.variables(), terms.degrees().tolist(), strict=True):
-        own = model.power_weight * ((degree + 1) // 2)
+        own = int(problem.variables.weight[list(variables)].max(initial=1)) * ((degree + 1) // 2)
         if degree > 2 and own > order:
             needed[variables] = max(needed.get(variables, 0), own)
     return [Group(variables, own) for variables, own in needed.items()]
 
 
 def _uncovered(problem: Problem, members: list[set[int]]) -> list[set[int]]:
-    """A group for each constraint that none of these holds, such as a DC line's loss."""
+    """A group for each constraint or term of the cost that none of these holds."""
     holding: dict[int, list[set[int]]] = {}
     for group in members:
         for variable in group:
             holding.setdefault(variable, []).append(group)
+    rows = (family.variables() for family in problem.constraints)
     extra = {
         variables
-        for family in problem.constraints
-        for variables in family.variables()
+        for variables in chain(problem.objective.terms().variables(), *rows)
         if variables and not any(g.issuperset(variables) for g in holding.get(variables[-1], ()))
     }
     return [set(variables) for variables in sorted(extra)]

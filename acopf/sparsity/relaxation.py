@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from acopf.formulation.circuit import as_plain
 from acopf.formulation.currents import with_rated_currents
 from acopf.formulation.objectives import as_cost
 from acopf.formulation.options import Modelling, ModellingOptions
@@ -220,4 +221,6 @@ def inspect(network: Network, **modelling: Unpack[ModellingOptions]) -> Sizes:
 
 def _single_plan(network: Network, options: ModellingOptions) -> GridRelaxation:
     modelling = single(Modelling(**options))
-    return GridRelaxation(build_model(as_cost(network), modelling), modelling)
+    return GridRelaxation(
+        build_model(as_plain(as_cost(network), modelling.line_limits), modelling), modelling
+    )

@@ -1,17 +1,19 @@
 """Many cases, with each result stored as it ends."""
 
+import json
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from functools import cache, partial
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from acopf.formulation.options import Modelling, ModellingOptions
 from acopf.io import reader
 from acopf.io.profile import read_profile
+from acopf.network.equipment import Study
 from acopf.network.network import Network
 from acopf.network.objective import Objective, require_objective
 from acopf.report.pictures import require_matplotlib
@@ -19,7 +21,7 @@ from acopf.search.schedule import can_grow_regions
 from acopf.search.solving import settings_for
 from acopf.sparsity.relaxation import inspect
 from acopf.studies.folder import Folder, Record
-from acopf.studies.inputs import Case, list_cases
+from acopf.studies.inputs import Case, digest_of, list_cases
 from acopf.studies.summary import write_summary
 from acopf.studies.tasks import Task, list_tasks
 from popsparse import InputError, Problem, Relaxation, require_extra
@@ -41,6 +43,11 @@ def solve_batch(
     solved_cases: bool = False,
     dc_lines: bool = False,
     objective: Objective = "cost",
+    controls: str | Sequence[str] | None = None,
+    tap_range: tuple[float, float] | None = None,
+    flow_limit: Literal["power", "current"] | None = None,
+    costs: str | os.PathLike[str] | None = None,
+    hold_mw: bool = False,
     explain: bool = True,
     solver: str = "native",
     gap: float = 0.01,
@@ -67,7 +74,7 @@ def solve_batch(
         Of the local cluster. By default as many as the cores and the memory can keep busy.
     reports, solved_cases : bool
         Also write each case's page, and its solved .m file.
-    dc_lines, objective
+    dc_lines, objective, controls, tap_range, flow_limit, costs, hold_mw
         As in `read`.
     explain, solver, gap, feasibility_tolerance, time_limit, threads
         As in `solve`, for each case.
@@ -103,6 +110,9 @@ def solve_batch(
     require_objective(objective)
     if objective != "cost":  # The options are part of a stored result's name.
         stored["objective"] = objective
+    stored |= json.loads(json.dumps(Study(controls, tap_range, flow_limit, hold_mw).chosen()))  # type: ignore[arg-type]
+    if costs is not None:
+        stored["costs"], stored["costs_digest"] = os.fspath(costs), digest_of(costs)
     if not explain:
         stored["explain"] = False
     if feasibility_tolerance != 1e-6:

@@ -7,15 +7,19 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from acopf.formulation.circuit import is_plain
+from acopf.formulation.verification import fingerprint
 from acopf.io import reader
 from acopf.io.case_file import holds_a_case, loaded_files
 from acopf.io.files import read_bytes
+from acopf.network.controls import released
+from acopf.network.equipment import Equipment, Study
 from acopf.network.network import Network
 from popsparse import InputError
 
@@ -56,7 +60,7 @@ def list_cases(
 
     for position, argument in enumerate(arguments, start=1):
         kind = reader.label_of(argument)
-        if isinstance(argument, Mapping):
+        if not isinstance(argument, str | os.PathLike):
             add(f"{kind} {position}", *_in_memory(argument, options))
             continue
         for label in _expanded(os.fspath(argument), out):
@@ -68,8 +72,15 @@ def list_cases(
 
 
 def _read(case: reader.Case, options: Mapping[str, Any]) -> Network:
-    objective = options.get("objective", "cost")
-    return reader.read(case, dc_lines=options["dc_lines"], objective=objective)
+    names = ("dc_lines", "objective", *(own.name for own in fields(Study)))
+    return reader.read(case, **{name: options[name] for name in names if name in options})
+
+
+def digest_of(path: str | os.PathLike[str]) -> str:
+    try:
+        return _digest(read_bytes(Path(path).expanduser())).hex()
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
 def _in_memory(
@@ -81,8 +92,13 @@ def _in_memory(
         return "case", ascii(error).encode(), error
     content = [network.name, network.warnings]
     for table in vars(network.tables).values():
+        if isinstance(table, Equipment | Study):
+            continue
         is_array = isinstance(table, np.ndarray)
         content.append([table.shape, _digest(table.tobytes()).hex()] if is_array else table)
+    # The digests of plain networks are those of the stored batches.
+    if not is_plain(network) or network.held_controls or network.branches.measure.any():
+        content.append(fingerprint(released(network)))
     return network.name, json.dumps(content).encode(), network
 
 

@@ -1,5 +1,7 @@
 """Networks of a few buses, written directly in per unit, on a base of 100 MVA."""
 
+from dataclasses import fields
+
 import numpy as np
 
 from acopf.network.network import Branches, Buses, Costs, Couplings, Generators, Network
@@ -85,7 +87,7 @@ def every_feature():
 def _table(kind, records, **given):
     types = {"load": complex, "shunt": complex, "impedance": complex}
     types |= dict.fromkeys(["bus", "from_bus", "to_bus"], int)
-    names = kind.__dataclass_fields__.keys() - given.keys()
+    names = {own.name for own in fields(kind) if not own.metadata} - given.keys()
     return kind(**given, **{name: _column(records, name, types.get(name, float)) for name in names})
 
 

@@ -91,6 +91,24 @@ def _repmat(matrix: Matrix, *sizes: Matrix) -> Matrix:
     return np.tile(matrix, (down, across))
 
 
+def _sparse(*arguments: Matrix) -> Matrix:
+    """A full matrix, from sparse(A), sparse(m, n), or sparse(i, j, values) and perhaps m, n."""
+    if len(arguments) < 3:
+        return arguments[0] if len(arguments) == 1 else np.zeros(_sides(arguments))
+    given = [own.ravel(order="F") * 1.0 for own in arguments[:3]]
+    if len({len(own) for own in given} - {1}) > 1:
+        raise EvaluationError("the rows, columns and values must be equally many")
+    *places, values = np.broadcast_arrays(*given)
+    matrix = np.zeros(_sides(arguments[3:] or [scalar(own.max(initial=0)) for own in places]))
+    if not all(
+        np.isin(own, np.arange(side) + 1).all()
+        for own, side in zip(places, matrix.shape, strict=True)
+    ):
+        raise EvaluationError("a row or a column is not one of the matrix")
+    np.add.at(matrix, tuple(own.astype(np.int64) - 1 for own in places), values)
+    return matrix
+
+
 def _reduction(function: Callable[..., Matrix]) -> Callable[..., Matrix]:
     def reduce(matrix: Matrix, dimension: Matrix | None = None) -> Matrix:
         if matrix.shape == (0, 0) and dimension is None:
@@ -141,6 +159,7 @@ FUNCTIONS: dict[str, tuple[tuple[int, ...], Callable[..., Matrix]]] = {
     "zeros": ((1, 2), lambda *sizes: np.zeros(_sides(sizes))),
     "ones": ((1, 2), lambda *sizes: np.ones(_sides(sizes))),
     "eye": ((1, 2), lambda *sizes: np.eye(*_sides(sizes))),
+    "sparse": ((1, 2, 3, 5), _sparse),
     "repmat": ((2, 3), _repmat),
     "sum": ((1, 2), _reduction(np.sum)),
     "any": ((1, 2), _reduction(np.any)),

@@ -21,14 +21,14 @@ _NUMBER_TYPES = {
     **{1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"},
     **{17: "u2", 18: "u4"},  # UTF-16 and UTF-32
 }
-_CELL, _STRUCT, _CHAR, _NUMERIC, _OPAQUE = 1, 2, 4, range(6, 16), 17
+_CELL, _STRUCT, _CHAR, _SPARSE, _NUMERIC, _OPAQUE = 1, 2, 4, 5, range(6, 16), 17
 _COMPLEX_FLAG = 0x800
 
 Element = tuple[int, memoryview]
 
 
 class Unread:
-    """A value that no table can be: a sparse matrix, an object, a function handle."""
+    """A value that no table can be: a huge sparse matrix, an object, a function handle."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = shape
@@ -46,7 +46,7 @@ def read_variables(data: bytes) -> dict[str, Any]:
         return dict(_MatReader(little_endian=data[126:128] == b"IM").variables(data))
     except InputError:
         raise
-    except (ValueError, LookupError, OverflowError, zlib.error):
+    except (ValueError, TypeError, LookupError, OverflowError, zlib.error):
         raise InputError("the .mat file is damaged or cut short.") from None
 
 
@@ -111,6 +111,19 @@ class _MatReader:
             if flags & _COMPLEX_FLAG:
                 values = values + 1j * self._numbers(content[1])
             return name, values.reshape(shape, order="F")
+        if (
+            kind == _SPARSE
+            and not flags & _COMPLEX_FLAG
+            and 0 <= math.prod(shape) <= self._numbers_left
+        ):
+            rows, starts, values = map(self._numbers, content[:3])
+            counts, matrix = np.diff(starts), np.zeros(shape)
+            if not 0 <= counts.clip(0).sum(dtype=float) <= len(rows):
+                raise ValueError("a column overruns its matrix")
+            columns = np.arange(len(counts)).repeat(counts)
+            matrix[rows[: len(columns)], columns] = values[: len(columns)]
+            self._numbers_left -= matrix.size
+            return name, matrix
         if kind == _CHAR:
             return name, self._text(content[0], shape[0]) if content else ""
         if kind == _CELL:

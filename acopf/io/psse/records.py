@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from acopf.io.psse.layouts import TEXT_FIELDS
 from popsparse import InputError
 
-_TOKEN = re.compile(r"""'[^']*+'|"[^"]*+"|/.*+|[,'"]|[^\s,/'"]++""")
+# A name may hold an apostrophe, doubled or else before a letter.
+_TOKEN = re.compile(r"""'(?:[^']|''(?!\s*,)|'(?='|[^\W\d]))*+'|"[^"]*+"|/.*+|[,'"]|[^\s,/'"]++""")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?")
 _TIGHT_COMMA = re.compile(r"(?<![\w.])([0-9]++),([0-9]++)(?![.eE])")
 _POWERS_AND_IMPEDANCES = re.compile(
@@ -34,6 +35,10 @@ def split(text: str, number: int) -> tuple[list[str], str]:
     return fields, comment
 
 
+def unquoted(field: str) -> str:
+    return (field[1:-1].replace("''", "'") if field[:1] in ("'", '"') else field).strip()
+
+
 def is_number(field: str) -> bool:
     return bool(_NUMBER.fullmatch(field))
 
@@ -56,7 +61,7 @@ class Record:
         return self.fields[place] if place < len(self.fields) else ""
 
     def text(self, name: str) -> str:
-        return self.field(name).strip("'\"").strip()
+        return unquoted(self.field(name))
 
     def number(self, name: str, default: float | None = 0.0) -> float:
         """With None for a default, the field must be there."""

@@ -6,63 +6,110 @@ Each winding is an ideal transformer at its bus, and the impedance lies between 
 import math
 from collections.abc import Sequence
 
-from acopf.io.columns import ISOLATED, PQ, Bus
-from acopf.io.psse.grid import DEFAULT_VMAX, DEFAULT_VMIN, SHORT_CIRCUIT, Grid
-from acopf.io.psse.records import Record
+import numpy as np
 
-_CODES = range(1, 4)
+from acopf.io.columns import ISOLATED, PQ, Bus
+from acopf.io.psse.controls import Corrections, add_changer, correction
+from acopf.io.psse.grid import Grid
+from acopf.io.psse.records import Record
+from acopf.network.equipment import UNRATED
+
 _WATTS = 1e-6
 _ROUNDING = 1e-12
 _STATUS_WITHOUT_WINDING = (4, 2, 3)
 
 
-def add_transformers(grid: Grid, transformers: Sequence[Sequence[Record]]) -> None:
+def add_transformers(
+    grid: Grid, transformers: Sequence[Sequence[Record]], tables: Corrections
+) -> None:
     """As in MATPOWER's psse2mpc, those with three windings come last, each with a new bus."""
     for head, impedances, *windings in transformers:
         if len(windings) == 2:
-            _two_windings(grid, head, impedances, windings)
+            _two_windings(grid, head, impedances, windings, tables)
     star = 10 ** len(str(max(grid.buses, default=0)))
     for head, impedances, *windings in transformers:
         if len(windings) == 3:
             star += 1
-            _three_windings(grid, head, impedances, windings, star)
+            _three_windings(grid, head, impedances, windings, tables, star)
 
 
-def windings_in_service(lines: Sequence[Record]) -> list[bool]:
-    if len(lines) == 4:
-        return [bool(lines[0].status)] * 2
-    status = lines[0].code("STAT", range(5), 1)
+def _in_service(head: Record) -> list[bool]:
+    status = head.code("STAT", range(5), 1)
     return [status not in (0, without) for without in _STATUS_WITHOUT_WINDING]
 
 
-def _two_windings(grid: Grid, head: Record, impedances: Record, windings: list[Record]) -> None:
-    ends = [grid.bus(head, field) for field in "IJ"]
-    first, second = (_ratio(head, *pair) for pair in zip(windings, ends, strict=True))
+def _two_windings(
+    grid: Grid, head: Record, impedances: Record, windings: list[Record], tables: Corrections
+) -> None:
+    ends, is_on = [grid.bus(head, field) for field in "IJ"], all(_in_service(head)[:2])
+    second = _ratio(head, windings[1], ends[1])
     # MATPOWER has one ratio, at the from end. Moving the other across scales the impedance.
     impedance = _impedance(grid, head, impedances, "1-2") * second * second
-    grid.add_branch(windings[0], ends, impedance, head.status, first / second)
-    if head.status and ends[1][Bus.BUS_TYPE] != ISOLATED:
+    impedance *= _factor(grid, head, windings[0], ends[0], tables)
+    _add_winding(grid, head, windings[0], ends, impedance, is_on, second, tables)
+    if is_on and ends[1][Bus.BUS_TYPE] != ISOLATED:
         _magnetize(grid, head, impedances, windings[0])
 
 
 def _three_windings(
-    grid: Grid, head: Record, impedances: Record, windings: list[Record], number: int
+    grid: Grid,
+    head: Record,
+    impedances: Record,
+    windings: list[Record],
+    tables: Corrections,
+    number: int,
 ) -> None:
-    ends = [grid.bus(head, field) for field in "IJK"]
-    live = windings_in_service([head, impedances, *windings])
+    ends, live = [grid.bus(head, field) for field in "IJK"], _in_service(head)
     is_fed = any(on and end[Bus.BUS_TYPE] != ISOLATED for on, end in zip(live, ends, strict=True))
     voltage = [impedances.number("VMSTAR", 1), impedances.number("ANSTAR")]
     star = [number, PQ if is_fed else ISOLATED, 0, 0, 0, 0, ends[0][Bus.BUS_AREA], *voltage, 1]
-    star += [ends[0][Bus.ZONE], DEFAULT_VMAX, DEFAULT_VMIN]
+    star += [ends[0][Bus.ZONE], math.inf, 0]
     grid.add_bus(star, f"star {head.text('NAME')}".strip())
-    z12, z23, z31 = (_impedance(grid, head, impedances, pair) for pair in ("1-2", "2-3", "3-1"))
+    grid.note("Each three-winding transformer has a new star bus, with no limits of its own.")
+    factors = np.array(
+        [_factor(grid, head, *own, tables) for own in zip(windings, ends, strict=True)]
+    )
+    of_pairs, of_legs = (factors, [1] * 3) if head.whole("ZCOD") else ([1] * 3, factors)
+    pairs = zip(("1-2", "2-3", "3-1"), map(complex, of_pairs), strict=True)
+    z12, z23, z31 = (_impedance(grid, head, impedances, pair) * factor for pair, factor in pairs)
     legs = ((z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2)
-    for winding, end, leg, on in zip(windings, ends, legs, live, strict=True):
-        if on and _size(leg) <= _ROUNDING * _size(z12):
-            leg, grid.has_ideal_windings = 1j * SHORT_CIRCUIT, True
-        grid.add_branch(winding, [end, star], leg, int(on), _ratio(head, winding, end))
+    for winding, end, leg, factor, on in zip(windings, ends, legs, of_legs, live, strict=True):
+        own = 0 if on and _size(leg) <= _ROUNDING * _size(z12) else leg * complex(factor)
+        row = _add_winding(grid, head, winding, [end, star], own, on, 1.0, tables)
+        grid.measures[row] = grid.measures[row][0], UNRATED
     if live[0]:
         _magnetize(grid, head, impedances, windings[0])
+
+
+def _add_winding(
+    grid: Grid,
+    head: Record,
+    winding: Record,
+    ends: list[list[float]],
+    impedance: complex,
+    is_on: bool,
+    other_ratio: float,
+    tables: Corrections,
+) -> int:
+    ratio = _ratio(head, winding, ends[0]) / other_ratio
+    row, code = grid.add_branch(winding, ends, impedance, int(is_on), ratio), winding.whole("COD")
+    if code in (1, 2):
+        scale = _unit(head, winding, ends[0]) / other_ratio
+        add_changer(grid, winding, row, tables, scale, winding.whole("NTP", 33))
+    elif code in (3, 5):
+        add_changer(grid, winding, row, tables, None, 0)
+    return row
+
+
+def _factor(
+    grid: Grid, head: Record, winding: Record, bus: list[float], tables: Corrections
+) -> complex:
+    return correction(grid, tables, winding, _ratio(head, winding, bus), winding.number("ANG"))
+
+
+def _code(head: Record, name: str, last: int) -> int:
+    """Some programs write 0 for the default."""
+    return head.code(name, range(1, last + 1), 1) if head.whole(name) else 1
 
 
 def _size(impedance: complex) -> float:
@@ -72,7 +119,7 @@ def _size(impedance: complex) -> float:
 
 def _ratio(head: Record, winding: Record, bus: list[float]) -> float:
     """CW tells the unit of WINDV: the bus's base voltage, kV, or the winding's nominal voltage."""
-    code = head.code("CW", _CODES, 1)
+    code = _code(head, "CW", 3)
     if not winding.number("WINDV") and code != 3:
         return 1.0  # MATPOWER's save2psse writes its own 0 for a ratio of 1.
     if code == 2:
@@ -82,6 +129,12 @@ def _ratio(head: Record, winding: Record, bus: list[float]) -> float:
     if not 1e-6 < ratio < 1e6:
         raise winding.error(f"the ratio comes to {ratio:g}")
     return ratio
+
+
+def _unit(head: Record, winding: Record, bus: list[float]) -> float:
+    """That of WINDV, in per unit."""
+    code = _code(head, "CW", 3)
+    return 1 / _base_kv(winding, bus) if code == 2 else _nominal(winding, bus) if code == 3 else 1
 
 
 def _nominal(winding: Record, bus: list[float]) -> float:
@@ -99,7 +152,7 @@ def _base_kv(winding: Record, bus: list[float]) -> float:
 
 def _impedance(grid: Grid, head: Record, impedances: Record, pair: str) -> complex:
     """CZ tells the form: on the system's base, on its own, or as load loss in W and magnitude."""
-    code = head.code("CZ", _CODES, 1)
+    code = _code(head, "CZ", 3)
     r, x = impedances.number(f"R{pair}"), impedances.number(f"X{pair}", None)
     if code == 1:
         return complex(r, x)
@@ -114,7 +167,7 @@ def _magnetize(grid: Grid, head: Record, impedances: Record, winding: Record) ->
     """CM tells the form: on the system's base, or as no-load loss in W and exciting current."""
     bus = grid.bus(head)
     g, b = head.number("MAG1"), head.number("MAG2")
-    if head.code("CM", range(1, 3), 1) == 2 and (g or b):
+    if _code(head, "CM", 2) == 2 and (g or b):
         nominal = _nominal(winding, bus)
         if not 1e-6 < nominal < 1e6:
             raise winding.error("NOMV is far from the bus's base voltage")

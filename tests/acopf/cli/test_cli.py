@@ -64,7 +64,7 @@ def test_solve_writes_a_case_and_a_certificate_that_verifies(run, tmp_path):
         ("mpc.branch(2, 12) = -360; mpc.branch(2, 13) = 40;", [], "angle limits of branch 2 are"),
         (DC_LINE, [], "DC lines (1 in service) are ignored"),
         (DC_LINE, ["--dc-lines"], None),
-        ("mpc.reserves.req = 10;", [], "reserve requirements"),
+        ("mpc.softlims.RATE_A.cost = 10;", [], "soft limits"),
     ],
 )
 def test_verify_says_what_the_proof_left_out(run, tmp_path, change, flags, words):

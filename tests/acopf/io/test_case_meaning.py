@@ -167,7 +167,7 @@ def test_a_dc_lines_limit_holds_at_the_end_that_sends():
         ((Bus.BUS_I, 2.5), "bus table, row 2: 2.5 is not a bus number"),
         ((Bus.BUS_TYPE, 0), "bus table, row 2: BUS_TYPE"),
         ((Bus.PD, np.nan), "bus table, row 2: PD must be a finite number"),
-        ((Bus.VMAX, INF), "bus table, row 2: VMAX must be a finite number"),
+        ((Bus.VMAX, INF), "bus 2 has a load .* VMAX must be a finite number"),
         ((Bus.VMIN, 1.1), "bus table, row 2: VMIN .* is above VMAX"),
         ((Gen.GEN_BUS, 7), "gen table, row 2: bus 7 is not"),
         ((Gen.PMIN, 200), "gen table, row 2: PMIN .* is above PMAX"),
@@ -205,7 +205,7 @@ def test_bad_piecewise_linear_costs(points, message):
         ({"baseMVA": 0}, "baseMVA must be"),
         ({"baseMVA": 1e-310}, "too large to hold in per unit"),
         ({"version": "3"}, "version"),
-        ({"A": np.ones((1, 20))}, "user-defined linear constraints"),
+        ({"A": np.ones((1, 20))}, "row 1 of A has an angle"),
         ({"N": np.ones((1, 20))}, "user-defined costs"),
         ({"userfcn": {"formulation": [print]}}, "callbacks"),
     ],
@@ -216,7 +216,7 @@ def test_a_bad_field_is_named(fields, message):
 
 
 def test_what_runopf_ignores_gets_a_warning():
-    extras = {"reserves": {"req": 10}, "storage": np.ones((1, 5)), "A": np.zeros((0, 20))}
-    reserves, storage = read(as_dictionary() | extras).warnings
-    assert "reserve requirements" in reserves
+    extras = {"softlims": {"RATE_A": 1}, "storage": np.ones((1, 5)), "A": np.zeros((0, 20))}
+    soft, storage = read(as_dictionary() | extras).warnings
+    assert "soft limits" in soft
     assert "storage" in storage

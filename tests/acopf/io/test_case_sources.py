@@ -96,7 +96,7 @@ def nested(depth):
 @pytest.mark.parametrize(
     ("variables", "message"),
     [
-        ({"mpc": as_dictionary() | {"A": scipy.sparse.eye(2).tocsc()}}, "user-defined linear"),
+        ({"mpc": as_dictionary() | {"A": scipy.sparse.eye(2).tocsc()}}, "A needs at least"),
         ({"one": as_dictionary(), "two": as_dictionary()}, "holds 2 cases"),
         ({"x": 1.0}, "not a MATPOWER case"),
         (nested(60), "nesting is deeper"),

@@ -56,7 +56,7 @@ def test_bus_0_is_renumbered_for_matpower(net, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda net: pp.create_dcline(net, 3, 7, 1, 0, 0, 1, 1), "dcline table"),
+        (lambda net: pp.create_tcsc(net, 3, 7, 1, -10, 5, 140), "tcsc table"),
         (lambda net: pp.create_impedance(net, 3, 7, 0.1, 0.1, 10, rtf_pu=0.2), "two directions"),
         (lambda net: net.poly_cost.drop(net.poly_cost.index, inplace=True), "no cost"),
         (lambda net: net.sgen.pop("max_p_mw"), "cannot convert it: OPF parameters"),

@@ -33,23 +33,16 @@ def losses(network):
     return solve_local(as_cost(network)).cost
 
 
-@pytest.mark.parametrize(
-    ("name", "expected"), [("t_psse_case2.raw", 2.32254), ("t_case9_save2psse.raw", 2.29846)]
-)
-def test_matpowers_files_give_its_least_losses(name, expected):
-    network = read(matpower_file(name), objective="losses", dc_lines=True)
-    assert losses(network) == pytest.approx(expected, rel=1e-4)
+def test_matpowers_file_gives_its_least_losses():
+    network = read(matpower_file("t_psse_case2.raw"), objective="losses")
+    assert losses(network) == pytest.approx(2.32254, rel=1e-4)
 
 
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
         ("t_psse_case.raw", "not a PSS/E RAW file"),
-        (
-            "t_psse_case3.raw",
-            r"VSC DC lines \(line 206\), multi-terminal DC .* FACTS .* correction",
-        ),
-        ("t_case9_save2psse.raw", "line 44, two-terminal DC record: .* --dc-lines"),
+        ("t_psse_case3.raw", r"multi-terminal DC lines \(line 223\)"),
         ("t_psse_case2.raw", "--objective losses"),
     ],
 )
@@ -69,8 +62,9 @@ def test_the_tables_of_matpowers_large_sample_are_those_that_it_saved(read_raw):
     theirs = read_raw(saved.partition("%% callback")[0], "saved.m").tables
     columns = [column for column in Bus if column <= Bus.VMIN and column not in (Bus.GS, Bus.BS)]
     bus = ours.bus[np.argsort(ours.bus[:, Bus.BUS_I])]
+    bus[np.isinf(bus[:, Bus.VMAX]), Bus.VMAX :] = 1.1, 0.9  # What it gives a star bus.
     np.testing.assert_allclose(bus[:, columns], theirs.bus[:, columns], rtol=1e-7)
-    np.testing.assert_allclose(ours.gen, theirs.gen)
+    np.testing.assert_allclose(ours.gen[:, :10], theirs.gen[:, :10])
     np.testing.assert_allclose(ours.branch, theirs.branch, rtol=1e-7, atol=1e-12)
 
 
@@ -89,12 +83,15 @@ def test_our_own_sample_gives_matpowers_losses(read_raw):
         raw_text(33).replace("\n0 /", "\n\n 0, /"),
         raw_text(33).partition("0 / END OF SWITCHED")[0] + "Q",
         edited("0, 100.0, 33, 0, 0, 50.0 /", "0, 100.0 / PSS(R)E-33.4"),
+        *(edited(f"0, 100.0, {own}, 0, 0, 50.0", "0 100", own) for own in (33, 34, 35)),
+        *(edited("It's a title\n\n", "", own) for own in (33, 35)),
+        edited("'MILL'", "'O''HARE'").replace("'FARM'", "'L'ISLE'"),
         edited("3, '1', 1, 1, 1, 90.0", "3, '1',,,, 9D1"),
         edited(
             "SYSTEM SWITCHING DEVICE DATA\n0 / END OF SYSTEM SWITCHING DEVICE DATA, BEGIN ", "", 34
         ),
     ],
-    ids=range(10),
+    ids=range(16),
 )
 def test_other_revisions_and_spellings_give_the_same_network(read_raw, text):
     assert_same_network(read_raw(text, "grid.txt"), read_raw(raw_text(33)))
@@ -136,7 +133,7 @@ def test_a_winding_with_no_impedance_is_a_short_circuit(read_raw):
     impedances = "0.001, 0.1, 100.0, 0.002, 0.2, 100.0, 0.003, 0.3"
     network = read_raw(edited("0.002, 0.1, 100.0, 0.003, 0.12, 100.0, 0.004, 0.16", impedances))
     assert network.branches.impedance[-2] == 1e-4j
-    assert any("no share" in warning for warning in network.warnings)
+    assert any("no impedance" in warning for warning in network.warnings)
 
 
 def test_what_revision_35_adds(read_raw):
@@ -155,8 +152,8 @@ def test_a_switched_shunt_that_is_out_is_left_out(read_raw):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (edited("100.0, 33", "100.0, 36"), "revision 36, and only revisions 29 to 35"),
-        (edited("0, 100.0, 33, 0, 0, 50.0", "0, 100.0"), "REV, is missing"),
+        (edited("100.0, 33", "100.0, 36"), "revision 36, and only revisions 23 to 35"),
+        (edited("0, 100.0, 33, 0, 0, 50.0", "0, 100.0").replace("90.0", "x"), "fits none"),
         (edited("0, 100.0, 33", "1, 100.0, 33"), "changes to another case"),
         (edited("100.0, 33", "100.0, 35"), "a number stands for a branch's NAME"),
         (edited("100.0, 35", "100.0, 33", 35), "line 5, bus record: I must be a number"),
@@ -166,12 +163,11 @@ def test_a_switched_shunt_that_is_out_is_left_out(read_raw):
         (edited("3, '1', 1, 1, 1, 90.0", "8, '1', 1, 1, 1, 90.0"), "bus 8 is not in the bus data"),
         (edited("2, 'EAST", "1, 'EAST"), "line 5, bus record: the bus number 1"),
         (edited("'EAST / 2'", "'EAST"), "line 5: a quotation mark is never closed"),
-        (edited("0.01, 0.08", "0, 0"), "branch record: the impedance is zero"),
         (edited("0 / END OF FIXED SHUNT DATA, BEGIN GENERATOR DATA\n", ""), "at most 5 fields"),
         (edited("0 / END OF AREA DATA, BEGIN TWO-TERMINAL DC DATA\n", "1\n"), "0 missing"),
         (raw_text(33).partition("0 / END OF BRANCH")[0], "ends in its branch data"),
         (raw_text(33).partition("0.002, 0.1, 100.0")[0], "needs 5 lines"),
-        (edited("BEGIN FACTS DATA\n", "\n'F', 1, 0, 1\n"), r"FACTS devices \(line"),
+        (edited("BEGIN FACTS DATA\n", "\n'F', 1, 2, 4\n"), "series element in MODE 4"),
         (edited("BEGIN INDUCTION MACHINE DATA\n", "\n3, '1'\n"), "induction machines"),
     ],
     ids=lambda value: value if len(value) < 60 else "",
@@ -191,16 +187,10 @@ def test_the_command_line_takes_it(tmp_path, capsys):
 def test_a_file_with_dc_lines_serves_as_a_dispatch():
     path, warnings = matpower_file("t_case9_save2psse.raw"), []
     points, _ = read_set_points(read(path, objective="losses", dc_lines=True), path, warnings)
-    assert (points.p_mw.tolist(), warnings) == ([0, 163, 85, -4, -3, 4, 3], [])
+    assert (points.p_mw.round().tolist(), warnings) == ([0, 163, 85, -4, -3, 4, 3], [])
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "warning"),
-    [
-        ("1.02, 0, 100.0", "1.02, 3, 100.0", "Remote voltage control"),
-        ("200.0, 10.0", "200.0, 10.0, 1, 1, 0, 1, 0, 1, 0, 1, 2, 0.95", "WMOD 2 or 3"),
-    ],
-)
-def test_a_generators_control_that_is_ignored_is_named(old, new, warning, read_raw):
-    assert warning in " ".join(read_raw(raw_text(33).replace(old, new)).warnings)
-    assert warning not in " ".join(read_raw(raw_text(33)).warnings)
+def test_remote_control_is_named(read_raw):
+    remote = read_raw(raw_text(33).replace("1.02, 0, 100.0", "1.02, 3, 100.0"))
+    assert "Remote voltage control" in " ".join(remote.warnings)
+    assert "Remote voltage control" not in " ".join(read_raw(raw_text(33)).warnings)

@@ -9,6 +9,7 @@ import pytest
 
 import acopf
 from acopf.io.dispatch_sources import read_set_points
+from acopf.io.profile import read_profile
 from popsparse import InputError
 
 SIX_BUS = acopf.read(Path(__file__).parents[3] / "examples" / "six_bus.m")
@@ -201,3 +202,9 @@ def test_damaged_tables_raise_only_input_errors(hours, set_points):
         with suppress(InputError):
             read += bool(reader("".join(cells)))
     assert 20 < read < 380
+
+
+def test_dates_and_times_label_a_row_in_any_language(tmp_path):
+    (tmp_path / "day.csv").write_text("Datum;Uhrzeit;load (MW)\n01.03.2024;00:00;250,5\n")
+    profile = read_profile(tmp_path / "day.csv")
+    assert (profile.labels, profile.values.tolist()) == (["01.03.2024 00:00"], [[250.5]])
