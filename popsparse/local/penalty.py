@@ -26,7 +26,7 @@ def descend_softly(
     program: PolynomialProgram, x: Floats, seconds: float, warm: bool, options: IpoptOptions
 ) -> tuple[Floats, int]:
     """Where it ends, and Ipopt's iterations."""
-    end, iterations = time.monotonic() + seconds, 0
+    end, iterations, has_failed = time.monotonic() + seconds, 0, False
     soft = _Softened(program, np.flatnonzero(program.constraint_bounds[1] == 0))
     misses = program.constraints(x)[soft.rows]
     sizes = [float(np.abs(misses).max())]
@@ -48,8 +48,9 @@ def descend_softly(
         is_stuck = len(sizes) > 3 and not sizes[-1] < 0.7 * sizes[-3]
         if (sizes[-1] < _MET and not rough) or is_stuck or time.monotonic() >= end:
             break
-        if not (found.converged or sizes[-1] < 1e-6):
+        if not found.converged and has_failed and not sizes[-1] < 1e-6:
             break
+        has_failed = not found.converged
         soft.multipliers, misses = soft.multipliers + soft.price * misses, 0 * misses
     return x, iterations
 

@@ -6,6 +6,7 @@ from popsparse.plugins.branching.independent_parts import IndependentParts
 from popsparse.plugins.branching.moment_boxes import MomentBoxes
 from popsparse.plugins.heuristics.annealing import Annealing
 from popsparse.plugins.heuristics.corners import Corners
+from popsparse.plugins.heuristics.equalities_in_turn import EqualitiesInTurn
 from popsparse.plugins.heuristics.far_starts import FarStarts
 from popsparse.plugins.heuristics.given_start import GivenStart
 from popsparse.plugins.heuristics.last_point import LastPoint
@@ -40,6 +41,7 @@ _PLUGINS: tuple[type[Plugin], ...] = (
     GivenStart,
     Annealing,
     Multistart,
+    EqualitiesInTurn,
     Corners,
     LastPoint,
     MomentPoints,

@@ -28,13 +28,12 @@ class MomentPoints(Plugin):
         primal, last_gain = context.primal, context.counted_seconds()
         if self.search.is_settled() and not primal.is_cheap:
             return ()
-        self._descents = primal.extract(attempt)
-        if primal.best and not primal.is_flat and context.descent_seconds() > _AT_ONCE:
-            return ()
-        for was_worth_it in self._descents:
-            if was_worth_it:
-                last_gain = context.counted_seconds()
-            elif context.counted_seconds() > last_gain + _AT_ONCE:
+        self._descents, is_first = primal.extract(attempt), primal.best is None
+        while primal.is_flat or context.descent_seconds() <= _AT_ONCE or is_first:
+            if (was_worth_it := next(self._descents, None)) is None:
+                break
+            last_gain, is_first = context.counted_seconds() if was_worth_it else last_gain, False
+            if context.counted_seconds() > last_gain + _AT_ONCE:
                 break
         return ()
 

@@ -139,7 +139,7 @@ class Planner:
         if not self._is_free or self._options.order is not None or not self._problem.variables:
             return self.cheapest(self._options.order)
         order = least_order(self._problem)
-        whole = self.cheapest(None) if self.is_in_reach(order) else None
+        whole = self.cheapest(None) if order == 1 or self.is_in_reach(order) else None
         if whole and self._weighted_seconds(whole) < _QUICK_SECONDS:
             return whole
         supports = Supports(self._problem)
@@ -159,7 +159,7 @@ class Planner:
 
     def is_in_reach(self, order: int) -> bool:
         """Whether this order on the cliques is worth planning, beside smaller groups."""
-        return _block_size(order)(self.width) <= (_WIDE_BLOCK if order > 1 else _WIDE_GROUP / 4)
+        return _block_size(order)(self.width) <= _WIDE_BLOCK
 
     def regional(self, groups: Sequence[Group]) -> Relaxation:
         return self.relax(Regional(groups), max(group.order or 1 for group in groups))

@@ -14,7 +14,7 @@ from popsparse.search.tree.inspection import Inspection, Inspector
 FEASIBLE, _NEARLY_FEASIBLE, _FAR = 1e-9, 1e-5, 1e-2
 _REPAIRING, _ONE_REPAIR = 0.04, 1e5
 """The share of the work for repairs of rounded points, and the most for one."""
-_OVERHEAD = 10
+_OVERHEAD, _USUAL_ITERATIONS = 10, 30
 """Of a descent, in iterations."""
 _MOST_PATIENCE = 12
 """After many failures, the tree works this many times as long as the descents."""
@@ -28,7 +28,8 @@ def iteration_work(problem: Problem) -> float:
 class Heuristics:
     def __init__(self, prover: Prover, incumbent: Incumbent) -> None:
         self._prover, self._incumbent = prover, incumbent
-        self._price = self._last_price = iteration_work(prover.problem)
+        self._price = iteration_work(prover.problem)
+        self._last_price = _USUAL_ITERATIONS * self._price
         self._last, self._failures = -math.inf, 0
         self._random = np.random.default_rng(0)
         self._inspector, self._repair_work = Inspector(prover), 0.0
@@ -50,7 +51,8 @@ class Heuristics:
             patience /= 10
         elif not self.is_cheap():
             patience += 1
-        if prover.program.work - self._last < patience * self._last_price:
+        last = self._last if self._incumbent.cost() == math.inf else max(self._last, 0)
+        if prover.program.work - last < patience * self._last_price:
             return
         # Relaxed solutions of neighbouring nodes often lead to the same local minimum.
         if self._failures % 2 and not found.is_fractional and found.miss > _FAR:

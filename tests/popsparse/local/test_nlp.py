@@ -7,6 +7,7 @@ import pytest
 import popsparse
 from popsparse import InputError, solve_nonlinear
 from popsparse.local.descent import Descent
+from popsparse.local.in_turn import InTurn
 
 
 class Circle:
@@ -146,3 +147,15 @@ def test_a_descent_meets_equalities_that_repeat_each_other():
     end = Descent(problem, np.zeros(16))(start, 10, warm=True).real
     assert end[-1] == pytest.approx(np.sin(np.pi / 6), abs=1e-6)
     assert all(np.abs(f.polynomials.evaluate(end)).max() < 1e-12 for f in problem.constraints)
+
+
+def test_equalities_in_turn_simulate_the_controls_of_the_start():
+    problem = popsparse.Problem()
+    x, u = (problem.add_real([f"{name}{k}" for k in range(20)], -9, 9) for name in "xu")
+    problem.require_zero(x[0] - 1)
+    problem.require_zero(x[1:] - x[:-1] * x[:-1] / 2 - u[1:])
+    start = np.random.default_rng(0).uniform(-0.5, 0.3, 40)
+    expected = [1.0]
+    for control in start[21:]:
+        expected.append(expected[-1] ** 2 / 2 + control)
+    assert InTurn(problem)(start) == pytest.approx([*expected, *start[20:]])
