@@ -61,6 +61,7 @@ nav:
       - reference/solvers.md
       - reference/limits.md
       - reference/certificate-file.md
+      - reference/proof-format.md
       - reference/benchmarks.md
       - reference/paper.md
       - reference/comparison.md

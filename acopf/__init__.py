@@ -7,6 +7,7 @@ import lazy_loader
 if TYPE_CHECKING:
     from acopf.audit.checking import check
     from acopf.audit.findings import Check
+    from acopf.exporting.proofs import export
     from acopf.formulation.model import Model, model
     from acopf.formulation.verification import verify
     from acopf.io import read, write
@@ -29,6 +30,7 @@ else:
         "search.result": ["Progress", "Result"],
         "search.solving": ["solve"],
         "formulation.model": ["Model", "model"],
+        "exporting.proofs": ["export"],
         "formulation.verification": ["verify"],
         "report.pictures": ["plot_bounds", "plot_group_sizes", "plot_network"],
         "report.page": ["write_report"],
@@ -49,6 +51,7 @@ __all__ = [
     "Scenario",
     "Sizes",
     "check",
+    "export",
     "inspect",
     "model",
     "plot_bounds",

@@ -10,8 +10,10 @@ from popsparse.runtime.errors import InputError, TooLargeError
 if TYPE_CHECKING:
     from popsparse.algebra.polynomials import Polynomials
     from popsparse.certificate.certificate import Certificate, Verdict
+    from popsparse.exporting.premises import Premises
     from popsparse.interfaces.api import maximize, minimize, solve_file
     from popsparse.interfaces.bounds_plot import plot_bounds
+    from popsparse.interfaces.exporting import export
     from popsparse.interfaces.plots import plot_sparsity
     from popsparse.interfaces.verifying import verify
     from popsparse.interfaces.writing import write_pip, write_poema
@@ -58,6 +60,8 @@ else:
         "search.plugin": ["Heuristic"],
         "search.history": ["Snapshot"],
         "interfaces.api": ["maximize", "minimize", "solve_file"],
+        "exporting.premises": ["Premises"],
+        "interfaces.exporting": ["export"],
         "interfaces.verifying": ["verify"],
         "interfaces.writing": ["write_pip", "write_poema"],
         "search.loop": ["Bound", "FrontEnd", "Search"],
@@ -102,6 +106,7 @@ __all__ = [
     "NonlinearSolution",
     "Pattern",
     "Polynomials",
+    "Premises",
     "Problem",
     "Progress",
     "Relaxation",
@@ -117,6 +122,7 @@ __all__ = [
     "Verdict",
     "chordal_cliques",
     "elimination_order",
+    "export",
     "has_running_intersection",
     "machine_limits",
     "maximize",

@@ -195,16 +195,36 @@ def ampl(stub: str, settings: tuple[str, ...]) -> None:
 @click.argument("file")
 @click.argument("certificate")
 @click.option("--subject-to", multiple=True, metavar="CONSTRAINT", help="Once for each, in order.")
+@click.option("--exact", is_flag=True, help="Also export it, and run the standalone checker.")
 @_json_option
-def verify(
-    file: str, certificate: str, subject_to: tuple[str, ...], as_json: bool, **options: Any
-) -> None:
+def verify(file: str, certificate: str, exact: bool, **options: Any) -> None:
     """Check a certificate against its problem, without any solver.
 
     For a problem that was given as text, FILE is the objective.
     """
-    domains: dict[str, Any] = _formulas((file, certificate), options)
-    verdict = popsparse.verify(certificate, file, subject_to, **domains)
+    _judge(popsparse.export if exact else popsparse.verify, file, certificate, options)
+
+
+@main.command(
+    params=[own for own in verify.params if own.name != "exact"], context_settings=_TAKES_FORMULAS
+)
+@click.option("--out", required=True, metavar="FILE.proof", help="Gzipped if it ends in .gz.")
+def export(file: str, certificate: str, out: str, **options: Any) -> None:
+    """Write a certificate as an exact proof, which the standalone checker has accepted.
+
+    For a problem that was given as text, FILE is the objective.
+    """
+    _require_targets(file, proof=out)
+    if os.path.realpath(out) == os.path.realpath(certificate):
+        raise InputError(f"{out}: the proof would overwrite the certificate.")
+    _judge(partial(popsparse.export, out=out), file, certificate, options)
+
+
+def _judge(
+    check: Callable[..., "popsparse.Verdict"], file: str, certificate: str, options: dict[str, Any]
+) -> None:
+    domains, as_json = _formulas((file, certificate), options), options["as_json"]
+    verdict = check(certificate, file, options["subject_to"], **domains)
     if as_json:
         click.echo(json.dumps(verdict.to_dict()))
     elif not verdict.valid:

@@ -13,9 +13,10 @@ import popsparse
 ROOT = Path(__file__).parents[1]
 PACKAGES = {"acopf": acopf, "popsparse": popsparse}
 LAYERS = {
-    "popsparse": "runtime algebra model io certificate presolve sparsity sdp relaxation local"
-    " search plugins sos interfaces cli",
-    "acopf": "network io formulation local sparsity search audit report studies cli __main__",
+    "popsparse": "standalone runtime algebra model io certificate exporting presolve sparsity sdp"
+    " relaxation local search plugins sos interfaces cli",
+    "acopf": "network io formulation exporting local sparsity search audit report studies cli"
+    " __main__",
 }
 """Each imports only those before it."""
 SEARCHES_AND_BUILDERS = ("presolve", "sparsity", "sdp", "relaxation", "local", "search", "studies")
@@ -29,7 +30,12 @@ FILES = {
 
 @cache
 def tree_of(module):
-    return ast.parse(FILES[module].read_bytes())
+    tree = ast.parse(FILES[module].read_bytes())
+    # Only the standalone checker has relative imports, so that a copy of its folder runs.
+    for node in ast.walk(tree) if is_within(module, ["popsparse.standalone"]) else ():
+        if isinstance(node, ast.ImportFrom) and node.level == 1:
+            node.module, node.level = f"popsparse.standalone.{node.module}", 0
+    return tree
 
 
 def imported_names(tree):

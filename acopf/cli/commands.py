@@ -2,6 +2,8 @@
 
 import json
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -136,19 +138,34 @@ def inspect(case: str, as_json: bool, **options: Any) -> None:
 @commands.command(epilog=_CASE)
 @click.argument("case")
 @click.argument("certificate")
+@click.option("--exact", is_flag=True, help="Also export it, and run the standalone checker.")
 @study_options
 @json_option
-def verify(case: str, certificate: str, as_json: bool, **study: Any) -> int:
+def verify(exact: bool, **options: Any) -> int:
     """Check a certificate against a case, without running any solver.
 
     The case is read as the certificate says, but for the options that are given.
     """
+    return _judge(acopf.export if exact else acopf.verify, **options)
+
+
+@commands.command(params=[own for own in verify.params if own.name != "exact"], epilog=_CASE)
+@click.option("--out", type=Path, required=True, metavar="FILE.proof", help="Gzipped if *.gz.")
+def export(out: Path, **options: Any) -> int:
+    """Write a certificate as an exact proof, which the standalone checker has accepted."""
+    check_target(out, [options["case"], options["certificate"]])
+    return _judge(partial(acopf.export, out=out), **options)
+
+
+def _judge(
+    check: Callable[..., Any], case: str, certificate: str, as_json: bool, **study: Any
+) -> int:
     from acopf.formulation.verification import reading_of
     from popsparse import Certificate
 
     loaded = Certificate.load(certificate)
     network = acopf.read(case, **reading_of(loaded) | {k: v for k, v in study.items() if v})
-    verdict = acopf.verify(network, loaded)
+    verdict = check(network, loaded)
     _print(as_json, verdict.to_dict(), text.verdict_summary(verdict, loaded))
     return 0 if verdict.valid else 1
 

@@ -11,7 +11,7 @@ from acopf.formulation.ranges import declare_net_currents
 from acopf.network.topology import branch_ends
 from popsparse import InputError, Polynomials, Problem
 
-_SMALLEST_DROP = 3e-5
+SMALLEST_DROP = 3e-5
 """A rating is taken as at least the current of this voltage drop, to stay above rounding."""
 
 
@@ -38,7 +38,7 @@ def rated_currents(model: PowerFlowModel) -> Polynomials:
     """Each is at least 0: |I|² ≤ rating²/|v|², and 1/|v|² lies under its secant."""
     buses, branches = model.network.buses, model.network.branches
     near, _ = branch_ends(model.network)
-    least = np.tile(_SMALLEST_DROP / np.abs(branches.impedance), 2)
+    least = np.tile(SMALLEST_DROP / np.abs(branches.impedance), 2)
     rating = np.maximum(branches.power_limits, least)
     binds = (rating < model.limits.flow) & (buses.v_min[near] > 0)
     voltage, current = model.voltage[near[binds]], model.current[binds] / rating[binds]

@@ -31,11 +31,16 @@ def declare_ranges(
         return
     problem.declare_ranges(model.current, model.limits.current)
     declare_net_currents(problem, model, split.feeds)
+    _declare_differences(problem, model, pairs_in(groups, model, phases), phases)
+
+
+def pairs_in(groups: Iterable[Iterable[int]], model: PowerFlowModel, phases: Phases) -> Ints:
+    """Of voltages or phases that share a group."""
     count, pairs = len(model.network.buses), set[tuple[int, int]]()
     for group in groups:
         held = sorted(variable for variable in group if 0 <= variable < count or variable in phases)
         pairs.update(combinations(held, 2) if len(held) <= _MANY_BUSES else ())
-    _declare_differences(problem, model, np.array(sorted(pairs), np.int64).reshape(-1, 2), phases)
+    return np.array(sorted(pairs), np.int64).reshape(-1, 2)
 
 
 def declare_net_currents(problem: Problem, model: PowerFlowModel, feeds: Feeds) -> None:

@@ -87,6 +87,7 @@ class SplitProblem(NamedTuple):
     """For each of those, the bus whose voltage joins it, or −1."""
     definitions: Polynomials
     """For each added variable, what it stands for less the variable itself."""
+    splits: Splits | None = None
 
 
 def split_problem(problem: Problem, model: PowerFlowModel, modelling: Modelling) -> SplitProblem:
@@ -145,4 +146,4 @@ def _split_balances(
     added = Polynomials.concatenate([bundled.definitions, equations[n:].real, equations[n:].imag])
     equations = Polynomials.concatenate([equations, bundled.definitions])
     centres = [*range(n), *splits.voltage_of, *bundled.buses]
-    return SplitProblem(problem, feeds, equations, centres, added)
+    return SplitProblem(problem, feeds, equations, centres, added, splits)

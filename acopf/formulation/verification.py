@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -17,11 +17,11 @@ from acopf.formulation.model import Model, as_network
 from acopf.formulation.objectives import as_cost, with_shedding
 from acopf.formulation.omissions import angle_notes, conflict_notes, left_out
 from acopf.formulation.options import Modelling
-from acopf.formulation.phases import add_phases
+from acopf.formulation.phases import Phases, add_phases
 from acopf.formulation.pieces import unpacked
-from acopf.formulation.power_flow import BALANCE, build_model
+from acopf.formulation.power_flow import BALANCE, PowerFlowModel, build_model
 from acopf.formulation.ranges import declare_ranges
-from acopf.formulation.splitting import split_by_currents, split_problem
+from acopf.formulation.splitting import SplitProblem, split_by_currents, split_problem
 from acopf.network.controls import halves, released
 from acopf.network.editing import widened
 from acopf.network.equipment import CURRENT, Study
@@ -227,25 +227,41 @@ def _check_cases(network: Network, certificate: Certificate) -> Verdict:
     return replace(least, left_out=notes) if least.valid else least
 
 
+class Rebuilt(NamedTuple):
+    """The problem that a certificate is for, and how it was made."""
+
+    modelling: Modelling
+    model: PowerFlowModel
+    problem: Problem
+    split: SplitProblem | None
+    """None at low rank."""
+    phases: Phases
+
+
+def rebuilt(network: Network, certificate: Certificate) -> Rebuilt:
+    modelling = Modelling(**{f.name: certificate.details[f.name] for f in fields(Modelling)})
+    model = build_model(network, modelling)
+    if "net_currents" in certificate.details:
+        problem = with_current_limits(model, certificate.details["net_currents"] is True)
+        return Rebuilt(modelling, model, problem, None, {})
+    if entries := certificate.details.get("rated_currents"):
+        model = with_rated_currents(model, entries)
+    if (bundles := certificate.details.get("bundles")) is None:
+        split = split_problem(model.problem, model, modelling)
+    else:
+        split = split_by_currents(model.problem, model, bundles)
+    phases = add_phases(split.problem, model, certificate.details.get("anchors", []))
+    declare_ranges(split, model, certificate.groups, phases)
+    return Rebuilt(modelling, model, split.problem, split, phases)
+
+
 def _check(network: Network, certificate: Certificate) -> Verdict:
     """Its claim on the cost of this network, whatever its subject."""
     try:
-        modelling = Modelling(**{f.name: certificate.details[f.name] for f in fields(Modelling)})
-        model = build_model(network, modelling)
-        if "net_currents" in certificate.details:
-            problem = with_current_limits(model, certificate.details["net_currents"] is True)
-            return _judged(network, modelling, certificate, problem)
-        if entries := certificate.details.get("rated_currents"):
-            model = with_rated_currents(model, entries)
-        if (bundles := certificate.details.get("bundles")) is None:
-            split = split_problem(model.problem, model, modelling)
-        else:
-            split = split_by_currents(model.problem, model, bundles)
-        phases = add_phases(split.problem, model, certificate.details.get("anchors", []))
+        own = rebuilt(network, certificate)
     except (KeyError, TypeError, InputError):
         return Verdict(False, reason="the certificate's modelling options are not valid")
-    declare_ranges(split, model, certificate.groups, phases)
-    return _judged(network, modelling, certificate, split.problem)
+    return _judged(network, own.modelling, certificate, own.problem)
 
 
 def _judged(

@@ -26,7 +26,7 @@ def as_written(polynomials: Polynomials) -> Polynomials:
     if recipe is None or recipe.operation == "exact":
         return polynomials
     try:
-        return exact.to_polynomials(_replayed(recipe, _OPERATIONS))
+        return exact.to_polynomials(replayed(recipe, OPERATIONS))
     except InputError:
         # It is past the limits of exact arithmetic, and the balls still hold the binary reading.
         return Polynomials(terms_of(polynomials))
@@ -36,12 +36,12 @@ def written_floor(polynomial: Polynomials) -> float:
     """A value that one polynomial is never under, by the way it was written. Often −inf."""
     recipe = recipe_of(polynomial)
     try:
-        return enclosures.floor_of(_replayed(recipe, _ON_RANGES)[0] if recipe else None)
+        return enclosures.floor_of(replayed(recipe, _ON_RANGES)[0] if recipe else None)
     except InputError:
         return -math.inf
 
 
-def _replayed(recipe: Recipe, meanings: Mapping[str, Callable[..., Any]]) -> Any:
+def replayed(recipe: Recipe, meanings: Mapping[str, Callable[..., Any]]) -> Any:
     operations = in_turn(recipe)
     uses = Counter(place for _, places, _ in operations for place in places)
     values: dict[int, Any] = {}
@@ -69,7 +69,7 @@ def _take(index: slice | Numbers, vector: list[Any]) -> list[Any]:
     return [vector[k] for k in (np.flatnonzero(index) if index.dtype == bool else index).tolist()]
 
 
-def _gathered(data: tuple[Ints, int], vector: list[Any]) -> list[list[Any]]:
+def gathered(data: tuple[Ints, int], vector: list[Any]) -> list[list[Any]]:
     parts: list[list[Any]] = [[] for _ in range(data[1])]
     for k, entry in zip(data[0].tolist(), vector, strict=True):
         parts[k].append(entry)
@@ -105,7 +105,7 @@ def _substitute(_: None, vector: Vector, images: Vector) -> Vector:
     return [exact.substitute(polynomial, of_letters) for polynomial in vector]
 
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Any]] = {
     "exact": lambda parts: parts,
     "letters": lambda letters: [{(letter,): 1} for letter in letters.tolist()],
     "constants": _constants,
@@ -118,10 +118,10 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "real": lambda _, vector: list(map(_real, vector)),
     "imaginary": lambda _, vector: list(map(_imaginary, vector)),
     "power": lambda exponent, vector: [exact.power(polynomial, exponent) for polynomial in vector],
-    "sum": lambda data, vector: list(map(_sum, _gathered(data, vector))),
+    "sum": lambda data, vector: list(map(_sum, gathered(data, vector))),
     "substitute": _substitute,
 }
-_ON_RANGES: dict[str, Callable[..., Any]] = _OPERATIONS | {
+_ON_RANGES: dict[str, Callable[..., Any]] = OPERATIONS | {
     "exact": lambda parts: [None] * len(parts),
     "letters": lambda letters: [ANY_REAL if letter & 2 else None for letter in letters.tolist()],
     "constants": lambda data: [enclosures.of_number(own.get((), 0)) for own in _constants(data)],
@@ -132,6 +132,6 @@ _ON_RANGES: dict[str, Callable[..., Any]] = _OPERATIONS | {
     "real": lambda _, ranges: [own or ANY_REAL for own in ranges],
     "imaginary": lambda _, ranges: [ANY_REAL] * len(ranges),
     "power": lambda exponent, ranges: [enclosures.power(own, exponent) for own in ranges],
-    "sum": lambda data, ranges: list(map(enclosures.total, _gathered(data, ranges))),
+    "sum": lambda data, ranges: list(map(enclosures.total, gathered(data, ranges))),
     "substitute": lambda _, ranges, __: [None] * len(ranges),
 }

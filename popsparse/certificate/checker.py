@@ -43,7 +43,7 @@ def proved_bound(problem: Problem, identity: Identity, *, with_objective: bool =
     Raises `MismatchError` if the identity does not fit the problem.
     """
     with np.errstate(all="ignore"):  # An overflow ends as NaN or inf, and so as no bound.
-        check = _Check(_widened(problem, identity), identity, with_objective)
+        check = _Check(widened(problem, identity), identity, with_objective)
         count = len(identity.slot_counts)
         work = np.bincount(identity.use_group[identity.block_use], check.rows**2, count)
         batch = np.cumsum(work) // _ENTRIES_AT_ONCE
@@ -55,7 +55,7 @@ def proved_bound(problem: Problem, identity: Identity, *, with_objective: bool =
     return math.nextafter(math.fsum(values), -math.inf) if values.any() else 0.0
 
 
-def _widened(problem: Problem, identity: Identity) -> Problem:
+def widened(problem: Problem, identity: Identity) -> Problem:
     """Wider bounds only add feasible points."""
     variables, limits = problem.variables, problem.ranges.limits
     fits = len(identity.lower) == len(variables) and len(identity.range_limits) == len(limits)

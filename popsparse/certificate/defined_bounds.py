@@ -14,7 +14,7 @@ from popsparse.algebra.numbers import above, rational
 from popsparse.certificate.coordinates import require
 from popsparse.certificate.proof import Proof
 from popsparse.certificate.propagation import implied_bounds, row_ranges
-from popsparse.certificate.steps import Step
+from popsparse.certificate.steps import PATIENCE, Step
 from popsparse.model.definitions import Definition, reciprocal_range, root_range
 from popsparse.model.problem import Kind, Problem
 from popsparse.runtime.arrays import Ints
@@ -22,7 +22,6 @@ from popsparse.runtime.arrays import Ints
 Interval = tuple[Any, Any]
 SQUARE = 0
 """In place of a sign."""
-_PATIENCE = 30
 _DIGITS = 24
 """Binary ones. Ends this short are the same on every machine."""
 _LARGEST = 1e100
@@ -102,7 +101,7 @@ class DefinedBoxes:
         own = known = self.problem.variables
         for depth, level in self._levels.items():
             if depth <= _MOST_PROPAGATIONS:
-                known = (implied_bounds(self.problem, _PATIENCE) or self.problem).variables
+                known = self._propagated().variables
             operands = [p for variable in level for p in self.definitions[variable].operands]
             ends = (side.tolist() for side in row_ranges(exact.to_polynomials(operands), known))
             ranges = ((_exact(low), _exact(high)) for low, high in zip(*ends, strict=True))
@@ -120,6 +119,9 @@ class DefinedBoxes:
             replace(definition, written=self.denominators.get(variable))
             for variable, definition in self.definitions.items()
         )
+
+    def _propagated(self) -> Problem:
+        return implied_bounds(self.problem, PATIENCE) or self.problem
 
     def _range(self, variable: int, operands: list[Interval]) -> Interval:
         own, (low, high) = self.definitions[variable], operands[-1]

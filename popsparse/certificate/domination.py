@@ -40,7 +40,7 @@ def domination_charge(residuals: Polynomials, is_open: Bools) -> float:
             debts[letters] += abs(coefficients[k]) + radii[k]
     spent: dict[Monomial, float] = defaultdict(float)
     for letters, debt in debts.items():
-        pair = _best_factors(letters, squares)
+        pair = best_factors(letters, squares)
         if pair is None:
             return math.inf
         for root in pair:
@@ -51,7 +51,7 @@ def domination_charge(residuals: Polynomials, is_open: Bools) -> float:
     return spent[()] * safety
 
 
-def _best_factors(
+def best_factors(
     letters: Monomial, squares: Mapping[Monomial, float]
 ) -> tuple[Monomial, Monomial] | None:
     """The split m·n whose poorer square is richest."""

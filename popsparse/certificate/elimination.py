@@ -224,11 +224,11 @@ class PartialSums(Step):
     def apply_in_turn(cls, steps: Sequence[Self], problem: Problem) -> Problem:
         rows, grown = Rows(problem), problem.copy()
         for step in in_time(steps):
-            step._split(rows, grown)
+            step.split(rows, grown)
         rows.variables = grown.variables
         return rows.problem()
 
-    def _split(self, rows: Rows, grown: Problem) -> None:
+    def split(self, rows: Rows, grown: Problem) -> None:
         """`grown` gains the new variables."""
         variables = grown.variables
         count, first = len(self.parents), len(variables)

@@ -100,7 +100,7 @@ class RationalIdentity:
             np.frombuffer(b"".join(data), "<i4").astype(np.int32),
         )
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         counts, lengths, monomials = self.term_counts, self.lengths, self.monomials
         is_flat = counts.ndim == lengths.ndim == self.words.ndim == 1 and monomials.ndim == 2
         require(is_flat and counts.shape == self.constraint.shape, "an array has the wrong shape")
@@ -121,7 +121,7 @@ class RationalIdentity:
         return parts
 
     def bound(self, reading: Reading) -> float:
-        parts, constraints = self._parts(), reading.inequalities + reading.equalities
+        parts, constraints = self.parts(), reading.inequalities + reading.equalities
         require_below(self.constraint, len(constraints), "a constraint")
         is_square = self.constraint < len(reading.inequalities)
         work = (self.term_counts.astype(float) ** (1 + is_square)).sum()

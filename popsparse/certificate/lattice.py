@@ -74,7 +74,7 @@ class RoundedRows(Step):
             signs = {Kind.NONNEGATIVE: (1,), Kind.ZERO: (1, -1)}.get(family.kind, ())
             for row in exact.from_polynomials(family.polynomials) if signs else ():
                 if all(whole[x >> 2] for monomial in row for x in monomial):
-                    rows += filter(None, (_rounded(exact.scale(row, sign)) for sign in signs))
+                    rows += filter(None, (rounded_row(exact.scale(row, sign)) for sign in signs))
         result = problem.copy()
         if rows:
             result.require_nonnegative(exact.to_polynomials(rows))
@@ -88,7 +88,7 @@ def whole_valued(variables: Variables) -> Bools:
     return np.asarray(variables.integer | (is_listed & has_whole_ends & ~variables.is_complex))
 
 
-def _rounded(row: Exact) -> Exact | None:
+def rounded_row(row: Exact) -> Exact | None:
     """None unless its varying terms are rational, and the same in each reading."""
     varying = {monomial: value for monomial, value in row.items() if monomial}
     sizes = [Fraction(value) for value in varying.values() if isinstance(value, int | Fraction)]

@@ -36,11 +36,10 @@ class LevelSet(Step):
         variables, scale = problem.variables, self.scale
         fits = scale.shape == (len(variables),) and np.all((scale > 0) & (scale < np.inf))
         require(fits and math.isfinite(self.cutoff), "its level set has no usable scale")
-        with np.errstate(all="ignore"):
-            reach = self._reach(problem)
-        return within_reach(problem, reach)
+        return within_reach(problem, self.reach(problem))
 
-    def _reach(self, problem: Problem) -> Floats:
+    @np.errstate(all="ignore")
+    def reach(self, problem: Problem) -> Floats:
         variables, nothing = problem.variables, np.full(len(problem.variables), np.inf)
         _, monomials, coefficients, radii = terms_of(problem.objective)
         largest = np.maximum(np.abs(variables.lower), np.abs(variables.upper))

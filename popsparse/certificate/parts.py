@@ -45,8 +45,8 @@ def parts_of(problem: Problem, part_of: Ints, count: int) -> list[Problem]:
     require(fits and np.array_equal(np.unique(part_of), np.arange(count)), "its parts are others")
     has_matrix = any(family.kind == Kind.SEMIDEFINITE for family in problem.constraints)
     require(not (has_matrix or variables.is_complex.any()), "it takes apart what is not scalar")
-    of_terms = _owning_parts(problem.objective.terms(), part_of)
-    of_rows = [_owning_parts(f.polynomials, part_of).clip(min=0) for f in problem.constraints]
+    of_terms = owning_parts(problem.objective.terms(), part_of)
+    of_rows = [owning_parts(f.polynomials, part_of).clip(min=0) for f in problem.constraints]
     parts = []
     for k in range(count):
         part, own = Problem(), np.flatnonzero(part_of == k)
@@ -62,7 +62,7 @@ def parts_of(problem: Problem, part_of: Ints, count: int) -> list[Problem]:
     return parts
 
 
-def _owning_parts(polynomials: Polynomials, part_of: Ints) -> Ints:
+def owning_parts(polynomials: Polynomials, part_of: Ints) -> Ints:
     """For each polynomial, the one part that has all its variables, or −1 if it has none."""
     starts, monomials, _, _ = terms_of(polynomials)
     term, place = np.nonzero(monomials != NONE)

@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from popsparse.algebra.monomials import NONE, REAL, conjugate_letters
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.algebra.terms import Terms
 from popsparse.model.problem import Kind, Problem, Variables
-from popsparse.runtime.arrays import Bools, Floats, owners
+from popsparse.runtime.arrays import Bools, Floats, Ints, owners
 from popsparse.runtime.clock import check_deadline
 
 _WORK = 3e6
@@ -21,7 +22,21 @@ _MARGIN = 2.0**-16
 """Of a bound's size: the least width of a new box, so that rounding stays small inside it."""
 
 
-def implied_bounds(problem: Problem, patience: float = math.inf) -> Problem | None:
+class Round(NamedTuple):
+    """What one pass over the rows finds. Rows are numbered as in `_inequalities`."""
+
+    rows: Ints
+    variables: Ints
+    low: Floats
+    high: Floats
+    """For each of those pairs, the bounds that the row gives the variable."""
+    failed: Ints
+    """The rows that cannot hold."""
+
+
+def implied_bounds(
+    problem: Problem, patience: float = math.inf, log: list[Round] | None = None
+) -> Problem | None:
     """The same problem with tighter boxes, or None if it provably has no feasible point.
 
     It stops after `patience` rounds in a row that give no open variable a bound, and in which no
@@ -36,8 +51,12 @@ def implied_bounds(problem: Problem, patience: float = math.inf) -> Problem | No
         active = rows
         for _ in range(int(np.clip(_WORK / (len(rows.row) + 3000), 3, None))):
             check_deadline()
-            found = active.propagate(lower, upper)
-            if found is None or np.any(found[0] > found[1]):
+            own, found = active.propagate(lower, upper), (lower.copy(), upper.copy())
+            if log is not None:
+                log.append(own)
+            np.fmax.at(found[0], own.variables, own.low)
+            np.fmin.at(found[1], own.variables, own.high)
+            if len(own.failed) or np.any(found[0] > found[1]):
                 return None
             opened = np.isinf([lower, upper]).sum() > np.isinf(found).sum()
             narrowed = found[1] - found[0] < 0.9 * (upper - lower)
@@ -70,17 +89,29 @@ def _raised(values: Floats, grid: Floats) -> Floats:
     return np.asarray((steps + (steps * grid < values)) * grid, float)
 
 
-def implied_below(problem: Problem, cutoff: float, patience: float = math.inf) -> Problem | None:
+def implied_below(
+    problem: Problem, cutoff: float, patience: float = math.inf, log: list[Round] | None = None
+) -> Problem | None:
     """The same, for just the points that cost at most `cutoff`.
 
     A bound for those, if it is at most the cutoff, is a bound for all points.
     """
-    capped = problem.copy()
-    capped.require_nonnegative(cutoff - problem.objective)
-    boxed = implied_bounds(capped, patience)
+    boxed = implied_bounds(_capped(problem, cutoff), patience, log)
     if boxed:
         boxed.constraints = problem.constraints
     return boxed
+
+
+def _capped(problem: Problem, cutoff: float) -> Problem:
+    capped = problem.copy()
+    if cutoff < math.inf:
+        capped.require_nonnegative(cutoff - problem.objective)
+    return capped
+
+
+def separated_rows(problem: Problem, cutoff: float) -> Ints:
+    """For each of the last rows of `_inequalities`, the earlier one that it is made from."""
+    return _separated(_given_rows(_capped(problem, cutoff)))[1]
 
 
 def row_ranges(rows: Polynomials, variables: Variables) -> Intervals:
@@ -105,6 +136,11 @@ def least_value(problem: Problem) -> float:
 
 def _inequalities(problem: Problem) -> Polynomials:
     """Real polynomials that are at least 0 at every feasible point."""
+    rows = _given_rows(problem)
+    return Polynomials.concatenate([rows, _separated(rows)[0]])
+
+
+def _given_rows(problem: Problem) -> Polynomials:
     parts = []
     for family in problem.constraints:
         own, size = family.polynomials, family.size
@@ -116,8 +152,7 @@ def _inequalities(problem: Problem) -> Polynomials:
             parts += [own[np.arange(size) * (size + 1)], pairs + between, pairs - between]
         else:
             parts += [own, -own] if family.kind == Kind.ZERO else [own]
-    rows = _in_moduli(Polynomials.concatenate(parts))
-    return Polynomials.concatenate([rows, _separated(rows)])
+    return _in_moduli(Polynomials.concatenate(parts))
 
 
 def _in_moduli(rows: Polynomials) -> Polynomials:
@@ -130,7 +165,7 @@ def _in_moduli(rows: Polynomials) -> Polynomials:
     return Polynomials(terms).sum_by(np.arange(len(rows)), len(rows))
 
 
-def _separated(rows: Polynomials) -> Polynomials:
+def _separated(rows: Polynomials) -> tuple[Polynomials, Ints]:
     """Each row with mixed terms of even degree d, with those raised by |Π x| ≤ Σ x^d / d."""
     starts, monomials, coefficients, radii = terms_of(rows)
     row, used = owners(starts), monomials != NONE
@@ -141,7 +176,8 @@ def _separated(rows: Polynomials) -> Polynomials:
     weights = up((np.abs(coefficients[term]) + radii[term]) / degree[term]).astype(np.complex128)
     raised = Polynomials(Terms(np.arange(len(term) + 1), powers, weights, np.zeros(len(term))))
     parts = Polynomials.concatenate([rows.terms()[~mixed], raised])
-    return parts.sum_by(np.append(row[~mixed], row[term]), len(rows))[np.unique(row[mixed])]
+    sources = np.unique(row[mixed])
+    return parts.sum_by(np.append(row[~mixed], row[term]), len(rows))[sources], sources
 
 
 class _Rows:
@@ -185,8 +221,8 @@ class _Rows:
         part.coefficient = self.coefficient[0][own], self.coefficient[1][own]
         return part
 
-    def propagate(self, lower: Floats, upper: Floats) -> Intervals | None:
-        """Each pure power must make up for the rest of its row. None if a row cannot hold."""
+    def propagate(self, lower: Floats, upper: Floats) -> Round:
+        """Each pure power must make up for the rest of its row."""
         highest = self.highest(lower, upper)
         is_open = ~(highest < np.inf)
         finite = np.where(is_open, 0, highest)
@@ -195,18 +231,13 @@ class _Rows:
             for weights in (None, np.abs(finite), finite, is_open)
         )
         total = total + size * (terms + 2) * 2.0**-51
-        if np.any((total < 0) & (opens == 0)):
-            return None
-        row = self.row
+        row, failed = self.row, np.flatnonzero((total < 0) & (opens == 0))
         own = np.flatnonzero(self.is_power & (opens[row] == is_open) & np.isfinite(total[row]))
         needed = np.asarray(finite[own] - total[row[own]], float), np.full(len(own), np.inf)
         factor = intervals.inverse((self.coefficient[0][own], self.coefficient[1][own]))
         roots = intervals.root(intervals.product(needed, factor), self.exponent[own, 0])
         low, high = intervals.total(roots, (-self.shift[1][own], -self.shift[0][own]))
-        lower, upper = lower.copy(), upper.copy()
-        np.fmax.at(lower, self.variable[own, 0], low)
-        np.fmin.at(upper, self.variable[own, 0], high)
-        return lower, upper
+        return Round(row[own], self.variable[own, 0], low, high, failed)
 
     def highest(self, lower: Floats, upper: Floats) -> Floats:
         low, high = (side.copy() for side in self.coefficient)

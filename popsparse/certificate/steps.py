@@ -23,7 +23,7 @@ from popsparse.model.problem import Kind, Problem
 from popsparse.model.user_problem import substituted
 from popsparse.runtime.arrays import Complexes, Floats
 
-_PATIENCE = 30
+PATIENCE = 30
 """Rounds of propagation that only creep. Stored certificates depend on it."""
 
 
@@ -78,9 +78,9 @@ class ImpliedBounds(Step):
 
     def apply(self, problem: Problem) -> Problem | None:
         if self.cutoff == math.inf:
-            return implied_bounds(problem, _PATIENCE)
+            return implied_bounds(problem, PATIENCE)
         require(math.isfinite(self.cutoff), "its cutoff is not finite")
-        return implied_below(problem, self.cutoff, _PATIENCE)
+        return implied_below(problem, self.cutoff, PATIENCE)
 
     def valid_up_to(self) -> float:
         return self.cutoff

@@ -31,17 +31,17 @@ def centred_problem(source: Statement | Problem, maximize: bool) -> tuple[Proble
         problem = source.copy()
         problem.objective = -problem.objective if maximize else problem.objective
         return problem, np.zeros(len(source.variables))
-    source = moved = source.mapped(_binary)
+    source = shifted = source.mapped(_binary)
     offset, problem = np.zeros(len(source.keys)), to_problem(source)
     # The first centre comes from rounded coefficients, and the second corrects it.
     for _ in range(2):
-        step = far_centres(moved.objective, (implied_bounds(problem) or problem).variables)
+        step = far_centres(shifted.objective, (implied_bounds(problem) or problem).variables)
         if not step.any():
             break
         offset += step
         by = {4 * i + REAL: rational(c) for i, c in enumerate(offset.tolist()) if c}
-        moved = source.mapped(partial(exact.shift, by=by))
-        problem = to_problem(moved)
+        shifted = source.mapped(partial(exact.shift, by=by))
+        problem = to_problem(shifted)
     return problem, offset
 
 
@@ -51,18 +51,18 @@ def _binary(polynomial: Exact) -> Exact:
 
 def check(certificate: Certificate, problem: Problem, as_written: Problem) -> Verdict:
     boxed, cutoff = implied_bounds(problem), certificate.details.get("cutoff")
-    if boxed is None or _contradicts(problem, certificate.details.get("weights")):
+    if boxed is None or contradicts(problem, certificate.details.get("weights")):
         if _is_only_rounding(as_written, certificate):
             return Verdict(False, reason="it holds only if the decimals are rounded to doubles")
         return Verdict(True, infeasible=True)
     if cutoff is not None:
         return _check_below(problem, certificate, cutoff)
-    if moved := _moved(boxed, certificate.details.get("moves", [])):
-        return certificate.check(moved)
+    if result := moved(boxed, certificate.details.get("moves", [])):
+        return certificate.check(result)
     return Verdict(False, reason="the certificate's change of variables is not exact")
 
 
-def _contradicts(problem: Problem, weights: object) -> bool:
+def contradicts(problem: Problem, weights: object) -> bool:
     if not isinstance(weights, list):
         return False
     if not all(type(weight) in (int, float) and 0 <= weight <= 2**53 for weight in weights):
@@ -78,9 +78,7 @@ def _is_only_rounding(as_written: Problem, certificate: Certificate) -> bool:
     """Whether the same argument fails once the floats stand for their decimals too."""
     both = centred(as_written)[1]
     weights = certificate.details.get("weights")
-    return both is not None and not (
-        _contradicts(both, weights) or _contradicts(as_written, weights)
-    )
+    return both is not None and not (contradicts(both, weights) or contradicts(as_written, weights))
 
 
 def _check_below(problem: Problem, certificate: Certificate, cutoff: object) -> Verdict:
@@ -97,7 +95,7 @@ def _check_below(problem: Problem, certificate: Certificate, cutoff: object) -> 
     return Verdict(True, min(proved, cutoff))
 
 
-def _moved(problem: Problem, moves: object) -> Problem | None:
+def moved(problem: Problem, moves: object) -> Problem | None:
     """After each [variable, origin, unit]. None unless that keeps every feasible point."""
     variables = problem.variables
     origin, unit = np.zeros(len(variables)), np.ones(len(variables))

@@ -8,6 +8,7 @@ from popsparse.certificate.certificate import Certificate, Verdict
 from popsparse.interfaces.arguments import Domains, Path, is_file, source_of
 from popsparse.io.reading import read_statement
 from popsparse.model.problem import Problem
+from popsparse.model.statement import Statement
 from popsparse.runtime.errors import InputError
 
 
@@ -39,14 +40,26 @@ def verify(
     >>> popsparse.verify(certificate, x**2, bounds=(0, 2)).reason
     'the certificate is for another problem'
     """
+    return judged(*with_source(certificate, problem, constraints, dict(domains)))
+
+
+def with_source(
+    certificate: Certificate | Path, problem: Any, constraints: Any, domains: dict[str, Any]
+) -> tuple[Certificate, Statement | Problem]:
     if not isinstance(certificate, Certificate | str | os.PathLike):
         raise InputError(f"certificate must be a Certificate or a path, not {certificate!r}.")
     if not isinstance(certificate, Certificate):
         certificate = Certificate.load(certificate)
-    is_maximum = certificate.details.get("maximize") is True
     if is_file(problem, [constraints, *domains.values()]):
-        return verification.check(read_statement(problem), is_maximum, certificate)
-    source = source_of(problem, constraints, is_maximum, dict(domains))
+        return certificate, read_statement(problem)
+    return certificate, source_of(problem, constraints, _is_maximum(certificate), domains)
+
+
+def _is_maximum(certificate: Certificate) -> bool:
+    return certificate.details.get("maximize") is True
+
+
+def judged(certificate: Certificate, source: Statement | Problem) -> Verdict:
     if isinstance(source, Problem) and not certificate.subject:
         return certificate.check(source)  # That of a relaxation names no input.
-    return verification.check(source, is_maximum, certificate)
+    return verification.check(source, _is_maximum(certificate), certificate)

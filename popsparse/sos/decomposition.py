@@ -1,5 +1,6 @@
 """Is a polynomial a sum of squares? Each yes and each no comes with an exact proof."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,8 @@ from flint import fmpq
 
 from popsparse.algebra.exact import Monomial
 from popsparse.algebra.rational import Polynomial, Squares, expanded, primitive, product, times
+from popsparse.certificate.certificate import Verdict
+from popsparse.exporting.sums import Sum
 from popsparse.model.expressions import shown
 from popsparse.relaxation.gram import ladder
 from popsparse.relaxation.gram.bases import monomials
@@ -73,9 +76,28 @@ class Decomposition:
     functional: dict[Any, Any] | None = None
     basis: list[Any] | None = None
     reason: str | None = None
+    _sum: Sum | None = field(default=None, repr=False, compare=False)
 
     def __bool__(self) -> bool:
         return self.is_sos is True
+
+    def export(self, out: str | os.PathLike[str] | None = None) -> Verdict:
+        """Make an exact proof that p is nowhere negative, and run the standalone checker on it.
+
+        If the multiplier has no constant among its squares, the proof is of ``multiplier * p``.
+
+        Parameters
+        ----------
+        out : str or path-like, optional
+            Where to write the proof.
+
+        Returns
+        -------
+        Verdict
+        """
+        if self._sum is None:
+            raise InputError(f"There are no squares to export. {self.reason or ''}".strip())
+        return self._sum.export(out)
 
 
 def sum_of_squares(
@@ -189,7 +211,9 @@ class _Question:
         first, second = (
             [(number(w), write(q)) for w, q in own] for own in (squares, multiplier_squares)
         )
-        return Decomposition(True, first, write(multiplier), second)
+        parts = [(-1, weight, [own]) for weight, own in squares]
+        exact = Sum(self._polynomial, parts, self._reader.names(), multiplier=multiplier_squares)
+        return Decomposition(True, first, write(multiplier), second, _sum=exact)
 
     def _negative(self, point: dict[int, Any]) -> Decomposition:
         named = {self._reader.symbol(letter): number(value) for letter, value in point.items()}

@@ -53,6 +53,10 @@ class Reader:
     def symbol(self, letter: int) -> Any:
         return self._symbols[letter >> 2]
 
+    def names(self) -> dict[int, str]:
+        """By letter."""
+        return {4 * k + REAL: str(symbol) for k, symbol in enumerate(self._symbols)}
+
     def affine(self, expression: Any, source: str) -> Affine:
         return self._affine(self._convert(expression, source), source)
 

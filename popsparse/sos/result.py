@@ -1,6 +1,7 @@
 """The solution of an `SosProgram`, in sympy's terms."""
 
 import math
+import os
 from collections import defaultdict
 from collections.abc import Callable
 from numbers import Integral
@@ -10,7 +11,9 @@ import numpy as np
 import sympy as sp
 from flint import fmpq
 
-from popsparse.algebra.rational import Polynomial
+from popsparse.algebra.rational import Polynomial, combination
+from popsparse.certificate.certificate import Verdict
+from popsparse.exporting.sums import Sum
 from popsparse.model.expressions import shown
 from popsparse.relaxation.gram.bases import ONE
 from popsparse.relaxation.gram.formulation import Formulation, Square
@@ -130,6 +133,39 @@ class SosResult:
         multipliers = formulation.multipliers(constraint, self._values)
         pairs = zip(multipliers, requirement.equalities, strict=True)
         return [*map(writer.square, squares), *(writer.product(q, h) for q, h in pairs if q)]
+
+    def export(self, constraint: int, out: str | os.PathLike[str] | None = None) -> Verdict:
+        """Make an exact proof that the solution meets a constraint, and check it standalone.
+
+        Its problem is to minimize the constraint's polynomial on its set, and its bound is 0. A
+        matrix P stands there as zᵀ·P·z.
+
+        Parameters
+        ----------
+        constraint : int
+            What the ``require`` method returned.
+        out : str or path-like, optional
+            Where to write the proof.
+
+        Returns
+        -------
+        Verdict
+        """
+        point, formulation, values = self._answer.point, self._formulation, self._values
+        if point is None or formulation is None or values is None:
+            raise self._nothing("solution")
+        if not self.certified:
+            raise InputError("No exact solution was confirmed, so there is no proof to export.")
+        own = self._requirement(formulation, constraint)
+        polynomial = combination(
+            (1 if j == KNOWN else values[j], {monomial: value})
+            for (monomial, j), value in own.polynomial.items()
+        )
+        squares, names = formulation.squares(constraint, point, True), self._reader.names()
+        multiples = list(
+            zip(formulation.multipliers(constraint, values), own.equalities, strict=True)
+        )
+        return Sum(polynomial, squares, names, own.inequalities, multiples).export(out)
 
     def moments(self, constraint: int) -> dict[Any, Any]:
         """A constraint's dual: a linear functional L with L(q²) ≥ 0, by its values on monomials.

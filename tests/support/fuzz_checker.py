@@ -53,11 +53,11 @@ def fuzz(tries, seed=0):
         mock.patch.object(root, "lifted", _lifted_once),
         mock.patch.object(lagrangian, "quadratic_constraints", quadratic_constraints),
     ):
-        for label, known, proof, last, bound in islice(_tries(seed, findings.crashes), tries):
-            findings.tried[_kind(last)] += 1
-            findings.accepted[_kind(last)] += bound > -math.inf
+        for label, known, proof, last, bound in islice(tries_of(seed, findings.crashes), tries):
+            findings.tried[kind_of(last)] += 1
+            findings.accepted[kind_of(last)] += bound > -math.inf
             if bound > known.minimum and _is_accepted(known, proof, bound):
-                findings.false.append((label, [*map(_kind, (*proof.steps, proof.conclusion))]))
+                findings.false.append((label, [*map(kind_of, (*proof.steps, proof.conclusion))]))
     return findings
 
 
@@ -69,16 +69,16 @@ def _lifted_once(problem, lifting):
     return model, box.copy()
 
 
-def _kind(part):
+def kind_of(part):
     return type(part).__name__
 
 
-def _tries(seed, crashes):
+def tries_of(seed, crashes):
     for label in (f"{seed}.{k}" for k in count()):
         random = Random(label)
         known = known_problem(random)
         try:
-            problem = _as_read(known).problem
+            problem = as_read(known).problem
         except popsparse.InputError:  # A coefficient is too large.
             continue
         try:
@@ -88,7 +88,7 @@ def _tries(seed, crashes):
             crashes.append((label, repr(error)))
 
 
-def _as_read(known):
+def as_read(known):
     return user_problem(from_sympy(known.objective, known.constraints, False, **known.domains))
 
 
@@ -117,7 +117,7 @@ def _chains(random, problem, minimum):
 
 def _is_accepted(known, proof, bound):
     with tempfile.TemporaryDirectory() as folder:
-        Certifier(_as_read(known))(proof, bound).save(file := Path(folder, "forged"))
+        Certifier(as_read(known))(proof, bound).save(file := Path(folder, "forged"))
         return popsparse.verify(file, known.objective, known.constraints, **known.domains).valid
 
 

@@ -17,13 +17,15 @@ from popsparse.algebra.intervals import (
     root_down,
     root_up,
 )
-from popsparse.certificate.linear.model import COST, Model, Recipes, Row, as_index
+from popsparse.certificate.linear.model import COST, NONE, Model, Recipes, Row, as_index
 from popsparse.certificate.linear.rows import LARGEST_WHOLE, combine
 from popsparse.runtime.arrays import Floats, Ints, SmallInts
 from popsparse.runtime.kernels import strict_kernel
 
 UNCHANGED, NARROWED, EMPTY = range(3)
 """Outcomes, of which the largest counts. A slight change counts as none."""
+BY_CUTOFF, BY_SUM, BY_ROW, BY_NEGATED_ROW, BY_PRODUCT = range(-2, 3)
+"""The causes in a trail. To the last three is added 4 times the number of the row or column."""
 _SLIGHT = 0.03
 _SWEEPS = 20
 
@@ -40,10 +42,12 @@ def narrow(
     total: Row,
 ) -> int:
     """One deduction: by a weighted sum of rows or, with none chosen, by propagation."""
+    _begin(model.trail, as_index(BY_CUTOFF))
     if _restrict(model, box, as_index(COST), -math.inf, cutoff) == EMPTY:
         return EMPTY
     if len(chosen) == 0:
         return _propagate(model, box)
+    _begin(model.trail, as_index(BY_SUM))
     combine(model, recipes, chosen, weights, box, row, total)
     return _by_row(model, box, total.columns, total.low, total.high, as_index(0), box.shape[1], 1.0)
 
@@ -61,16 +65,33 @@ def take_side(model: Model, box: Floats, column: int, point: float, side: int) -
 
 
 @strict_kernel
+def _log(trail: Floats, column: int, found: tuple[float, float], new: tuple[float, float]) -> None:
+    if len(trail) > 1:
+        trail[0, 1] += 1
+        k = min(int(trail[0, 1]), len(trail) - 1)
+        trail[k, 0], trail[k, 1] = trail[0, 0], column
+        trail[k, 2], trail[k, 3], trail[k, 4], trail[k, 5] = found[0], found[1], new[0], new[1]
+
+
+@strict_kernel
+def _begin(trail: Floats, cause: int) -> None:
+    if len(trail) > 1:
+        trail[0, 0] = cause
+
+
+@strict_kernel
 def _restrict(model: Model, box: Floats, column: int, low: float, high: float) -> int:
     """A bound that is NaN changes nothing."""
     old_low, old_high = box[0, column], box[1, column]
     if not (low > old_low or high < old_high):
         return UNCHANGED
+    found = low, high
     low, high = low if low > old_low else old_low, high if high < old_high else old_high
     if model.integer[column]:
         low, high = np.ceil(low), np.floor(high)
     if low <= high and model.two_valued[column]:
         low, high = old_high if low > old_low else low, old_low if high < old_high else high
+    _log(model.trail, column, found, (low, high))
     if low > high:
         return EMPTY
     box[0, column], box[1, column] = low, high
@@ -111,6 +132,7 @@ def _by_row(
         others = add_up(others, term)
     total, outcome = add_up(others, largest), UNCHANGED
     if total < 0:
+        _log(model.trail, as_index(NONE), (total, total), (math.inf, -math.inf))
         return EMPTY
     if not others < math.inf:
         return UNCHANGED
@@ -165,6 +187,7 @@ def _propagate(model: Model, box: Floats) -> int:
         outcome = UNCHANGED
         for column in range(len(model.left)):
             if model.left[column] >= 0:
+                _begin(model.trail, 4 * column + BY_PRODUCT)
                 outcome = max(outcome, _by_product(model, box, column))
         for k in range(model.propagated):
             own = model.propagated - 1 - k if sweep & 1 else k
@@ -175,8 +198,10 @@ def _propagate(model: Model, box: Floats) -> int:
                 a, b = low[entry] * box[0, columns[entry]], low[entry] * box[1, columns[entry]]
                 most, least, widest = most + max(a, b), least + min(a, b), max(widest, abs(a - b))
             if not most >= widest or most == math.inf:
+                _begin(model.trail, 4 * own + BY_ROW)
                 outcome = max(outcome, _by_row(model, box, columns, low, high, first, last, 1.0))
             if model.is_equality[own] and (not -least >= widest or least == -math.inf):
+                _begin(model.trail, 4 * own + BY_NEGATED_ROW)
                 outcome = max(outcome, _by_row(model, box, columns, low, high, first, last, -1.0))
         if outcome != NARROWED:
             return outcome if sweep == 0 or outcome == EMPTY else NARROWED

@@ -57,6 +57,7 @@ def test_a_strategy_that_defines_is_certified(tmp_path, monkeypatch):
     verdict = popsparse.verify(popsparse.Certificate.load(tmp_path / "proof"), chain())
     assert verdict.valid
     assert verdict.lower_bound <= plain.upper_bound
+    assert popsparse.export(solved.certificate, chain()).lower_bound == approx(verdict.lower_bound)
 
 
 def hide_a_bound(split, total):

@@ -1,0 +1,1 @@
+"""From a grid's certificate to an exact proof. The derivations here are not trusted."""

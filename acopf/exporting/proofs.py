@@ -1,0 +1,104 @@
+"""A grid's certificate as an exact proof that starts from the power flow."""
+
+import os
+from dataclasses import replace
+
+import popsparse
+from acopf.exporting import relaxed
+from acopf.exporting.limits import Derivations
+from acopf.exporting.statement import PowerFlow
+from acopf.formulation.angles import narrowed
+from acopf.formulation.circuit import as_plain
+from acopf.formulation.conflicts import selection_from, with_only
+from acopf.formulation.model import Model, as_network
+from acopf.formulation.objectives import as_cost, with_shedding
+from acopf.formulation.ranges import pairs_in
+from acopf.formulation.verification import GridVerdict, Rebuilt, as_certified, rebuilt, verify
+from acopf.network.editing import widened
+from acopf.network.network import Network
+from popsparse import Certificate, InputError, Premises
+
+Path = str | os.PathLike[str]
+
+
+def export(
+    network: Network | Model, certificate: Certificate | Path, *, out: Path | None = None
+) -> GridVerdict:
+    """Verify a certificate, turn it into an exact proof, and run the standalone checker on that.
+
+    Parameters
+    ----------
+    network, certificate
+        As for `verify`.
+    out : str or path-like, optional
+        Where to write the proof. It is gzipped if the name ends in ".gz".
+
+    Returns
+    -------
+    popsparse.Verdict
+        That of `verify`, with the standalone checker's bound. If it is not valid, nothing is
+        written.
+
+    Raises
+    ------
+    popsparse.InputError
+        If no proof could be made that the standalone checker accepts. Nothing is written.
+
+    Examples
+    --------
+    >>> import acopf
+    >>> network = acopf.read("case5_pjm")
+    >>> certificate = acopf.solve(network, order=1).certificate
+    >>> round(acopf.export(network, certificate, out="case5.proof").lower_bound)
+    17523
+    """
+    if not isinstance(certificate, Certificate):
+        certificate = Certificate.load(certificate)
+    if not (verdict := verify(network, certificate)).valid:
+        return verdict
+    if certificate.details.get("angle_cuts") or len(certificate.details.get("steps", ())) > 1:
+        raise InputError(
+            "No exact proof can be made yet of a certificate with several cases, "
+            "for an angle range or for the steps of a control."
+        )
+    network = as_certified(as_network(network), certificate)
+    own = rebuilt(_claimed_network(network, certificate), certificate)
+    premises = replace(_premises(own, certificate), maximize=verdict.objective == "loadability")
+    exact = popsparse.export(certificate, own.problem, out=out, premises=premises).to_dict()
+    names = "valid", "lower_bound", "upper_bound", "infeasible", "reason"
+    return replace(verdict, **{name: exact[name] for name in names if name in exact})
+
+
+def _claimed_network(network: Network, certificate: Certificate) -> Network:
+    """The one whose least cost the certificate bounds."""
+    details = certificate.details
+    network = widened(network, details.get("widening", 0.0), fixed_too="as_radii" not in details)
+    if "conflict" in details:
+        network = with_only(network, selection_from(network, details["conflict"]))
+    elif details.get("objective") == "shortfall":
+        network = with_shedding(network)
+    else:
+        network = as_cost(replace(network, objective=details.get("objective", "cost")))
+    network = as_plain(network, details.get("line_limits") is not False)
+    return narrowed(network) if "angle_cuts" in details else network
+
+
+def _premises(own: Rebuilt, certificate: Certificate) -> Premises:
+    details, is_real = certificate.details, own.modelling.formulation == "real"
+    flow = PowerFlow(own.model, is_real=is_real)
+    derived = Derivations(flow)
+    if is_real:
+        relaxed.real_voltages(derived)
+    if own.modelling.voltage_only:
+        relaxed.eliminated_outputs(derived)
+    relaxed.rated_currents(derived, details.get("rated_currents", []) if own.split else None)
+    if own.split:
+        relaxed.partial_sums(derived, details.get("bundles") or [], own.split.splits)
+        relaxed.anchor_phases(derived, own.phases)
+    if not is_real and (own.split or details["net_currents"]):
+        relaxed.net_currents(derived)
+    if not is_real and own.split:
+        relaxed.differences(
+            derived, pairs_in(certificate.groups, own.model, own.phases), own.phases
+        )
+    return Premises(flow.lines, flow.rest(), derived.lines)

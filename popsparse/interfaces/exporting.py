@@ -1,0 +1,68 @@
+"""Turning a certificate into an exact proof."""
+
+from typing import Any, Unpack
+
+from popsparse.certificate.certificate import Certificate, Verdict
+from popsparse.exporting.certificates import bound_of, checked, lines_after, proof_lines
+from popsparse.exporting.premises import Premises
+from popsparse.exporting.writer import refusing
+from popsparse.interfaces.arguments import Domains, Path, is_file
+from popsparse.interfaces.verifying import judged, with_source
+from popsparse.model.problem import Problem
+from popsparse.runtime.errors import InputError
+from popsparse.runtime.files import require_writable
+
+
+def export(
+    certificate: Certificate | Path,
+    problem: Any,
+    constraints: Any = (),
+    *,
+    out: Path | None = None,
+    premises: Premises | None = None,
+    **domains: Unpack[Domains],
+) -> Verdict:
+    """Verify a certificate, turn it into an exact proof, and run the standalone checker on that.
+
+    Parameters
+    ----------
+    certificate, problem, constraints, **domains
+        As for `verify`.
+    out : str or path-like, optional
+        Where to write the proof. It is gzipped if the name ends in ".gz".
+    premises : Premises, optional
+        For a front end: the model that this `Problem` is derived from, which the proof then states.
+
+    Returns
+    -------
+    Verdict
+        The standalone checker's. If `verify` rejects the certificate it is that verdict, and
+        nothing is written.
+
+    Raises
+    ------
+    InputError
+        If no proof could be made that the standalone checker accepts. Nothing is written.
+
+    Examples
+    --------
+    >>> certificate = popsparse.minimize("x^2", bounds=(1, 2)).certificate
+    >>> verdict = popsparse.export(certificate, "x^2", bounds=(1, 2), out="square.proof")
+    >>> verdict.valid, round(verdict.lower_bound, 6)
+    (True, 1.0)
+    """
+    if out is not None:
+        require_writable(out)
+    certificate, source = with_source(certificate, problem, constraints, dict(domains))
+    if premises is not None:
+        if not isinstance(source, Problem):
+            raise InputError("Premises go with the Problem that was solved.")
+        if not (verdict := certificate.check(source)).valid:
+            return verdict
+        with refusing():
+            return checked(lines_after(premises, certificate, source, bound_of(verdict)), out)
+    if not (verdict := judged(certificate, source)).valid:
+        return verdict
+    written = None if is_file(problem, [constraints, *domains.values()]) else problem
+    with refusing():
+        return checked(proof_lines(certificate, source, bound_of(verdict), written), out)
