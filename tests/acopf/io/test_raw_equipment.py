@@ -284,6 +284,7 @@ def test_a_study_with_costs_and_held_outputs_verifies_as_it_was_read(read, tmp_p
         pytest.approx([30, 5]),
         pytest.approx(7 + 10.5 * p[0] + 850),
     )
+    assert "Empty cells in the cost table's column 'c0' count as 0." in found["warnings"]
     assert run("verify", case, proof).out.rstrip().endswith("with --hold-mw, with --costs")
     costs.write_text("generator,c1\n1,10\n2,20\n")
     assert "no cost for generator 3, at bus 2" in run("verify", case, proof, "--costs", costs).err
