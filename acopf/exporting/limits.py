@@ -5,13 +5,14 @@ A line with "?" gets its best constant when it is written. The doubles here only
 
 import cmath
 import math
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from itertools import count, product
 
 import numpy as np
 
 from acopf.exporting.statement import PowerFlow, number, total
-from acopf.formulation.limits import admittances, injection_disc
+from acopf.formulation.limits import admittances, injection_disc, through_couplings
 
 _SWEEPS = 200
 _SLACK = 1e-14
@@ -30,6 +31,10 @@ class Derivations:
         self._own, self._other = admittances(self.network)
         units = self.network.generators
         self._given = np.append(units.p_min, units.q_min), np.append(units.p_max, units.q_max)
+        self._coupled = through_couplings(self.network, *self._given)
+        self.solved = {name: name for name in flow.outputs}
+        """What stands for each output in the relaxation."""
+        self._rests: dict[str, str] = {}
         for bus in range(len(flow.buses)):
             self._net_current(bus)
         self._couplings()
@@ -91,7 +96,8 @@ class Derivations:
         own, units = self.flow.buses[bus], self.flow.units_at[bus]
         load = self.network.buses.load[bus]
         for part, a, b in (("p", load.real, centre.real), ("q", load.imag, centre.imag)):
-            value = f"{total(f'{part}{unit}' for unit in units)} - {number(a)} - {number(b)}"
+            outputs = total(self.solved[f"{part}{unit}"] for unit in units)
+            value = f"{outputs} - {number(a)} - {number(b)}"
             self.lines += [
                 f"define {name}{part} = {value}",
                 f"combine |{name}{part}| <= ? by @{name}{part}",
@@ -100,7 +106,8 @@ class Derivations:
             f"define {name} = {name}p + 1j*{name}q",
             f"combine |{name}|^2 <= ? with {name}",
             f"combine @{name}.off: G{own} = {name} + {number(centre)}"
-            f" with G{own}; {name} with {name}p; {name}q",
+            f" with G{own}; {name} with {name}p; {name}q"
+            + self._as_stated(f"{part}{unit}" for part in "pq" for unit in units),
         ]
 
     def _net_current(self, bus: int) -> None:
@@ -132,7 +139,9 @@ class Derivations:
             weight, name = pairs.weights[k, place], self.flow.outputs[pairs.outputs[k, place]]
             for end, side, sign in ((pairs.lower[k], "min", 1), (pairs.upper[k], "max", -1)):
                 is_fixed = pairs.lower[k] == pairs.upper[k]
-                label = f"{sign}*@coupling{k + 1}_fixed" if is_fixed else f"@coupling{k + 1}_{side}"
+                label = (
+                    f"({sign})*@coupling{k + 1}_fixed" if is_fixed else f"@coupling{k + 1}_{side}"
+                )
                 if np.isfinite(end):
                     sense = ">=" if sign * weight > 0 else "<="
                     self.lines.append(
@@ -161,38 +170,72 @@ class Derivations:
         plain = abs(a) * self.high[buses[0]] + abs(b) * self.high[buses[1]]
         if plain < known:
             self.lines.append(f"combine |{name}| <= ? by @{name}{turns}")
-        if not flow.has_angles[k] or buses[0] == buses[1]:
-            return min(plain, known)
-        # The square is least where v_from·conj(v_to) has this angle, and most at the far limit.
-        low, high, best = lines.angle_min[k], lines.angle_max[k], cmath.phase(-a.conjugate() * b)
-        best = (best - (low + high) / 2 + math.pi) % math.tau - math.pi + (low + high) / 2
-        limit, side, sign = (low, "min", 1) if best >= (low + high) / 2 else (high, "max", -1)
-        angle, size = sign * (best - limit), 2 * abs(a * b)
+        known, low, high = min(plain, known), lines.angle_min[k], lines.angle_max[k]
+        if buses[0] == buses[1] or not (flow.has_angles[k] or flow.is_wide[k]):
+            return known
+        stages = f" with {name}{flow.turns(lines.shift[k], low, high)}"
+        if flow.has_angles[k]:
+            found, reason = self._on_arc(
+                k, a, b, (low, high), (f"@angle_min{k + 1}", f"@angle_max{k + 1}")
+            )
+            if found < known:
+                terms, last = reason()
+                self.lines.append(f"combine |{name}|^2 <= ? by {terms}{stages}{last}")
+            return min(found, known)
+        # A wide range is two half-planes, and so two cases.
+        beyond, first, second = (self.label() for _ in range(3))
+        cases = [
+            self._on_arc(k, a, b, (low, low + math.pi), (first, first)),
+            self._on_arc(k, a, b, (high - math.pi, high), (second, second)),
+        ]
+        if (found := max(cases[0][0], cases[1][0]) * (1 + 1e-11)) < known:
+            reasons = [
+                f"{beyond}; {terms}{stages}{last}" for terms, last in (c[1]() for c in cases)
+            ]
+            (above, below), t = flow.half_planes(k), f"arc{k + 1}"
+            self.lines += [
+                f"suppose {beyond}: |{name}|^2 > {number(found)}^2",
+                f"suppose {first}: {above} >= 0",
+                f"contradiction by {reasons[0]}",
+                f"suppose {second}: {below} < 0",
+                f"contradiction by {t}^2; {t}*{first}; {t}*{second}; {first}*{second}; -@{t}",
+                f"contradiction by {reasons[1]}",
+            ]
+        return min(found, known)
+
+    def _on_arc(
+        self, k: int, a: complex, b: complex, arc: tuple[float, float], limits: tuple[str, str]
+    ) -> tuple[float, Callable[[], tuple[str, str]]]:
+        """The most that |a·v_from + b·v_to| is while their angle keeps to an arc of at most 180°,
+        and what gives the terms and the last stages that show it. `limits` are the arc's labels."""
+        buses, middle, half = (
+            (self.flow.near[k], self.flow.far[k]),
+            sum(arc) / 2,
+            (arc[1] - arc[0]) / 2,
+        )
+        # The square is least where v_from·conj(v_to) has this angle, and most at the far end.
+        best = (cmath.phase(-a.conjugate() * b) - middle + math.pi) % math.tau - math.pi
+        far, angle, size = int(best < 0), abs(best) + half, 2 * abs(a * b)
         corners = self._corners(buses, abs(a) ** 2, abs(b) ** 2, -size * math.cos(angle))
-        found = math.sqrt(max(Fraction(0), *corners.values()))
-        has_phases = all(self.low[bus] for bus in buses)
-        if (
-            angle >= math.pi
-            or found >= min(plain, known)
-            or (angle > math.pi / 2 and not has_phases)
-        ):
-            return min(plain, known)
-        m, half = [self.modulus(bus) for bus in buses], (high - low) / 2
-        if angle <= math.pi / 2:
-            weight = math.cos(angle) / math.cos(half)
-            terms = [f"{number(size * weight)}*{self._chord(k)}"]
-            across = max(math.sin(angle) - weight * math.sin(half), 0)
-        else:
-            f, t = map(self.phase, buses)
-            square = f"|{f} - {number(cmath.exp(1j * limit))}*{t}|^2"
-            terms = [f"{number(-size * math.cos(angle) / 2)}*{m[0]}*{m[1]}*{square}"]
-            across = math.sin(angle)
-        terms.append(f"{number(size * across)}*@angle_{side}{k + 1}")
-        terms += self._under_corners(buses, abs(a) ** 2, abs(b) ** 2, corners)
-        stages = f" with {name}{flow.turns(lines.shift[k], limit)}"
-        stages += self.in_moduli(*buses, with_phases=angle > math.pi / 2)
-        self.lines.append(f"combine |{name}|^2 <= ? by {'; '.join(terms)}{stages}")
-        return found
+        is_obtuse = angle > math.pi / 2 - 1e-9
+
+        def reason() -> tuple[str, str]:
+            m, n = map(self.modulus, buses)
+            if is_obtuse:
+                f, t = map(self.phase, buses)
+                square = f"|{f} - {number(cmath.exp(1j * arc[far]))}*{t}|^2"
+                terms = [f"{number(size * abs(math.cos(angle)) / 2)}*{m}*{n}*{square}"]
+                across = math.sin(angle)
+            else:
+                weight = math.cos(angle) / math.cos(half)
+                terms = [f"{number(size * weight)}*{self._chord(k)}"]
+                across = max(math.sin(angle) - weight * math.sin(half), 0)
+            terms.append(f"{number(size * across)}*{limits[far]}")
+            terms += self._under_corners(buses, abs(a) ** 2, abs(b) ** 2, corners)
+            return "; ".join(terms), self.in_moduli(*buses, with_phases=is_obtuse)
+
+        is_usable = angle < math.pi and (not is_obtuse or all(self.low[bus] for bus in buses))
+        return math.sqrt(max(Fraction(0), *corners.values())) if is_usable else math.inf, reason
 
     def _ends(self, bus: int) -> tuple[Fraction, Fraction]:
         """Of its modulus, kept apart."""
@@ -263,7 +306,7 @@ class Derivations:
             self.network.buses,
             self.limits.current,
         )
-        centre, radius = injection_disc(self.network, *self._given)
+        centre, radius = injection_disc(self.network, *self._coupled)
         with np.errstate(divide="ignore", invalid="ignore"):
             outside = np.nan_to_num((np.abs(centre) + radius) / self.low, nan=np.inf, posinf=np.inf)
         outside += np.abs(table.shunt) * self.high
@@ -312,13 +355,68 @@ class Derivations:
         return name
 
     def _outputs(self) -> None:
-        units, limits = self.network.generators, self.limits
-        derived = limits.output_min, limits.output_max
-        for sense, sign, old, new in zip((">=", "<="), "-+", self._given, derived, strict=True):
-            for k in np.flatnonzero(old != new).tolist():
-                unit = "-1j*" * (k >= len(units))
-                term = f"{sign}{unit}@balance{self.flow.buses[units.bus[k % len(units)]]}"
-                self.lines.append(f"combine {self.flow.outputs[k]} {sense} ? by {term}")
+        flow, count = self.flow, len(self.network.generators)
+        derived = self.limits.output_min, self.limits.output_max
+        for (bus, units), part in product(enumerate(flow.units_at), (0, 1)):
+            places = [unit - 1 + part * count for unit in units]
+            balance = f"{'-1j*' * part}@balance{flow.buses[bus]}"
+            terms = [balance, *self._traded(places, balance)]
+            for sense, sign, old, new in zip((">=", "<="), "-+", self._given, derived, strict=True):
+                for name in (self.solved[flow.outputs[k]] for k in places if old[k] != new[k]):
+                    reason = "; ".join(sign + term for term in terms)
+                    self.lines.append(f"combine {name} {sense} ? by {reason}")
+
+    def _traded(self, places: list[int], balance: str) -> list[str]:
+        """Where outputs can trade without end at no cost, the relaxation gets others with the same
+        sum: each is at its one limit or at 0, and one or two take the rest, R. Returns the label of
+        the equation between the two sums."""
+        lower, upper = self._coupled
+        low, high = self.limits.output_min, self.limits.output_max
+        rising, falling = ([k for k in places if np.isinf(side[k])] for side in (upper, lower))
+        free = sorted({*rising, *falling})
+        if len(free) < 2 or not (rising and falling) or np.isinf(high - low)[free].any():
+            return []
+        names = {k: self.flow.outputs[k] for k in free}
+        base = {k: next((x for x in (lower[k], upper[k]) if np.isfinite(x)), 0.0) for k in free}
+        rest, values = f"R{names[free[0]]}", {k: number(base[k]) for k in free}
+        self.lines += [
+            f"define {rest} = {total(f'{names[k]} - {values[k]}' for k in free)}",
+            f"combine {rest} >= ? by @{rest}; -{balance}",
+            f"combine {rest} <= ? by -@{rest}; {balance}",
+        ]
+        both = [k for k in rising if k in falling]
+        up, down, gain = rising[0], falling[0], f"{rest}.gain"
+        if both:
+            values[both[0]] = rest
+        else:
+            values[up], values[down] = f"{values[up]} + {gain}", f"{values[down]} + {rest} - {gain}"
+            self.lines.append(f"define {gain} = max({rest}, 0)")
+            # The box has twice the room that R needs.
+            rise, fall = (number(0.999 * x) for x in (high[up] - base[up], base[down] - low[down]))
+            self.refute(f"{gain} > {rise}", f"({gain} - {rest})*{gain}; -@{gain}")
+            self.lines += [
+                f"suppose {(far := self.label())}: {gain} - {rest} > {fall}",
+                f"narrow {gain} <= 0 by {far}*{gain}; -@{gain}",
+                f"contradiction by {far}",
+            ]
+        for k in free:
+            self.solved[names[k]] = name = f"{names[k]}.solved"
+            more = (f"; {far}", f"; @{gain}.1") if k == down and not both else ("", "")
+            self.lines += [
+                f"define {name} = {values[k]}",
+                f"combine {name} >= ? by @{name}{more[0]}",
+                f"combine {name} <= ? by -@{name}{more[1]}",
+            ]
+        self._rests.update(dict.fromkeys(names.values(), rest))
+        same = f"{total(names.values())} = {total(self.solved[own] for own in names.values())}"
+        self.lines.append(f"combine @{rest}.same: {same}{self._as_stated(names.values())}")
+        return [f"@{rest}.same"]
+
+    def _as_stated(self, outputs: Iterable[str]) -> str:
+        """The stages that turn the relaxation's outputs into the stated ones."""
+        traded = [name for name in outputs if name in self._rests]
+        stages = [self.solved[name] for name in traded], {self._rests[name] for name in traded}
+        return "".join(f" with {'; '.join(sorted(stage))}" for stage in stages if stage)
 
     def _costs(self) -> None:
         variables = self.flow.model.problem.variables

@@ -8,7 +8,7 @@ from acopf.exporting import relaxed
 from acopf.exporting.limits import Derivations
 from acopf.exporting.statement import PowerFlow
 from acopf.formulation.angles import narrowed
-from acopf.formulation.circuit import as_plain
+from acopf.formulation.circuit import as_plain, is_plain
 from acopf.formulation.conflicts import selection_from, with_only
 from acopf.formulation.model import Model, as_network
 from acopf.formulation.objectives import as_cost, with_shedding
@@ -63,7 +63,8 @@ def export(
         )
     network = as_certified(as_network(network), certificate)
     own = rebuilt(_claimed_network(network, certificate), certificate)
-    premises = replace(_premises(own, certificate), maximize=verdict.objective == "loadability")
+    premises = _premises(own, certificate, _notes(network, certificate))
+    premises = replace(premises, maximize=verdict.objective == "loadability")
     exact = popsparse.export(certificate, own.problem, out=out, premises=premises).to_dict()
     names = "valid", "lower_bound", "upper_bound", "infeasible", "reason"
     return replace(verdict, **{name: exact[name] for name in names if name in exact})
@@ -83,7 +84,25 @@ def _claimed_network(network: Network, certificate: Certificate) -> Network:
     return narrowed(network) if "angle_cuts" in details else network
 
 
-def _premises(own: Rebuilt, certificate: Certificate) -> Premises:
+def _notes(network: Network, certificate: Certificate) -> list[str]:
+    """Comments on where the stated network is not the case as it was read."""
+    details = certificate.details
+    objective, amount = details.get("objective", "cost"), details.get("widening")
+    notes = {
+        f"Its limits are widened by {amount}.": bool(amount),
+        "It has only the limits of a conflict.": "conflict" in details,
+        f"Its cost stands for the {objective}.": objective != "cost" and "conflict" not in details,
+        "Its loads are generators, whose cap is not derived.": objective == "loadability",
+        "Its controls are further buses and generators, whose limits are not derived.": (
+            not is_plain(network)
+        ),
+        "Its wide angle ranges are narrowed, which is not derived.": "angle_cuts" in details,
+        "Its ratings and angle limits are left out.": details.get("line_limits") is False,
+    }
+    return [f"# {note}" for note, applies in notes.items() if applies]
+
+
+def _premises(own: Rebuilt, certificate: Certificate, notes: list[str]) -> Premises:
     details, is_real = certificate.details, own.modelling.formulation == "real"
     flow = PowerFlow(own.model, is_real=is_real)
     derived = Derivations(flow)
@@ -101,4 +120,4 @@ def _premises(own: Rebuilt, certificate: Certificate) -> Premises:
         relaxed.differences(
             derived, pairs_in(certificate.groups, own.model, own.phases), own.phases
         )
-    return Premises(flow.lines, flow.rest(), derived.lines)
+    return Premises([flow.lines[0], *notes, *flow.lines[1:]], flow.rest(), derived.lines)

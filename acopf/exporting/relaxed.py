@@ -98,7 +98,8 @@ def partial_sums(own: Derivations, bundles: Sequence[Bundle], splits: Splits | N
     if splits is None:
         return
     addends = [power for k, power in enumerate(powers) if k not in inside]
-    addends += [f"-(p{k} + 1j*q{k})" for k in range(1, len(own.network.generators) + 1)]
+    outputs, count = list(own.solved.values()), len(own.network.generators)
+    addends += [f"-({p} + 1j*{q})" for p, q in zip(outputs, outputs[count:], strict=False)]
     addends += [f"Re_z{k} + 1j*Im_z{k}" for k in range(1, len(splits.voltage_of) + 1)]
     sums: list[list[str]] = [[] for _ in splits.voltage_of]
     for addend, equation in zip(addends, splits.equation, strict=True):

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from flint import acb, arb, ctx
 
+from acopf.formulation.angles import is_wide
 from acopf.formulation.costs import add_costs
 from acopf.formulation.power_flow import PowerFlowModel, has_convex_angle_range
 from acopf.network.topology import anchors, branch_ends
@@ -38,7 +39,7 @@ class PowerFlow:
         self.outputs = [f"{part}{k + 1}" for part in "pq" for k in range(len(network.generators))]
         self.power_limits = network.branches.power_limits
         self.current_limits = network.branches.current_limits
-        self.has_angles = has_convex_angle_range(network)
+        self.has_angles, self.is_wide = has_convex_angle_range(network), is_wide(network)
         self.ends_at: list[list[int]] = [[] for _ in self.buses]
         self.units_at: list[list[int]] = [[] for _ in self.buses]
         for end, bus in enumerate(self.near):
@@ -153,11 +154,20 @@ class PowerFlow:
                 if np.isfinite(limits[end]):
                     self.lines.append(f"given |{name}{self.ends[end]}| <= {number(limits[end])}")
         if self.has_angles[k]:
-            low, high = self.turn(lines.angle_min[k]), self.turn(lines.angle_max[k])
-            self.lines += [
-                f"given @angle_min{k + 1}: im({f}*conj({t})*conj({low})) >= 0",
-                f"given @angle_max{k + 1}: im({f}*conj({t})*conj({high})) <= 0",
-            ]
+            for side, plane in zip(("min", "max"), self.half_planes(k), strict=True):
+                self.lines.append(f"given @angle_{side}{k + 1}: {plane} >= 0")
+        elif self.is_wide[k]:
+            planes = ", ".join(self.half_planes(k))
+            self.lines += [f"define arc{k + 1} = max({planes})", f"given arc{k + 1} >= 0"]
+
+    def half_planes(self, k: int) -> tuple[str, str]:
+        """Each is at least 0 within 180° of one of a branch's angle limits, on the allowed side."""
+        lines, product = (
+            self.network.branches,
+            f"{self.v[self.near[k]]}*conj({self.v[self.far[k]]})",
+        )
+        low, high = self.turn(lines.angle_min[k]), self.turn(lines.angle_max[k])
+        return f"im({product}*conj({low}))", f"-im({product}*conj({high}))"
 
     def rest(self) -> Problem:
         """The objective, and the rows that others have added to the network."""

@@ -49,10 +49,10 @@ def derive_limits(network: Network) -> Limits:
     limits = _derived(network, lower, upper)
     if np.isfinite(limits.output_max - limits.output_min).all():
         return limits
-    return _derived(network, *_through_couplings(network, lower, upper))
+    return _derived(network, *through_couplings(network, lower, upper))
 
 
-def _through_couplings(network: Network, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+def through_couplings(network: Network, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """In place of infinite limits, those that follow from a coupled output's, as at a DC line."""
     pairs, low, high = network.couplings, lower.copy(), upper.copy()
     for own, other in ((0, 1), (1, 0)):

@@ -31,6 +31,9 @@ from popsparse.runtime.files import write_atomically
 from popsparse.standalone.command import check
 from popsparse.standalone.syntax import whole_number
 
+_SHORTFALL = 1e-5
+"""Of the fast checker's bound: how much less the exact proof may show."""
+
 
 def bound_of(verdict: Verdict) -> float:
     """On what is minimized."""
@@ -102,19 +105,22 @@ def _argue_version_1(certificate: Certificate, own: Counterpart) -> None:
     return argue(proof_in(certificate), own)
 
 
-def checked(lines: list[str], out: str | os.PathLike[str] | None) -> Verdict:
-    """The standalone checker's verdict. Only a proof that it accepts is written."""
+def checked(lines: list[str], claim: float, out: str | os.PathLike[str] | None) -> Verdict:
+    """The standalone checker's verdict. Only a proof of about the claimed bound is written."""
     found = check(lines)
     if not found["valid"]:
-        raise ExportError(
-            f"line {found['line']} of its proof, {found['text']!r}, is refused: {found['reason']}"
-        )
+        line = f"line {found['line']} of its proof, {found['text']!r}"
+        raise ExportError(f"{line}, is refused: {found['reason']}")
+    verdict = Verdict(True, infeasible=True)
+    if not found["infeasible"]:
+        top, bottom = map(whole_number, found["exact"].split("/"))
+        verdict = Verdict(True, below(Fraction(top, bottom)))
+        if "upper_bound" in found:
+            verdict = MaximumVerdict(True, upper_bound=above(Fraction(top, bottom)))
+        if (bound := bound_of(verdict)) < claim - _SHORTFALL * max(abs(claim), 0.1):
+            reason = f"the fast checker finds {claim}, but exact arithmetic proves only {bound}"
+            return Verdict(False, reason=reason)
     if out is not None:
         data = "\n".join([*lines, ""]).encode()
         write_atomically(out, gzip.compress(data, 3, mtime=0) if str(out).endswith(".gz") else data)
-    if found["infeasible"]:
-        return Verdict(True, infeasible=True)
-    bound = Fraction(*map(whole_number, found["exact"].split("/")))
-    if "upper_bound" in found:
-        return MaximumVerdict(True, upper_bound=above(bound))
-    return Verdict(True, below(bound))
+    return verdict

@@ -21,7 +21,7 @@ from popsparse.exporting.numbers import (
     spelled,
     variable,
 )
-from popsparse.exporting.writer import Fact, Writer, because
+from popsparse.exporting.writer import ExportError, Fact, Writer, because
 from popsparse.model.problem import Kind, Problem
 from popsparse.standalone.polynomials import Monomial, Polynomial, is_real_letter
 from popsparse.standalone.syntax import Relation
@@ -103,6 +103,8 @@ class Goal:
     """The supposition that a cost is under a value. Refuting it proves that bound."""
 
     def __init__(self, writer: Writer, objective: Polynomial, value: float) -> None:
+        if value == -math.inf:
+            raise ExportError("a part of it proves no bound")
         self.writer, self.letter = writer, writer.define(objective, "cost")
         self.value = Fraction(value) if value < math.inf else None
         """None to show that there is no point at all."""

@@ -139,7 +139,7 @@ def bounded_below(
     for helper in (dominated, partial(parabolas, secants=True)):
         with suppress(ExportError):
             more = helper(writer, leftover)
-            if more or not options:
+            if more or helper is not dominated:
                 rest = writer.leftover(leftover, because(more))
                 options.append((writer.least(rest), because([*terms, *more], stages)))
     if not options:

@@ -5,10 +5,12 @@ a few random points, and then derived from that fact, less what the rounding cos
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -49,14 +51,15 @@ class Premises:
     statement : list of str
         Lines of the proof's problem, in the proof format.
     problem : Problem
-        The rest of that problem: its objective, its constraints, and those of its variables that
-        the lines do not declare.
+        The rest of that problem: its objective, constraints and further variables. Those that
+        the lines declare come first in it, under the same names.
     derivations : list of str
         Lines that define the solved problem's other variables, under their names, and derive their
         bounds and its rows, each with a label. A limit on a modulus is one on a defined variable.
         In ``combine p <= ?``, ``combine p >= ?`` and ``combine |p| <= ?`` the best constant is put
         in, and a line that gives none is left out. An equation with the label ``@x.as`` gives a
-        stated variable x that the solved problem lacks.
+        stated variable x that the solved problem lacks. A variable ``x.solved`` stands for the
+        solved problem's x, in place of the stated one.
     maximize : bool
         Whether to state the negated objective, as a maximum.
 
@@ -80,12 +83,10 @@ def start_of(premises: Premises, writer: Writer) -> Stated:
     stated, own = Stated(writer, DECIMAL), premises.problem
     for line in premises.statement:
         writer.write(line)
-    known = dict(writer.checker.letters)
-    for i, name in enumerate(own.variables.names):
-        if plain_name(name) in known:
-            stated.letters.append(known[plain_name(name)])
-        else:
-            stated.give_variable(own.variables, i)
+    stated.keys, known = own.variables.names, writer.checker.letters
+    stated.letters += [known[name] for name in takewhile(known.__contains__, own.variables.names)]
+    for i in range(len(stated.letters), len(own.variables)):
+        stated.give_variable(own.variables, i)
     rows = [row for family in own.constraints for row in stated.give_family(family)]
     (objective,) = exact.from_polynomials(as_written(own.objective))
     stated.finish(exact.scale(objective, -1) if premises.maximize else objective, premises.maximize)
@@ -128,7 +129,10 @@ class _Lazy(Sequence[Row]):
 def continued(stated: Stated, problem: Problem, bound: float) -> Counterpart:
     """That of the solved problem, with its goal."""
     writer = stated.writer
-    letters = tuple(_within_bounds(writer, problem, i) for i in range(len(problem.variables)))
+    letters = tuple(
+        _within_bounds(writer, problem, i, letter)
+        for i, letter in enumerate(_letters_of(problem.variables.names, stated))
+    )
     bridge = _Bridge(writer, letters)
     matrices = (row for kind, row in stated.rows if kind == Kind.SEMIDEFINITE)
     ranges, *rows = (
@@ -151,12 +155,26 @@ def continued(stated: Stated, problem: Problem, bound: float) -> Counterpart:
     return own.with_cost(writer.at_least(excess, because((), bridge.stages(excess))))
 
 
-def _within_bounds(writer: Writer, problem: Problem, i: int) -> int:
+def _letters_of(names: Sequence[str], stated: Stated) -> Iterator[int]:
+    """Stated variables of one name are taken in their order. The others must have been defined."""
+    waiting: dict[object, list[int]] = defaultdict(list)
+    for key, letter in zip(stated.keys, stated.letters, strict=True):
+        waiting[key].append(letter)
+    for name in names:
+        if f"{name}.solved" in stated.writer.checker.letters:
+            yield stated.writer.checker.letters[f"{name}.solved"]
+        elif waiting[name]:
+            yield waiting[name].pop(0)
+        elif plain_name(name) in stated.writer.checker.letters:
+            yield stated.writer.checker.letters[plain_name(name)]
+        else:
+            raise ExportError(f"nothing defines its variable {name}")
+
+
+def _within_bounds(writer: Writer, problem: Problem, i: int, letter: int) -> int:
     """A variable's letter. If its box passes the problem's by a hair, that of a squeezed copy."""
-    own, name = problem.variables, plain_name(problem.variables.names[i])
-    if name not in writer.checker.letters:
-        raise ExportError(f"nothing defines its variable {name}")
-    letter, lower, upper = writer.checker.letters[name], float(own.lower[i]), float(own.upper[i])
+    own, name = problem.variables, writer.name_of(letter)
+    lower, upper = float(own.lower[i]), float(own.upper[i])
     low, high = ends_of(writer, (letter,))
     ends: tuple[Any, Any] = -np.inf if low is None else low, np.inf if high is None else high
     room = _OVERSHOOT * max(1, *(abs(end) for end in ends if abs(end) < np.inf), 0)
@@ -165,7 +183,7 @@ def _within_bounds(writer: Writer, problem: Problem, i: int) -> int:
     if own.is_complex[i] or (lower <= ends[0] and ends[1] <= upper):
         return letter
     x, a, b = variable(letter), max(ends[0], lower), min(ends[1], upper)
-    if low is not None and high is not None and a < b:
+    if low is not None and high is not None and a < b and high - low > upper - lower - room:
         image = constant(a) + scaled(x - constant(low), (Fraction(b) - Fraction(a)) / (high - low))
     elif low is not None and low < lower:
         image = x + constant(Fraction(lower) - low)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 from itertools import combinations, product
 
 import numpy as np
@@ -15,7 +16,7 @@ from popsparse.certificate.widening import Widening
 from popsparse.exporting.counterpart import Change, Counterpart, Row
 from popsparse.exporting.numbers import added, constant, scaled, spelled
 from popsparse.exporting.propagation import propagated
-from popsparse.exporting.writer import Fact, because
+from popsparse.exporting.writer import Fact, Writer, because
 from popsparse.model.problem import Kind, Problem
 from popsparse.standalone.polynomials import ONE, Polynomial
 
@@ -132,7 +133,13 @@ def cuts(step: Cuts, own: Counterpart) -> Counterpart:
             scaled(own.variable(i) - constant(centre), 1 / Fraction(half) if exists else 0)
         )
     units += [-unit for unit in units]
-    sides = [{s: writer.factor(ONE + scaled(t, s)) for s in (1, -1)} for t in units]
+
+    @cache
+    def sides(k: int) -> dict[int, str]:
+        """The facts 1 ± t ≥ 0, less one that is 0."""
+        own = {sign: ONE + scaled(units[k], sign) for sign in (1, -1)}
+        return {sign: writer.combine(side).label for sign, side in own.items() if side.terms}
+
     facts, members = [], iter(step.members.tolist())
     for size in step.sizes.tolist():
         chosen = [next(members) for _ in range(size)]
@@ -140,16 +147,16 @@ def cuts(step: Cuts, own: Counterpart) -> Counterpart:
             a, b = (linear[k] for k in chosen)
             facts.append(writer.combine(a.polynomial * b.polynomial, f"{a.label}*{b.label}"))
         else:
-            facts.append(_clique(own, [units[k] for k in chosen], [sides[k] for k in chosen]))
+            facts.append(_clique(writer, [units[k] for k in chosen], [sides(k) for k in chosen]))
     return own.adding(problem, facts)
 
 
-def _clique(own: Counterpart, units: list[Polynomial], sides: list[dict[int, str]]) -> Fact:
+def _clique(writer: Writer, units: list[Polynomial], sides: list[dict[int, str]]) -> Fact:
     """A multilinear polynomial is the sum of its values at the corners, times Π (1 ± t)/2."""
     size, terms = len(units), []
-    for corner in product((1, -1), repeat=size):
+    for corner in product(*sides):
         if value := (sum(corner) ** 2 - 1) // 2:
             factors = [side[sign] for side, sign in zip(sides, corner, strict=True)]
             terms.append("*".join([spelled(Fraction(value, 2**size)), *factors]))
     cut = added([constant(size // 2), *(a * b for a, b in combinations(units, 2))])
-    return own.writer.combine(cut, because(terms))
+    return writer.combine(cut, because(terms))

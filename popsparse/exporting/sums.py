@@ -29,7 +29,7 @@ class Sum(NamedTuple):
 
     def export(self, out: str | os.PathLike[str] | None) -> Verdict:
         with refusing():
-            return checked(_lines(self), out)
+            return checked(_lines(self), 0, out)
 
 
 def _lines(own: Sum) -> list[str]:

@@ -1,5 +1,6 @@
 """Turning a certificate into an exact proof."""
 
+from functools import partial
 from typing import Any, Unpack
 
 from popsparse.certificate.certificate import Certificate, Verdict
@@ -36,8 +37,8 @@ def export(
     Returns
     -------
     Verdict
-        The standalone checker's. If `verify` rejects the certificate it is that verdict, and
-        nothing is written.
+        The standalone checker's. It is not valid, and nothing is written, if `verify` rejects the
+        certificate or the exact bound falls short of that of `verify`.
 
     Raises
     ------
@@ -54,15 +55,16 @@ def export(
     if out is not None:
         require_writable(out)
     certificate, source = with_source(certificate, problem, constraints, dict(domains))
-    if premises is not None:
-        if not isinstance(source, Problem):
-            raise InputError("Premises go with the Problem that was solved.")
-        if not (verdict := certificate.check(source)).valid:
-            return verdict
-        with refusing():
-            return checked(lines_after(premises, certificate, source, bound_of(verdict)), out)
-    if not (verdict := judged(certificate, source)).valid:
+    if premises is None:
+        verdict = judged(certificate, source)
+        written = None if is_file(problem, [constraints, *domains.values()]) else problem
+        lines = partial(proof_lines, certificate, source, written=written)
+    elif isinstance(source, Problem):
+        verdict = certificate.check(source)
+        lines = partial(lines_after, premises, certificate, source)
+    else:
+        raise InputError("Premises go with the Problem that was solved.")
+    if not verdict.valid:
         return verdict
-    written = None if is_file(problem, [constraints, *domains.values()]) else problem
     with refusing():
-        return checked(proof_lines(certificate, source, bound_of(verdict), written), out)
+        return checked(lines(bound_of(verdict)), bound_of(verdict), out)

@@ -6,6 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from .limits import require_small
 from .polynomials import (
     INTEGER,
     J,
@@ -96,6 +97,8 @@ class Box:
             if (power := monomial.count(letter)) > 1:
                 if power % 2 == 0:
                     a, b = max(a, -b, 0), max(-a, b)
+                bits = max(end.bit_length() for end in (a, b, d) if type(end) is int)
+                require_small((power * bits // 1024) ** 2)
                 a, b, d = a**power, b**power, d**power
             corners = [x * y if x and y else 0 for x in (low, high) for y in (a, b)]
             low, high, denominator = min(corners), max(corners), denominator * d

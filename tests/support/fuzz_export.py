@@ -37,6 +37,8 @@ def _outcome(known, certificate):
         verdict = popsparse.export(certificate, known.objective, known.constraints, **known.domains)
     except popsparse.InputError as error:
         return str(error)
+    if not verdict.valid:
+        return verdict.reason
     bound = math.inf if verdict.infeasible else verdict.lower_bound
     return "false" if bound > known.minimum else "passed"
 

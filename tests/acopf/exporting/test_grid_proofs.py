@@ -8,10 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from small_grids import every_feature
+from random_grids import random_grid
+from scipy import sparse
+from small_grids import INF, branch, bus, every_feature, generator, grid
 
 import acopf
 from acopf.cli import commands
+from acopf.network.rules import LinearRules
 from popsparse import InputError
 from popsparse.standalone.checker import Checker
 from popsparse.standalone.polynomials import J
@@ -141,3 +144,38 @@ def test_a_proof_by_cases_is_refused(tmp_path):
     certificate = acopf.solve(model, threads=1, gap=1).certificate
     with pytest.raises(InputError, match="several cases"):
         acopf.export(model, certificate)
+
+
+def two_units_at_a_bus(couplings):
+    units = [generator(0, 0, 3, p_cost=(0, 1)), generator(0, 0, 3, p_cost=(0, 2))]
+    ends = [bus(reference_angle=0), bus(load=1 + 0.2j)]
+    return grid(ends, [branch(0, 1, 0.02 + 0.1j)], units, couplings=couplings)
+
+
+def test_limits_that_follow_through_a_coupling_are_derived():
+    network = two_units_at_a_bus([((0, 2), (0.3, -1), 0, 0), ((1, 3), (1, 2), -1, 4)])
+    assert_exports(network, acopf.solve(network, threads=1).certificate)
+
+
+@pytest.mark.parametrize(
+    "limits", [{}, {"q_min": np.array([0.1, -INF]), "q_max": np.array([INF, 0.4])}]
+)
+def test_outputs_that_trade_without_end_get_their_box_by_a_definition(limits):
+    network = two_units_at_a_bus([])
+    network = replace(network, generators=replace(network.generators, **limits))
+    assert_exports(network, acopf.solve(network, threads=1).certificate)
+
+
+def test_a_rule_on_a_voltages_modulus_gets_a_variable_of_its_own(tmp_path):
+    network = two_units_at_a_bus([((0, 2), (0.3, -1), 0, 0), ((1, 3), (1, 2), -1, 4)])
+    row, none = sparse.csr_array(np.eye(1, 7)), np.zeros(0)
+    rule = LinearRules(row, np.zeros(1), np.ones(1), ("cap",), 2, (), none, none, none)
+    network = replace(network, rules=(rule,))
+    assert_exports(network, acopf.solve(network, threads=1, gap=1).certificate, out=tmp_path / "a")
+    assert re.search(r"^real v10_\d+  # '~v10'", (tmp_path / "a").read_text(), re.M)
+
+
+@pytest.mark.parametrize("seed", [13, 31, 33])
+def test_random_grids_with_wide_angle_ranges_and_unlimited_outputs_export(seed):
+    network = random_grid(seed)[0]
+    assert_exports(network, acopf.solve(network, threads=1, gap=20).certificate)

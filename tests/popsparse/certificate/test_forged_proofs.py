@@ -33,8 +33,9 @@ FORGED = Path(__file__).parent / "forged"
         ("underflow_in_lagrangian", "-x^2*y^11", [], {"bounds": (0, 1)}),
     ],
 )
-def test_a_forged_certificate_is_rejected(name, objective, constraints, domains):
-    verdict = popsparse.verify(FORGED / f"{name}.certificate", objective, constraints, **domains)
+@pytest.mark.parametrize("check", [popsparse.verify, popsparse.export])
+def test_a_forged_certificate_is_rejected(check, name, objective, constraints, domains):
+    verdict = check(FORGED / f"{name}.certificate", objective, constraints, **domains)
     assert not verdict.valid
     assert "another problem" not in verdict.reason
 

@@ -4,6 +4,7 @@ import gzip
 import json
 import math
 import runpy
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -111,11 +112,10 @@ def test_a_fault_in_the_fast_checker_gives_no_proof(name):
     source = stated.problem
     if not isinstance(source, popsparse.Problem):
         source = from_sympy(source, stated.constraints, False, **(stated.domains or {}))
-    try:
-        bound = checked(proof_lines(certificate, source, stated.optimum + 0.5), None).lower_bound
-    except ExportError:
-        return
-    assert bound <= stated.optimum
+    claim = stated.optimum + 0.5
+    with suppress(ExportError):
+        verdict = checked(proof_lines(certificate, source, claim), claim, None)
+        assert "exact arithmetic proves only" in verdict.reason
 
 
 def test_a_part_with_no_export_is_named_and_nothing_is_written(tmp_path):

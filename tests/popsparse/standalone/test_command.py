@@ -85,6 +85,10 @@ DAMAGED = {
     "power": (f"{START}bound x^99999999999", "exponent"),
     "tower": (f"{START}bound (((9^256)^256)^256)^256", "too long"),
     "expansion": (f"{START}bound (1 + x + x^2 + x^3 + x^4 + x^5)^200", "too many terms"),
+    "range": (
+        f"{START}combine x >= 1/{'7' * 90_000}\nsuppose x < 1e9999\ncombine x^250 >= 0",
+        "long",
+    ),
     "brackets": (f"{START}bound {'(' * 10**5}", "nested"),
 }
 
