@@ -41,17 +41,6 @@ class Sides:
     side rises. Those left out have −1."""
 
 
-@dataclass(frozen=True)
-class Origins:
-    """The labels of a `Problem`."""
-
-    rows: list[list[Label]]
-    """For each family of `constraints`, one for each row. A matrix has one in all."""
-    lower: list[Label]
-    upper: list[Label]
-    """For each variable, of the row that became this bound. None if there is none."""
-
-
 class BoundsLabel(str):
     """Its type tells it from a constraint that has the same name."""
 
@@ -143,23 +132,22 @@ def to_problem(statement: Statement) -> Problem:
     return labeled_problem(statement)[0]
 
 
-def labeled_problem(statement: Statement) -> tuple[Problem, Origins]:
+def labeled_problem(statement: Statement) -> tuple[Problem, list[Label]]:
     """Of a `lifted` statement. Constraints on one of the user's variables become its bounds, or
-    its two values."""
+    its two values. The labels are those of the constraints that are left."""
     count, definitions = len(statement.keys), statement.definitions
     stated = count - len(definitions)
     lower, upper = [-math.inf] * count, [math.inf] * count
     lower[stated:] = [0 if own.is_nonnegative else -np.inf for own in definitions]
-    labels, origins = statement.labels, Origins([], [None] * count, [None] * count)
+    labels, of_rows = statement.labels, list[Label]()
     least = {}
-    for pair, label in zip(map(_two_values, statement.zero), labels.zero, strict=True):
+    for pair in map(_two_values, statement.zero):
         if pair and (i := pair[0] >> 2) < stated:
             least[pair[0]], lower[i], upper[i] = pair[1], pair[1], 1
-            origins.lower[i] = origins.upper[i] = label
     if least:
         statement = statement.mapped(lambda polynomial: _multilinear(polynomial, least))
 
-    def is_absorbed(polynomial: Exact, label: Label, is_equality: bool) -> bool:
+    def is_absorbed(polynomial: Exact, is_equality: bool) -> bool:
         """Whether it has become a bound of its variable."""
         found = _as_bound(polynomial, is_equality)
         if found is None or found[0] >> 2 >= stated:
@@ -170,17 +158,12 @@ def labeled_problem(statement: Statement) -> tuple[Problem, Origins]:
             return False
         if letter in least and (low > lower[i] or high < upper[i]):
             return False
-        if low > lower[i]:
-            lower[i], origins.lower[i] = low, label
-        if high < upper[i]:
-            upper[i], origins.upper[i] = high, label
+        lower[i], upper[i] = max(lower[i], low), min(upper[i], high)
         return True
 
     def left(rows: list[Exact], own: list[Label], is_equality: bool) -> list[Exact]:
-        pairs = zip(rows, own, strict=True)
-        stays = [len(row) > 2 or not is_absorbed(row, label, is_equality) for row, label in pairs]
-        if any(stays):
-            origins.rows.append(list(compress(own, stays)))
+        stays = [len(row) > 2 or not is_absorbed(row, is_equality) for row in rows]
+        of_rows.extend(compress(own, stays))
         return list(compress(rows, stays))
 
     nonnegative = left(statement.nonnegative, labels.nonnegative, False)
@@ -204,12 +187,12 @@ def labeled_problem(statement: Statement) -> tuple[Problem, Origins]:
     if zero:
         problem.require_zero(equalities := exact.to_polynomials(zero))
         if len(problem.constraints[-1].polynomials) > len(zero):
-            origins.rows[-1] += list(compress(origins.rows[-1], is_nonzero(equalities.imag)))
+            of_rows += list(compress(of_rows[-len(zero) :], is_nonzero(equalities.imag)))
     for k, rows in enumerate(statement.semidefinite):
         problem.require_semidefinite(list(map(exact.to_polynomials, rows)), f"matrix {k}")
-        origins.rows.append([labels.semidefinite[k]])
+        of_rows.append(labels.semidefinite[k])
     problem._definitions = definitions
-    return problem, origins
+    return problem, of_rows
 
 
 def _two_values(equality: Exact) -> tuple[int, int] | None:

@@ -15,7 +15,7 @@ from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import from_double, read_as, readings_of
 from popsparse.algebra.polynomials import Polynomials
 from popsparse.model.problem import Problem, Variables
-from popsparse.model.statement import Origins, Statement, labeled_problem, lifted
+from popsparse.model.statement import Label, Statement, labeled_problem, lifted
 from popsparse.runtime.arrays import Floats
 
 
@@ -33,8 +33,8 @@ class UserProblem:
     """Why it is infeasible, where its reader saw that."""
     positive: tuple[Exact, ...] = ()
     """The inequalities that were stated as strict."""
-    origins: Origins | None = None
-    """The user's constraint behind each row and bound of `problem`, unless that was given."""
+    labels: list[Label] | None = None
+    """The user's constraint behind each of `problem`, unless that was given."""
     source: Statement | Problem | None = None
     """What it was made from."""
 
@@ -48,8 +48,8 @@ def user_problem(source: Statement | Problem, maximize: bool = False) -> UserPro
     """The same input always gives the same result. A statement says itself whether to maximize."""
     if isinstance(source, Statement):
         own = lifted(source)
-        problem, origins = labeled_problem(own)
-        notes = own.known_cause, tuple(own.positive), origins, source
+        problem, labels = labeled_problem(own)
+        notes = own.known_cause, tuple(own.positive), labels, source
         return UserProblem(exactly(problem), own.keys, own.maximize, problem.variables, *notes)
     problem, names = source.copy(), source.variables.names
     problem.objective = -problem.objective if maximize else problem.objective

@@ -43,8 +43,8 @@ class Allowance:
         sizes, on_box = (np.where(is_noise, of_coefficients, size) for size in (sizes, on_box))
         # Nor does a row whose variables were replaced by numbers before it came here.
         self._sizes = np.where(_holds(families, np.ones(len(own), bool)), sizes, 1)
-        if user.origins:  # The rows that define added variables are not the user's.
-            self._sizes *= [label is not None for labels in user.origins.rows for label in labels]
+        if user.labels:  # The rows that define added variables are not the user's.
+            self._sizes *= [label is not None for label in user.labels]
         self._slopes = _steepest(families, near_one)
         share = np.where(
             _holds(families, ~(own.integer | own.discrete)), _ROUNDING, _OF_WHOLE_NUMBERS
