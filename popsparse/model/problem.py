@@ -172,6 +172,7 @@ class Problem:
         polynomials : Polynomials
         names : str or list of str
             One for each. A single name t gives several variables the names t[0], t[1] and so on.
+            A name that is taken gets "#" and the variable's number.
         weight : int
             Each counts as so many degrees. That of its polynomial keeps a relaxation small.
 
@@ -194,8 +195,10 @@ class Problem:
         first, count = len(self.variables), len(polynomials)
         if isinstance(names, str):
             names = [names] if count == 1 else [f"{names}[{k}]" for k in range(count)]
-        if len(names) != count:
-            raise InputError(f"define needs one name, or {count}, but has {len(names)}.")
+        if not isinstance(names, Sequence | np.ndarray) or len(names) != count:
+            raise InputError(f"define needs one name, or a list of {count}, not {names!r:.60}.")
+        taken = set(self.variables.names)
+        names = [f"{name}#{k}" if name in taken else name for k, name in enumerate(names, first)]
         if not isinstance(weight, int | np.integer) or weight < 1:
             raise InputError(f"weight must be a whole number of at least 1, not {weight!r}.")
         images, is_complex = exact.from_polynomials(polynomials), is_nonzero(polynomials.imag)

@@ -7,6 +7,7 @@ from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from popsparse.certificate.identity_arrays import MAX_DEGREE
@@ -24,7 +25,7 @@ from popsparse.relaxation.solution import Solution
 from popsparse.relaxation.symmetry.planning import Symmetry, may_split, plan_symmetry
 from popsparse.relaxation.symmetry.program import SymmetricProgram
 from popsparse.runtime import clock
-from popsparse.runtime.arrays import Ints
+from popsparse.runtime.arrays import Complexes, Ints
 from popsparse.runtime.errors import InputError, TooLargeError
 from popsparse.runtime.machine import blas_threads, require_memory
 from popsparse.sdp.settings import Settings
@@ -32,6 +33,7 @@ from popsparse.sdp.size import Size
 from popsparse.sdp.solvers import solve_sdp
 from popsparse.sdp.solvers.registry import find_backend
 from popsparse.sparsity.chordal import has_running_intersection
+from popsparse.sparsity.minimal import MinimalPattern
 from popsparse.sparsity.patterns import Group, Pattern
 from popsparse.sparsity.strategies import Sparsity, as_strategy
 
@@ -99,7 +101,7 @@ class Relaxation:
         self.pattern = as_strategy(sparsity).apply(problem)
         if not isinstance(self.pattern, Pattern):
             raise InputError(f"A strategy must return a Pattern, not {self.pattern!r}.")
-        self.problem = self.pattern.problem.copy()
+        self._given, self.problem = problem.copy(), self.pattern.problem.copy()
         self.order = order or max(least_order(self.problem), self.pattern._least_order)
         self._cover = Cover(self.pattern.groups, self.order, len(self.problem.variables))
         highest = self._cover.orders[0]
@@ -257,7 +259,7 @@ class Relaxation:
         -2.0
         """
         settings, began = settings or Settings(), clock.now()
-        point = None if start is None else checked_start(self.problem, start)
+        point = None if start is None else self._whole_start(start)
         self.check(solver)
         if is_native := solver.lower() == "native":
             settings = replace(settings, method=choose_method(self.size, settings))
@@ -320,6 +322,13 @@ class Relaxation:
         from popsparse.sdp.export import write_sdpa
 
         write_sdpa(self._assembly.sdp, path)
+
+    def _whole_start(self, start: ArrayLike) -> Complexes:
+        """With the values of any partial sums that minimal sparsity has added."""
+        split = self.pattern.restated if isinstance(self.pattern, MinimalPattern) else None
+        if split and np.shape(start) == (len(self._given.variables),):
+            return split.from_user(checked_start(self._given, start))
+        return checked_start(self.problem, start)
 
     def _extended(self, assembly: Assembly) -> "Relaxation":
         """The same groups, with this assembly, which has further scalar constraints."""

@@ -203,7 +203,8 @@ def _no_bound(context: Context, stopped: str) -> str:
     else:
         possible = "unbounded" if cost < math.inf else "infeasible or unbounded"
         cause = f"The problem may be {possible}: no relaxation gave a bound that can be trusted"
-    return f"{cause}, and {stopped} With bounds on all variables there is an answer."
+    advice = " With bounds on all variables there is an answer." * (not context.features.is_boxed)
+    return f"{cause}, and {stopped}{advice}"
 
 
 def _failures(context: Context) -> list[str]:
@@ -213,6 +214,8 @@ def _failures(context: Context) -> list[str]:
 
 def _hints(context: Context) -> str:
     hints = [f" The solver failed: {failure}" for failure in _failures(context)[:1]]
+    if not all(attempt.is_own for attempt in context.attempts):
+        hints.append(" The checker could not confirm how the strategy rewrote the problem.")
     is_users = context.options.sparsity not in ("chordal", "dense", "minimal")
     if is_users and context.attempts and not context.attempts[0].relaxation.running_intersection:
         hints.append(

@@ -145,6 +145,8 @@ _NAMED: dict[str, Strategy] = {"chordal": Chordal(), "dense": Dense(), "minimal"
 
 
 def as_strategy(sparsity: Sparsity) -> Strategy:
+    if isinstance(sparsity, type):
+        raise InputError(f"sparsity takes an object, so write {sparsity.__name__}().")
     if isinstance(sparsity, Strategy):
         return sparsity
     if isinstance(sparsity, str) and sparsity in _NAMED:

@@ -4,6 +4,7 @@ It also gives a proof where variables have no box, if the objective is strictly 
 """
 
 import math
+from collections.abc import Iterator
 
 from popsparse.algebra.polynomials import terms_of
 from popsparse.certificate.lagrangian import hermitian_factors
@@ -13,7 +14,7 @@ from popsparse.relaxation.low_rank.relaxation import LowRankRelaxation
 from popsparse.runtime.errors import InputError, TooLargeError
 from popsparse.sdp.settings import Settings
 from popsparse.search.loop import Bound
-from popsparse.search.plugin import Slices
+from popsparse.search.plugin import WAIT, Slices
 
 _MANY_VARIABLES, _WIDE = 1000, 40
 _OPERATIONS_IN_A_SECOND, _ITERATIONS = 1e10, 50
@@ -29,7 +30,7 @@ class LowRank(MomentPlugin):
     def applies(self) -> bool:
         own, problem = self.features, self.context.root.problem
         is_free = self.options.order is None and self.options.solver == "native"
-        is_large = own.variables > (_MANY_VARIABLES if own.is_boxed else _WIDE)
+        is_large = own.variables > _MANY_VARIABLES or not own.is_boxed
         terms = terms_of(problem.objective)
         i, j, is_quadratic = hermitian_factors(terms.monomials, own.variables)
         is_held = problem.variables.box()[1] < math.inf
@@ -39,6 +40,16 @@ class LowRank(MomentPlugin):
         )
 
     def slices(self) -> Slices:
+        while self.features.variables <= _WIDE and not self.solves.latest:
+            yield WAIT
+        return (yield from self._bounds())
+
+    def finish(self) -> Iterator[Bound]:
+        """A numerical bound may have closed the gap before its turn."""
+        if self.search.is_closed() and not self.context.is_proved():
+            yield from (item for item in self._bounds() if isinstance(item, Bound))
+
+    def _bounds(self) -> Slices:
         context = self.context
         yield _SECONDS_FOR_A_TERM * self.features.terms
         source = self.solves.split(context.root) if self.features.is_boxed else context.root
@@ -50,7 +61,10 @@ class LowRank(MomentPlugin):
             yield (seconds := _ITERATIONS * relaxation.operations / _OPERATIONS_IN_A_SECOND)
             if seconds > (left := context.seconds_left()):
                 return None
-            settings = Settings(time_limit=_SHARE * left, threads=context.threads(), tolerance=1e-5)
+            tolerance = min(max(self.search.gap / 1000, 1e-9), 1e-5)
+            settings = Settings(
+                time_limit=_SHARE * left, threads=context.threads(), tolerance=tolerance
+            )
             best = context.primal.best
             start = source.from_user(best.values) if best else problem.variables.box()[0]
             solution = relaxation.solve(settings, start=start)

@@ -52,6 +52,8 @@ class MomentHierarchy(MomentPlugin):
         self.is_owed = not is_mixed_integer(self.features)
         if self.features.variables <= FEW_VARIABLES and not self.features.integers:
             self.head_start = 5 * QUICK_SECONDS  # They also find every minimizer.
+        if not self._is_default():
+            self.head_start = 20 * QUICK_SECONDS  # The user has chosen their groups.
 
     def slices(self) -> Slices:
         solves, search, idle = self.solves, self.search, 0

@@ -13,6 +13,8 @@ class TermRanges(Plugin):
         is_as_asked = self.options.order is not None and context.attempts
         if is_as_asked or context.is_proved():
             return ()
+        if not (search.seconds_left() or self.features.is_boxed or context.primal.is_cheap):
+            return ()  # It would be late, and seldom finite.
         rough = TermByTerm().proved_bound(context.root.problem)
         search.bounds.append(context.proved(Proof(context.root.steps, TermByTerm()), rough))
         # A guess that leaves the gap open anyway is worth less than a proof.

@@ -157,6 +157,10 @@ class LowRankSolution:
             means = self._vectors[:-1] @ self._vectors[-1].conj()
             proof = with_margins(proof, builder.problem, builder.constraints, means)
         attempts: list[Lagrangian] = [proof, *[replace(proof, of_zero=False)] * proof.of_zero]
+        if not builder.problem.variables.are_bounded():
+            # Where the form is only just definite, rounding needs more room in the corner.
+            more = (abs(proof.corner) * share for share in (1e-13, 1e-11, 1e-9))
+            attempts += [replace(proof, corner=proof.corner + own) for own in more]
         for attempt in attempts if self.bound > -np.inf else ():
             if (bound := attempt.bound_given(builder.problem, builder.constraints)) > -np.inf:
                 return Certificate(bound, subject, details or {}, None, Proof((), attempt))

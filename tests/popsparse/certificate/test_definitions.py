@@ -170,10 +170,13 @@ def test_define_names_its_variables_and_refuses_bad_input():
     assert problem.variables.names[2:] == ("square[0]", "square[1]")
     assert problem.variables.lower[2:].tolist() == [0, 0]
     assert problem.variables.upper[2:].tolist() == [approx(4), np.inf]
+    problem.define(x[0], "a")
+    assert problem.variables.names[-1] == "a#4"
     other = popsparse.Problem().add_real(["c"])
     for arguments, message in [
         ((x, ["one"]), "one name"),
         ((3, "t"), "int"),
+        ((x, None), "None"),
         ((other,), "another"),
     ]:
         with pytest.raises(popsparse.InputError, match=message):

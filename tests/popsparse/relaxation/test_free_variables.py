@@ -73,6 +73,18 @@ def test_the_low_rank_relaxation_takes_them_too(is_complex):
     assert least * (1 - 1e-4) <= certificate.check(problem).lower_bound <= least
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_form_that_is_only_just_definite_is_proved(seed):
+    random, problem = np.random.default_rng(seed), popsparse.Problem()
+    turn, slope = np.linalg.qr(random.normal(size=(4, 4)))[0], random.normal(size=4)
+    matrix = turn * [1e-5, 1, 2, 3] @ turn.T
+    x, (i, j) = problem.add_real(list("abcd")), np.divmod(np.arange(16), 4)
+    problem.set_objective((x[i] * x[j] * matrix.ravel()).sum() + (x * slope).sum())
+    least = -slope @ np.linalg.solve(matrix, slope) / 4
+    bound = popsparse.LowRankRelaxation(problem).solve().certificate().bound
+    assert least * (1 + 1e-4) <= bound <= least
+
+
 def parabola(curvature):
     """x² − 2·x·y + curvature·y² + y, which has no minimum unless the curvature is over 1."""
     problem = popsparse.Problem()

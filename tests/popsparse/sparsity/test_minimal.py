@@ -124,3 +124,14 @@ def test_a_path_on_the_simplex_has_the_value_of_motzkin_and_straus():
 def test_a_bad_group_size_is_named(size):
     with pytest.raises(popsparse.InputError, match="max_group_size"):
         popsparse.Minimal(size)
+
+
+def test_a_start_need_not_know_of_the_partial_sums():
+    problem = popsparse.Problem()
+    x = problem.add_real([f"x{k}" for k in range(14)], -1, 1)
+    problem.set_objective(x)
+    problem.require((x * x).sum() <= 3.5)
+    solution = popsparse.Relaxation(problem, "minimal").solve(start=np.full(14, -0.5))
+    assert solution.bound == approx(-7, rel=1e-5)
+    with pytest.raises(popsparse.InputError, match=r"Minimal\(\)"):
+        popsparse.minimize(problem, sparsity=popsparse.Minimal)
