@@ -30,3 +30,12 @@ def with_margins(
         return bare
     margins = np.nan_to_num(_MARGIN * charges / form.sizes**2)[form.margins > 0].clip(_LEAST, _MOST)
     return replace(bare, margins=margins, corner=bare.corner + 1.5 * float(margins @ values**2))
+
+
+def with_room(
+    proof: DefiniteLagrangian, constraints: QuadraticConstraints, times: float
+) -> DefiniteLagrangian:
+    """For a form that is only just definite: each bounded coordinate pays for all the margins."""
+    price = times * float(proof.margins @ proof.sizes**2)
+    balls = proof.balls + price / constraints.radii.clip(_LEAST) ** 2 * (constraints.radii > 0)
+    return replace(proof, balls=balls, corner=proof.corner + price)

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.certificate.certificate import Certificate
-from popsparse.certificate.lagrangian import Lagrangian, hermitian_factors
+from popsparse.certificate.lagrangian import DefiniteLagrangian, Lagrangian, hermitian_factors
 from popsparse.certificate.proof import Proof
 from popsparse.model.problem import Problem
 from popsparse.relaxation.low_rank.build import LowRankBuilder
-from popsparse.relaxation.low_rank.margins import with_margins
+from popsparse.relaxation.low_rank.margins import with_margins, with_room
 from popsparse.relaxation.point_moments import checked_start
 from popsparse.runtime.arrays import Complexes, owners
 from popsparse.runtime.errors import InputError
@@ -157,10 +157,8 @@ class LowRankSolution:
             means = self._vectors[:-1] @ self._vectors[-1].conj()
             proof = with_margins(proof, builder.problem, builder.constraints, means)
         attempts: list[Lagrangian] = [proof, *[replace(proof, of_zero=False)] * proof.of_zero]
-        if not builder.problem.variables.are_bounded():
-            # Where the form is only just definite, rounding needs more room in the corner.
-            more = (abs(proof.corner) * share for share in (1e-13, 1e-11, 1e-9))
-            attempts += [replace(proof, corner=proof.corner + own) for own in more]
+        if isinstance(proof, DefiniteLagrangian):
+            attempts += [with_room(proof, builder.constraints, times) for times in (3, 300)]
         for attempt in attempts if self.bound > -np.inf else ():
             if (bound := attempt.bound_given(builder.problem, builder.constraints)) > -np.inf:
                 return Certificate(bound, subject, details or {}, None, Proof((), attempt))
