@@ -1,22 +1,31 @@
 """A grid's certificate as an exact proof that starts from the power flow."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 
 import popsparse
 from acopf.exporting import relaxed
 from acopf.exporting.limits import Derivations
 from acopf.exporting.statement import PowerFlow
-from acopf.formulation.angles import narrowed
-from acopf.formulation.circuit import as_plain, is_plain
+from acopf.formulation.circuit import is_plain
 from acopf.formulation.conflicts import selection_from, with_only
 from acopf.formulation.model import Model, as_network
 from acopf.formulation.objectives import as_cost, with_shedding
 from acopf.formulation.ranges import pairs_in
-from acopf.formulation.verification import GridVerdict, Rebuilt, as_certified, rebuilt, verify
+from acopf.formulation.verification import (
+    GridVerdict,
+    Rebuilt,
+    as_certified,
+    cases_by_angles,
+    cases_by_steps,
+    rebuilt,
+    verify,
+)
+from acopf.network.controls import setting_of
 from acopf.network.editing import widened
 from acopf.network.network import Network
-from popsparse import Certificate, InputError, Premises
+from popsparse import Certificate, Premises, Problem
 
 Path = str | os.PathLike[str]
 
@@ -56,16 +65,10 @@ def export(
         certificate = Certificate.load(certificate)
     if not (verdict := verify(network, certificate)).valid:
         return verdict
-    if certificate.details.get("angle_cuts") or len(certificate.details.get("steps", ())) > 1:
-        raise InputError(
-            "No exact proof can be made yet of a certificate with several cases, "
-            "for an angle range or for the steps of a control."
-        )
     network = as_certified(as_network(network), certificate)
-    own = rebuilt(_claimed_network(network, certificate), certificate)
-    premises = _premises(own, certificate, _notes(network, certificate))
-    premises = replace(premises, maximize=verdict.objective == "loadability")
-    exact = popsparse.export(certificate, own.problem, out=out, premises=premises).to_dict()
+    (proof, problem, premises), *others = _cases(network, certificate)
+    premises = replace(premises, other_cases=others)
+    exact = popsparse.export(proof, problem, out=out, premises=premises).to_dict()
     names = "valid", "lower_bound", "upper_bound", "infeasible", "reason"
     return replace(verdict, **{name: exact[name] for name in names if name in exact})
 
@@ -75,13 +78,30 @@ def _claimed_network(network: Network, certificate: Certificate) -> Network:
     details = certificate.details
     network = widened(network, details.get("widening", 0.0), fixed_too="as_radii" not in details)
     if "conflict" in details:
-        network = with_only(network, selection_from(network, details["conflict"]))
-    elif details.get("objective") == "shortfall":
-        network = with_shedding(network)
-    else:
-        network = as_cost(replace(network, objective=details.get("objective", "cost")))
-    network = as_plain(network, details.get("line_limits") is not False)
-    return narrowed(network) if "angle_cuts" in details else network
+        return with_only(network, selection_from(network, details["conflict"]))
+    if details.get("objective") == "shortfall":
+        return with_shedding(network)
+    return as_cost(replace(network, objective=details.get("objective", "cost")))
+
+
+def _cases(
+    network: Network, certificate: Certificate
+) -> Iterator[tuple[Certificate, Problem, Premises]]:
+    notes = _notes(network, certificate)
+    maximize = certificate.details.get("objective") == "loadability"
+    maximize &= "conflict" not in certificate.details
+    for case, plain, whole in cases_by_steps(_claimed_network(network, certificate), certificate):
+        for piece, proof in cases_by_angles(plain, whole):
+            own = rebuilt(piece, proof)
+            premises = _premises(own, proof, [*notes, *_ranges(case)])
+            yield proof, own.problem, replace(premises, maximize=maximize)
+
+
+def _ranges(network: Network) -> Iterator[str]:
+    for own in (own for own in network.controls if own.kind != "integer"):
+        low, high = (setting_of(network, own, end) for end in (own.lower, own.upper))
+        place = f"at bus {low.bus}" if own.kind == "shunt" else f"of branch {own.element + 1}"
+        yield f"# The {own.kind} {place} is from {low.value:.12g} to {high.value:.12g}."
 
 
 def _notes(network: Network, certificate: Certificate) -> list[str]:

@@ -189,23 +189,44 @@ def _check_claim(network: Network, certificate: Certificate) -> GridVerdict:
     return verdict
 
 
-def _check_steps(network: Network, certificate: Certificate) -> Verdict:
-    """The entries are a tree, each before those under it: a split of a control's steps, or the
-    proof of a case. That of one case is the certificate itself."""
+def cases_by_steps(
+    network: Network, certificate: Certificate
+) -> Iterator[tuple[Network, Network, Certificate]]:
+    """Each case's network, that as a plain one, and its proof.
+
+    The entries are a tree, each before those under it: a split of a control's steps, or the proof
+    of a case. That of one case is the certificate itself.
+    """
     shared = {
         key: value for key, value in certificate.details.items() if key in ("widening", _RADII)
     }
-    waiting, verdicts = [network], []
-    for entry in certificate.details.get("steps", [None]):
+    waiting, entries = [network], certificate.details.get("steps", [None])
+    for entry in entries:
         if isinstance(entry, list):
             waiting += reversed(halves(waiting.pop(), *entry))
             continue
-        own = certificate if entry is None else unpacked(entry)
-        plain = as_plain(waiting.pop(), own.details.get("line_limits") is not False)
-        verdicts.append(_check_cases(plain, replace(own, details={**own.details, **shared})))
-    if waiting or ("steps" in certificate.details and None not in certificate.details["steps"]):
-        return Verdict(False, reason="the proof leaves out some steps of a control")
-    return _weakest(verdicts)
+        own, case = certificate if entry is None else unpacked(entry), waiting.pop()
+        plain = as_plain(case, own.details.get("line_limits") is not False)
+        yield case, plain, replace(own, details={**own.details, **shared})
+    if waiting or None not in entries:
+        raise InputError("The proof leaves out some steps of a control.")
+
+
+def cases_by_angles(
+    network: Network, certificate: Certificate
+) -> Iterator[tuple[Network, Certificate]]:
+    """Each cut of an angle range has a proof for its far piece. This one is for what remains."""
+    if "angle_cuts" in certificate.details:
+        network = narrowed(network)
+        for branch, at_top, text in certificate.details["angle_cuts"]:
+            network, far = cut(network, branch, at_top)
+            yield from cases_by_angles(far, replace(unpacked(text), bound=certificate.bound))
+    yield network, certificate
+
+
+def _check_steps(network: Network, certificate: Certificate) -> Verdict:
+    cases = cases_by_steps(network, certificate)
+    return _weakest([_check_cases(plain, own) for _, plain, own in cases])
 
 
 def _weakest(verdicts: list[Verdict]) -> Verdict:
@@ -215,15 +236,9 @@ def _weakest(verdicts: list[Verdict]) -> Verdict:
 
 
 def _check_cases(network: Network, certificate: Certificate) -> Verdict:
-    """Each cut of an angle range has a proof for its far piece. This one is for what remains."""
-    if "angle_cuts" not in certificate.details:
-        return _check(network, certificate)
-    near, verdicts = narrowed(network), []
-    for branch, at_top, text in certificate.details["angle_cuts"]:
-        near, far = cut(near, branch, at_top)
-        verdicts.append(_check_cases(far, replace(unpacked(text), bound=certificate.bound)))
-    verdicts.append(_check(near, certificate))
-    least, notes = _weakest(verdicts), verdicts[-1].left_out + angle_notes(network)
+    verdicts = [_check(*case) for case in cases_by_angles(network, certificate)]
+    least, notes = _weakest(verdicts), verdicts[-1].left_out
+    notes += angle_notes(network) if "angle_cuts" in certificate.details else ()
     return replace(least, left_out=notes) if least.valid else least
 
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from popsparse.algebra import exact
 from popsparse.algebra.as_written import as_written
+from popsparse.certificate.certificate import Certificate
 from popsparse.exporting.counterpart import Counterpart, Disc, Row
 from popsparse.exporting.lemmas import ends_of, named_disc, nearly_zero, reach_of
 from popsparse.exporting.numbers import DECIMAL, constant, from_doubles, scaled, variable
@@ -62,6 +63,8 @@ class Premises:
         solved problem's x, in place of the stated one.
     maximize : bool
         Whether to state the negated objective, as a maximum.
+    other_cases : list of (Certificate, Problem, Premises)
+        The proof then states that one of all the cases holds, and bounds the best of them.
 
     Examples
     --------
@@ -77,6 +80,7 @@ class Premises:
     problem: Problem
     derivations: Sequence[str]
     maximize: bool = False
+    other_cases: Sequence[tuple[Certificate, Problem, "Premises"]] = ()
 
 
 def start_of(premises: Premises, writer: Writer) -> Stated:
@@ -243,7 +247,8 @@ class _Bridge:
         if equation := self._equation(letter):
             slope = equation.polynomial.coefficient((letter,))
             return self._values(variable(letter) - scaled(equation.polynomial, 1 / slope))
-        if (reach := reach_of(self._writer, (letter,))) is not None and 0 < reach < 1e-20:
+        reach = reach_of(self._writer, (letter,))
+        if letter in self._writer.parameters or (reach is not None and 0 < reach < 1e-20):
             return np.zeros(_POINTS, complex)
         real, imag = self._random.uniform(0.5, 1, (2, _POINTS))
         return np.asarray(real + 1j * imag * (letter & 3 == 0))

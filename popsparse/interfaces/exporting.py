@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from popsparse.certificate.certificate import Certificate, Verdict
+from popsparse.exporting.cases import joined
 from popsparse.exporting.certificates import bound_of, checked, lines_after, proof_lines
 from popsparse.exporting.premises import Premises
 from popsparse.exporting.writer import refusing
@@ -56,15 +57,18 @@ def export(
         require_writable(out)
     certificate, source = with_source(certificate, problem, constraints, dict(domains))
     if premises is None:
-        verdict = judged(certificate, source)
+        verdicts = [judged(certificate, source)]
         written = None if is_file(problem, [constraints, *domains.values()]) else problem
-        lines = partial(proof_lines, certificate, source, written=written)
+        writers = [partial(proof_lines, certificate, source, written=written)]
     elif isinstance(source, Problem):
-        verdict = certificate.check(source)
-        lines = partial(lines_after, premises, certificate, source)
+        cases = [(certificate, source, premises), *premises.other_cases]
+        verdicts = [proof.check(own) for proof, own, _ in cases]
+        writers = [partial(lines_after, start, proof, own) for proof, own, start in cases]
     else:
         raise InputError("Premises go with the Problem that was solved.")
-    if not verdict.valid:
+    for verdict in (verdict for verdict in verdicts if not verdict.valid):
         return verdict
+    bounds = [bound_of(verdict) for verdict in verdicts]
     with refusing():
-        return checked(lines(bound_of(verdict)), bound_of(verdict), out)
+        proofs = [lines(bound) for lines, bound in zip(writers, bounds, strict=True)]
+        return checked(joined(proofs), min(bounds), out)

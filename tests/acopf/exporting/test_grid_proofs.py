@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from pypower_cases import triangle
 from random_grids import random_grid
 from scipy import sparse
 from small_grids import INF, branch, bus, every_feature, generator, grid
 
 import acopf
 from acopf.cli import commands
+from acopf.network.equipment import Control, steps
 from acopf.network.rules import LinearRules
-from popsparse import InputError
 from popsparse.standalone.checker import Checker
 from popsparse.standalone.polynomials import J
 
@@ -139,11 +140,40 @@ def test_limits_on_current_and_free_taps_export(study):
     assert_exports(network, acopf.solve(network, threads=1, gap=50).certificate)
 
 
-def test_a_proof_by_cases_is_refused(tmp_path):
-    model = acopf.model(acopf.read("case3_lmbd"), switchable=[1])
-    certificate = acopf.solve(model, threads=1, gap=1).certificate
-    with pytest.raises(InputError, match="several cases"):
-        acopf.export(model, certificate)
+@pytest.mark.parametrize("objective", ["cost", "loadability"])
+def test_the_steps_of_a_control_export_as_cases(objective, tmp_path):
+    network = acopf.read(triangle(), objective=objective)
+    banks = Control("shunt", 2, steps([-3.0, 3.0, 40.0]) / 10)
+    network = replace(network, controls=(banks,))
+    certificate = acopf.solve(network, threads=1).certificate
+    assert len(certificate.details["steps"]) > 1
+    assert_exports(network, certificate, out=tmp_path / "a.proof")
+    assert "# The shunt at bus 3 is from 400 to 400." in (tmp_path / "a.proof").read_text()
+
+
+def test_integers_that_leave_no_dispatch_export():
+    model = acopf.model(acopf.read(triangle()))
+    blocks = model.problem.add_integer(["n"], 0, 3)
+    model.problem.require(model.p.sum() == 1.5 * blocks - 0.2)
+    model.problem.require(model.p.sum() <= 2.5)
+    certificate = acopf.solve(model, threads=1).certificate
+    assert len(certificate.details["steps"]) > 1
+    assert acopf.export(model, certificate).infeasible
+
+
+def test_the_pieces_of_an_angle_range_export_as_cases():
+    case = triangle()
+    case["branch"][0, 11:13], case["branch"][:, 5] = (-270, 0), 9999
+    case["gen"][:, [3, 4, 8]] = 5000, -5000, 5000
+    certificate = acopf.solve(network := acopf.read(case), threads=1).certificate
+    assert certificate.details["angle_cuts"]
+    assert_exports(network, certificate)
+
+
+def test_a_phase_shifter_exports():
+    shifter = Control("shift", 0, np.array([[-0.1, 0.2]]))
+    network = replace(acopf.read(triangle()), controls=(shifter,))
+    assert_exports(network, acopf.solve(network, threads=1, gap=50).certificate)
 
 
 def two_units_at_a_bus(couplings):

@@ -197,3 +197,21 @@ def test_each_constraint_of_a_program_exports():
     result = program.maximize(t)
     assert np.isclose(result.value, -0.25, atol=1e-4)
     assert [result.export(k).lower_bound for k in constraints] == [0, 0, 0]
+
+
+def test_cases_prove_the_best_of_their_bounds_and_no_more(tmp_path):
+    def case(low, high, least):
+        solved = popsparse.Problem()
+        solved.set_objective(x := solved.add_real(["x"], low, high))
+        solved.require(x >= least)
+        certificate = popsparse.Relaxation(solved, order=1).solve().certificate()
+        return certificate, solved, popsparse.Premises([], solved, [])
+
+    (certificate, solved, start), *others = case(4, 5, 4.5), case(0, 1, 2), case(2, 3, 2.5)
+    premises, out = replace(start, other_cases=others), tmp_path / "a.proof"
+    verdict = popsparse.export(certificate, solved, premises=premises, out=out)
+    assert 2.499 < verdict.lower_bound <= 2.5
+    text = out.read_text()
+    assert "given @case3.value: case3*(value) >= case3*(c3.x)" in text
+    bound = text.split()[-3]
+    assert not check(text.replace(bound, "2.501").splitlines())["valid"]
