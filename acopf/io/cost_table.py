@@ -96,8 +96,8 @@ def _read(path: Path, tables: Tables, warnings: list[str]) -> Floats:
         is_given[rows] |= ~np.isnan(numbers[columns[name]])
     for name in (name for name in _TERMS if name in columns):
         if (np.isnan(numbers[columns[name]]) & is_given[rows]).any():
-            heading = sheet.headings[columns[name]].quoted
-            warnings.append(f"Empty cells in the cost table's column {heading} count as 0.")
+            column = sheet.headings[columns[name]].quoted
+            warnings.append(f"Empty cells in the cost table's column {column} count as 0.")
     makes_power = (live[Gen.PMIN] != 0) | (live[Gen.PMAX] != 0)
     for row in live.row[makes_power & ~is_given[live.row]]:
         raise InputError(
