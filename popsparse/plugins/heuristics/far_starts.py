@@ -11,6 +11,9 @@ from popsparse.local.rays import falling_ray
 from popsparse.search.loop import Bound
 from popsparse.search.plugin import Plugin
 
+_FEW_VARIABLES = 50
+"""In more, a descent from far away takes hundreds of iterations, and a proof makes it needless."""
+
 
 class FarStarts(Plugin):
     name = "far starts"
@@ -30,7 +33,7 @@ class FarStarts(Plugin):
         is_proved = search.best_bound().certificate is not None
         # After a proof, only further minimizers are to be found, and no descent moves an integer.
         has_integers = (problem.variables.integer | problem.variables.discrete).any()
-        if is_proved and not primal.is_cheap:
+        if is_proved and not (primal.is_cheap and self.features.variables <= _FEW_VARIABLES):
             return
         if search.is_settled() and (not primal.is_cheap or (is_proved and has_integers)):
             return

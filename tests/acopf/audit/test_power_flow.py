@@ -137,7 +137,7 @@ def test_it_agrees_with_pandapowers_power_flow(net):
 def test_pandapowers_optimum_is_found_optimal(net, tmp_path):
     pp, net = net
     net.trafo["shift_degree"] = 0.0  # With it runopp does not converge.
-    pp.create_xward(net, net.load.bus.iloc[0], 0.1, 0.1, 0.1, 0.1, 1, 5, 1.0)
+    pp.create_ward(net, net.load.bus.iloc[0], 0.1, 0.1, 0.1, 0.1)
     pp.runopp(net, numba=False, init="pf")
     pp.to_json(net, str(tmp_path / "net.json"))
     found = acopf.check(tmp_path / "net.json")

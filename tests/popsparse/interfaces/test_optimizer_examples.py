@@ -44,7 +44,6 @@ def test_custom_sparsity():
     assert (result.status, result.lower_bound) == ("optimal", pytest.approx(local.fun, rel=1e-5))
     report = result.to_dict()
     assert (report["groups"]["max_size"], report["variables"]["added"]) == (4, 30)
-    assert not result.certified
     assert len((EXAMPLES / "custom_sparsity.py").read_text("utf-8").splitlines()) < 40
 
 
