@@ -27,7 +27,7 @@ def with_controls(network: Network, tables: Tables) -> Network:
     for device in _devices(tables):
         place = (buses if device.kind == "shunt" else rows).get(device.element)
         is_free = device.kind in study.kinds or device.use == "always"
-        is_held = device.use == "automatic" and study.controls != ()
+        is_held = device.use == "automatic" and study.controls is None
         if place is None or not (is_free or is_held):
             continue
         if device.obstacle:

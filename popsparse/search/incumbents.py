@@ -88,6 +88,12 @@ class Incumbents:
             values = completed
         if not (descent or self._descent).violation(values) <= FEASIBLE:
             return False
+        # An expansion around a far point has huge terms, beside which any miss looks small.
+        is_seen = (
+            descent not in (None, self._descent) and self._descent.violation(values) > FEASIBLE
+        )
+        if is_seen and not self._descent.has_lost_constraints(values):
+            return False
         if not self.judge.definitions:
             values = self.judge.nearest_allowed(to_original(self._presolve, values))
         if (judgement := self.judge(values)) is None:

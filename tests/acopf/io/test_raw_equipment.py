@@ -125,6 +125,7 @@ BANK = {"load": [load(100, 60)], "switched": ["2,1,0,1,1.05,0.95,0,100,' ',0,4,2
 
 def test_the_files_own_bank_is_used_before_it_is_called_infeasible(read, tmp_path):
     assert solved(read(raw(**BANK), controls="none")).status == "infeasible"
+    assert solved(read(raw(**BANK), controls="taps")).status == "infeasible"
     fixed = [raw(load=BANK["load"], shunt=[f"2,'1',1,0,{mvar}"]) for mvar in (40, 60, 80)]
     costs = [solved(read(text)).upper_bound for text in fixed]
     assert costs[2] == pytest.approx(1.9583, rel=1e-4)

@@ -243,3 +243,9 @@ def test_groups_that_lack_the_running_intersection_get_a_hint():
     cycle = [[x, y], [y, z], [x, z]]
     result = minimize(x * y + y * z + x * z, spin=[x, y, z], sparsity=cycle, order=2)
     assert "running intersection" in result.reason
+
+
+def test_a_descent_from_far_away_does_not_beat_the_roots_of_unity():
+    z = sp.Symbol("z", complex=True)
+    result = popsparse.minimize(sp.im(z), [sp.Eq(z**4, 1)])
+    assert (result.status, result.upper_bound) == ("optimal", pytest.approx(-1, abs=1e-12))
