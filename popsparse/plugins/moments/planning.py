@@ -52,7 +52,8 @@ def best_method(
     """
     costs = relaxation.size.costs
     # On many small blocks ADMM crawls.
-    is_plain = costs["moments"].seconds < _QUICK_SECONDS or is_regional(relaxation)
+    is_plain = is_regional(relaxation) and relaxation.size.largest_block <= _WIDE_GROUP
+    is_plain = is_plain or costs["moments"].seconds < _QUICK_SECONDS
     if solver.lower() != "native" or is_plain:
         return "moments", costs["moments"].seconds if fits(relaxation, solver) else math.inf
     memory = memory_bytes()
@@ -145,7 +146,8 @@ class Planner:
         supports = Supports(self._problem)
         of_terms = width(len(self._problem.variables), supports.products)
         is_sparse = max(of_terms, 2 * max(map(len, supports.members), default=0)) <= _WIDE_GROUP
-        if not (is_sparse and (order > 1 or of_terms < self.width)):
+        needs = (len(own) for own, least in supports.least_orders().items() if least > 1)
+        if not (is_sparse and max(needs, default=of_terms) < self.width):
             return whole or self.cheapest(None)
         least = self.regional(supports.least_groups())
         gain = _WORTH_A_HIGHER_ORDER if order > 1 else 1

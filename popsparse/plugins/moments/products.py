@@ -29,13 +29,10 @@ def with_products(
     width, count = own.upper - own.lower, len(own)
     is_real = (width > 0) & (width < np.inf) & ~(own.is_complex | own.discrete)
     mean = solution.expectation(last.problem.identity()).real
-    rests = [
-        is_real & (np.abs(mean - end) < _NEAR * width) & (np.abs(best.real - end) < _ON * width)
-        for end in (own.lower, own.upper)
-    ]
-    side = int(rests[1].sum() > rests[0].sum())
-    is_resting = rests[side]
-    if 2 * is_resting.sum() <= np.sum(width > 0):
+    ends = np.array([own.lower, own.upper])
+    is_near = is_real & (np.abs(mean - ends) < _NEAR * width)
+    counts = np.sum(is_near & (np.abs(best.real - ends) < _ON * width), axis=1)
+    if 2 * counts[side := int(counts.argmax())] <= np.sum(width > 0):
         return None
     around: list[set[int]] = [set() for _ in range(count)]
     for support in joined_variables(last.problem):
@@ -44,6 +41,6 @@ def with_products(
     groups = [Group(own, 2) for own in around if len(own) <= _LARGEST_GROUP]
     pairs = {pair for group in (*groups, *last.groups) for pair in combinations(group.variables, 2)}
     chosen = np.array(sorted(pairs), np.int64).reshape(-1, 2)
-    chosen = chosen[is_resting[chosen].any(1) & is_real[chosen].all(1)]
+    chosen = chosen[is_near[side][chosen].any(1) & is_real[chosen].all(1)]
     # Among the `linear_factors`, the upper bounds follow the lower ones.
     return Cuts(np.full(len(chosen), 2), chosen.ravel() + side * count), groups

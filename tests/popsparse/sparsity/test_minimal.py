@@ -8,6 +8,8 @@ from pytest import approx  # noqa: PT013
 import acopf
 import popsparse
 from popsparse.plugins.moments.looseness import looseness_of
+from popsparse.plugins.moments.planning import Planner, best_method, is_regional
+from popsparse.search.options import Options
 
 
 def plain_grid(name):
@@ -112,7 +114,7 @@ def test_sensors_are_found_and_proved():
 
 def test_a_path_on_the_simplex_has_the_value_of_motzkin_and_straus():
     problem = popsparse.Problem()
-    x = problem.add_real([f"x{k}" for k in range(40)], 0)
+    x = problem.add_real([f"x{k}" for k in range(44)], 0)
     problem.set_objective(-x[1:] * x[:-1])
     problem.require(x.sum() == 1)
     result = popsparse.minimize(problem, branching=False)
@@ -135,3 +137,12 @@ def test_a_start_need_not_know_of_the_partial_sums():
     assert solution.bound == approx(-7, rel=1e-5)
     with pytest.raises(popsparse.InputError, match=r"Minimal\(\)"):
         popsparse.minimize(problem, sparsity=popsparse.Minimal)
+
+
+def test_a_dense_problem_of_high_degree_keeps_the_methods_for_large_blocks():
+    problem = popsparse.Problem()
+    x = problem.add_real([f"x{k}" for k in range(11)], -1, 1)
+    problem.set_objective(x)
+    problem.require((x**5 * np.arange(1, 12)).sum() >= 1)
+    first = Planner(problem, "chordal", Options()).first()
+    assert (is_regional(first), best_method(first, "native")[0]) == (False, "admm")
