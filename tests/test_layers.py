@@ -13,8 +13,8 @@ import popsparse
 ROOT = Path(__file__).parents[1]
 PACKAGES = {"acopf": acopf, "popsparse": popsparse}
 LAYERS = {
-    "popsparse": "standalone runtime algebra model io certificate exporting presolve sparsity sdp"
-    " relaxation local search plugins sos interfaces cli",
+    "popsparse": "standalone runtime algebra functions model io certificate exporting presolve"
+    " sparsity sdp relaxation local search plugins sos interfaces cli",
     "acopf": "network io formulation exporting local sparsity search audit report studies cli"
     " __main__",
 }

@@ -6,16 +6,19 @@ from popsparse.algebra import exact
 from popsparse.algebra.exact import MAX_DEGREE, Exact
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import size_of
+from popsparse.functions.exponentials import EXP, LOG, LOG10
+from popsparse.functions.trigonometric import COS, SIN, TAN, TANH
 from popsparse.io.nl_stream import Stream
 from popsparse.io.text import shown
 from popsparse.model.budget import Budget
-from popsparse.model.definitions import Definer, exponent_of
+from popsparse.model.definitions import Definer, exponent_of, is_simple
 from popsparse.runtime.errors import InputError
 
 _PLUS, _MINUS, _TIMES, _DIVIDE, _POWER, _NEGATE, _SUM = 0, 1, 2, 3, 5, 16, 54
 _CONSTANT_EXPONENT, _SQUARE, _CONSTANT_BASE = 76, 77, 78
 _MIN, _MAX, _ABS, _SQRT = 11, 12, 15, 39
-_ARITIES = dict.fromkeys((_NEGATE, _SQUARE, _ABS, _SQRT), 1) | dict.fromkeys(
+_FUNCTIONS = {37: TANH, 38: TAN, 41: SIN, 42: LOG10, 43: LOG, 44: EXP, 46: COS}
+_ARITIES = dict.fromkeys((_NEGATE, _SQUARE, _ABS, _SQRT, *_FUNCTIONS), 1) | dict.fromkeys(
     (_PLUS, _MINUS, _TIMES, _DIVIDE, _POWER, _CONSTANT_EXPONENT, _CONSTANT_BASE), 2
 )
 _OTHER_OPERATORS = {
@@ -119,6 +122,8 @@ class ExpressionReader:
             return self._ratio(*operands)
         if code in (_MIN, _MAX):
             return dict((self.definer.minimum if code == _MIN else self.definer.maximum)(operands))
+        if code in _FUNCTIONS:
+            return self.definer.function(_FUNCTIONS[code], operands[0])
         if code == _ABS:
             return self.definer.absolute(operands[0])
         if code == _SQRT:
@@ -126,8 +131,8 @@ class ExpressionReader:
         return self._power(operands[0], {(): 2} if code == _SQUARE else operands[1])
 
     def _power(self, base: Exact, exponent: Exact) -> Exact:
-        if exponent.keys() - {()}:
-            raise InputError("a power with a variable in its exponent is not polynomial")
+        if not is_simple(exponent):
+            return self.definer.real_power(base, exponent)
         if size_of(exponent.get((), 0)) > MAX_DEGREE:
             raise InputError(f"an exponent is above {MAX_DEGREE}")
         value = exponent_of(exponent.get((), 0))

@@ -1,4 +1,4 @@
-"""Added variables, each of which stands for a ratio, a maximum or a root of polynomials."""
+"""Added variables: each stands for a ratio, a maximum, a root or a function of polynomials."""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -13,6 +13,7 @@ from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import (
     Ball,
     Number,
+    NumberError,
     Rational,
     ball,
     inverse,
@@ -21,6 +22,8 @@ from popsparse.algebra.numbers import (
     real_range,
     size_of,
 )
+from popsparse.functions.exponentials import EXP, LOG, Exponential, Power
+from popsparse.functions.function import Function
 from popsparse.runtime.errors import InputError
 
 FIRST_ADDED = 4 * 2**40 + REAL
@@ -36,15 +39,23 @@ _BITS = 160
 class Definition:
     """Its operands hold only the user's variables, and added ones that come before it."""
 
-    operation: Literal["ratio", "max", "root"]
+    operation: Literal["ratio", "max", "root", "argument", "function"]
     operands: tuple[Exact, ...]
-    """A numerator and a denominator; those to take the largest of; or one radicand."""
+    """A numerator and a denominator; those to take the largest of; or just one.
+
+    That of a function is a single variable, so any other polynomial gets an "argument" first.
+    """
     index: int = 1
     """Of a root."""
     denominator: object = None
     """As the user wrote it, for a message. None if a file holds only its tree."""
     written: Range = None
     """That of the denominator, by the way it was written or as it has been proved."""
+    function: Function | None = None
+
+    @property
+    def name(self) -> str:
+        return self.function.name if self.function else self.operation
 
     @property
     def is_nonnegative(self) -> bool:
@@ -57,8 +68,14 @@ class Definition:
         return replace(self, operands=tuple(map(change, self.operands)))
 
     def value(self, operands: Sequence[Number]) -> Number:
-        """Raises `NumberError` for a division by 0. A root of a negative number is taken as 0."""
+        """Raises `NumberError` where it has none. A root of a negative number is taken as 0."""
+        if self.operation == "argument":
+            return operands[0]
         readings = [[readings_of(own)[k] for own in operands] for k in (0, -1)]
+        if self.function:
+            cases = [(self.function.as_read(k), real_range(readings[k][0])) for k in (0, -1)]
+            values = [function.value(*ends) for function, ends in dict.fromkeys(cases)]
+            return read_as(values[0], values[-1])
         binary = self._value(readings[0])
         return binary if readings[0] == readings[1] else read_as(binary, self._value(readings[1]))
 
@@ -115,6 +132,14 @@ def exponent_of(number: Number) -> Fraction:
     return simple
 
 
+def is_simple(exponent: Exact) -> bool:
+    """Whether `exponent_of` is for it. Any other is for `Definer.real_power`."""
+    if any(exponent) or isinstance(own := readings_of(exponent.get((), 0))[-1], Ball):
+        return False
+    simple = Fraction(own).limit_denominator(MAX_ROOT)
+    return simple == own or (own is not exponent[()] and float(simple) == float(own))
+
+
 class Definer:
     """Each method gives a polynomial in added variables. Its errors are clauses."""
 
@@ -165,15 +190,63 @@ class Definer:
         rest = exact.power(root, part)
         return exact.multiply(exact.power(base, whole), rest)
 
+    def function(self, function: Function, operand: Exact) -> Exact:
+        operand, sign = _real(operand), 1
+        if _is_constant(operand):
+            value = operand.get((), 0)
+            try:
+                if real_range(value)[0] < function.least:
+                    raise NumberError
+                return self._variable(Definition("function", (operand,), function=function))
+            except NumberError:
+                raise InputError(f"{function.name} has no finite value at a constant") from None
+        # sin(x − y) and sin(y − x) share a variable.
+        if function.parity and operand[max(operand)].real < 0:
+            operand, sign = exact.scale(operand, -1), function.parity
+        if variable_of(operand) is None:
+            operand = self._variable(Definition("argument", (operand,)))
+        found = self._variable(Definition("function", (operand,), function=function))
+        return exact.scale(found, sign)
+
+    def real_power(self, base: Exact, exponent: Exact) -> Exact:
+        """For an exponent that is not `is_simple`. With a variable in it, the base is positive."""
+        base, exponent = _real(base), _real(exponent)
+        a, b = (_rational(own) for own in (exponent, base))
+        if a is not None and not any(own.real % 1 == 0 for own in readings_of(a)):
+            if size_of(a) > MAX_DEGREE:
+                raise InputError(f"an exponent is above {MAX_DEGREE}")
+            return self.function(Power(a), base)
+        if _is_constant(base) and real_range(base.get((), 0))[0] <= 0:
+            raise InputError("the base of a power with that exponent must be positive")
+        if b is not None and 1 not in readings_of(b) and 1e-300 < b.real < 1e300:
+            return self.function(Exponential(b), exponent)
+        return self.function(EXP, exact.multiply(exponent, self.function(LOG, base)))
+
     def _variable(self, own: Definition) -> Exact:
         if all(map(_is_constant, own.operands)):
             return exact.constant(own.value([operand.get((), 0) for operand in own.operands]))
         operands = [frozenset(operand.items()) for operand in own.operands]
-        key = own.operation, own.index, (frozenset if own.operation == "max" else tuple)(operands)
+        held = (frozenset if own.operation == "max" else tuple)(operands)
+        key = own.operation, own.index, own.function, held
         if key not in self._letters:
             self._letters[key] = FIRST_ADDED + 4 * len(self.definitions)
             self.definitions.append(own)
         return {(self._letters[key],): 1}
+
+
+def variable_of(polynomial: Exact) -> int | None:
+    """Its letter, if it is just one real variable."""
+    if len(polynomial) != 1:
+        return None
+    ((monomial, value),) = polynomial.items()
+    return monomial[0] if len(monomial) == 1 and monomial[0] & 3 == REAL and value == 1 else None
+
+
+def _rational(polynomial: Exact) -> Number | None:
+    """The constant that it is, if that is exact."""
+    value = polynomial.get((), 0)
+    is_exact = not any(isinstance(own, Ball) for own in readings_of(value))
+    return value if is_exact and _is_constant(polynomial) else None
 
 
 def _is_constant(polynomial: Exact) -> bool:

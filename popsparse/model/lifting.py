@@ -12,6 +12,7 @@ from popsparse.algebra import exact
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.numbers import real_range
 from popsparse.model.definitions import FIRST_ADDED, Definition
+from popsparse.runtime.errors import InputError
 
 
 @dataclass
@@ -58,6 +59,8 @@ def ties_of(
             ties.zero += [exact.multiply(*slacks)] if is_equal else []
         elif own.operation == "root":
             ties.zero.append(exact.subtract(exact.power(t, own.index), own.operands[0]))
+        elif own.operation != "ratio":
+            raise InputError(f"The function {own.name} cannot be solved yet.")
         else:
             ties.zero.append(exact.subtract(exact.multiply(t, own.operands[1]), own.operands[0]))
         note(slacks, is_wanted_high=not is_equal)

@@ -48,13 +48,13 @@ def test_pyomo_calls_the_command(monkeypatch):
         (lambda: one_variable(lambda x: x**3, None), [], 350, 0),
         (five_cycle, ["order=1"], 400, 5),
         (hock_schittkowski_71, ["time_limit=0"], 472, 0),
-        (lambda: one_variable(pyo.sin), [], 500, 0),
+        (lambda: one_variable(pyo.atan), [], 500, 0),
     ],
 )
 def test_result_codes(model, arguments, code, values):
     results = answer(model(), *arguments)
     assert (results.solver.id, results.problem.number_of_variables) == (code, values)
-    assert ('"sin" is not polynomial' in results.solver.message) == (code == 500)
+    assert ('"atan" is not polynomial' in results.solver.message) == (code == 500)
 
 
 @pytest.mark.parametrize("options", ["order=1 gap=20", "order 1\n gap = '20'", "ORDER=1 gap 20"])

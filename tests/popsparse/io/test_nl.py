@@ -56,10 +56,8 @@ def direct_solve(model):
 @pytest.mark.parametrize(
     ("term", "message"),
     [
-        (pyo.sin, 'the operator "sin"'),
-        (pyo.exp, 'the operator "exp"'),
+        (pyo.sinh, 'the operator "sinh"'),
         (pyo.acos, 'the operator "acos"'),
-        (lambda x: 2**x, "a power with a variable in its exponent"),
     ],
 )
 def test_a_term_that_is_not_polynomial_is_named(tmp_path, term, message):

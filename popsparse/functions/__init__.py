@@ -1,0 +1,1 @@
+"""Functions of one argument, such as exp and sin, and the polynomials that lie under them."""
