@@ -1,6 +1,7 @@
 """A proof as JSON that refers to arrays. Reading makes only the classes that are listed here."""
 
 import math
+import zlib
 from dataclasses import fields
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -27,6 +28,7 @@ from popsparse.certificate.multiples import PositiveMultiple
 from popsparse.certificate.parts import Parts
 from popsparse.certificate.proof import AsWritten, Proof, Split, SumOfSquares, TermByTerm
 from popsparse.certificate.quadratic import CompletedSquares
+from popsparse.certificate.released.sweeps import Sweeps, SweptTree
 from popsparse.certificate.steps import ImpliedBounds, Scaling, WeightedSum
 from popsparse.certificate.widening import Widening
 from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, Numbers, SmallInts
@@ -60,13 +62,16 @@ KINDS: dict[str, Any] = {
     "definite lagrangian": DefiniteLagrangian,
     "term by term": TermByTerm,
     "linear tightening": LinearTightening,
-    "tree": Tree,
+    "recorded tree": Tree,
     "root": RootProof,
     "lifting": Lifting,
-    "deductions": Deductions,
+    "recorded deductions": Deductions,
     "split cuts": SplitCuts,
     "enclosure": Enclosure,
     "vectors": Vectors,
+    # Only earlier releases wrote these.
+    "tree": SweptTree,
+    "deductions": Sweeps,
 }
 """The steps and conclusions. Their names here, and their fields, are part of the file format."""
 _NAMES = {kind: name for name, kind in KINDS.items()}
@@ -78,11 +83,33 @@ _ARRAYS: dict[Any, tuple[str, type]] = {
     Complexes: ("<c16", np.complex128),
 }
 """As stored, and as held."""
+_DEFLATED = "deflated"
+"""In place of the type of these fields, whose many small numbers repeat from node to node."""
+_DEFLATED_FIELDS = {Deductions: ["causes"]}
+_MOST_DEFLATED = 2**29
 _INFINITIES = {"inf": math.inf, "-inf": -math.inf}
 
 
-def _stored(kind: Any) -> list[str]:
-    return [field.name for field in fields(kind) if not field.name.startswith("_")]
+def _stored(kind: Any) -> dict[str, Any]:
+    """The type of each field."""
+    hints = get_type_hints(kind) | dict.fromkeys(_DEFLATED_FIELDS.get(kind, []), _DEFLATED)
+    return {own.name: hints[own.name] for own in fields(kind) if not own.name.startswith("_")}
+
+
+def _deflated(values: SmallInts) -> Numbers:
+    planes = values.astype("<i4").view("u1").reshape(-1, 4).T
+    return np.frombuffer(zlib.compress(planes.tobytes(), 1), "u1")
+
+
+def _inflated(data: Numbers, count: Any) -> SmallInts:
+    expect(type(count) is int and 0 <= count <= _MOST_DEFLATED, "a shape")
+    stream = zlib.decompressobj()
+    try:
+        planes = stream.decompress(data.tobytes(), 4 * count + 1)
+    except zlib.error:
+        planes = b""
+    expect(stream.eof and not stream.unused_data and len(planes) == 4 * count, "a deflated array")
+    return np.frombuffer(planes, "u1").reshape(4, -1).T.flatten().view("<i4").astype(np.int32)
 
 
 def encoded(value: Any, hint: Any, arrays: list[Numbers]) -> Any:
@@ -95,6 +122,9 @@ def encoded(value: Any, hint: Any, arrays: list[Numbers]) -> Any:
         arrays.append(value.astype(_ARRAYS[hint][0]))
         assert np.array_equal(arrays[-1], value)
         return list(value.shape)
+    if hint is _DEFLATED:
+        arrays.append(_deflated(value))
+        return len(value)
     if hint is Identity:
         arrays += identity_arrays(value)
         return "identity"
@@ -102,8 +132,8 @@ def encoded(value: Any, hint: Any, arrays: list[Numbers]) -> Any:
         return [encoded(item, get_args(hint)[0], arrays) for item in value]
     if hint in (bool, int, float):
         return hint(value) if math.isfinite(value) else str(float(value))
-    hints = get_type_hints(type(value))
-    own = {name: encoded(getattr(value, name), hints[name], arrays) for name in _stored(value)}
+    hints = _stored(type(value))
+    own = {name: encoded(getattr(value, name), hints[name], arrays) for name in hints}
     return [_NAMES[type(value)], own]
 
 
@@ -116,6 +146,8 @@ def decoded(node: Any, hint: Any, arrays: Arrays) -> Any:
         is_shape = type(node) is list and all(type(n) is int and 0 <= n < 2**31 for n in node)
         expect(is_shape and len(node) in (1, 2) and math.prod(node) == len(array), "a shape")
         return array.astype(_ARRAYS[hint][1]).reshape(node)
+    if hint is _DEFLATED:
+        return _inflated(arrays.read(np.dtype("u1")), node)
     if hint is Identity:
         return read_identity(arrays)
     if get_origin(hint) is tuple:
@@ -128,6 +160,6 @@ def decoded(node: Any, hint: Any, arrays: Arrays) -> Any:
     is_part = type(node) is list and [*map(type, node)] == [str, dict]
     expect(is_part and node[0] in KINDS and issubclass(KINDS[node[0]], hint), "an unknown step")
     kind, own = KINDS[node[0]], node[1]
-    names, hints = _stored(kind), get_type_hints(kind)
-    expect(list(own) == names, f"the fields of its {node[0]}")
-    return kind(**{name: decoded(own[name], hints[name], arrays) for name in names})
+    hints = _stored(kind)
+    expect(list(own) == list(hints), f"the fields of its {node[0]}")
+    return kind(**{name: decoded(own[name], hints[name], arrays) for name in hints})

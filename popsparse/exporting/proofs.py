@@ -25,6 +25,7 @@ from popsparse.certificate.multiples import PositiveMultiple
 from popsparse.certificate.parts import Parts, owning_parts, parts_of
 from popsparse.certificate.proof import AsWritten, Proof, Split, SumOfSquares, TermByTerm, halves
 from popsparse.certificate.quadratic import CompletedSquares
+from popsparse.certificate.released.sweeps import SweptTree
 from popsparse.certificate.steps import ImpliedBounds, Scaling, WeightedSum
 from popsparse.certificate.widening import Widening
 from popsparse.exporting import (
@@ -174,6 +175,7 @@ _CONCLUSIONS: dict[type, Any] = {
     RoundedUp: _rounded_up,
     Split: _split,
     SumOfSquares: identity.sum_of_squares,
+    SweptTree: tree.tree,
     TermByTerm: squares.term_by_term,
     Tree: tree.tree,
 }

@@ -21,11 +21,12 @@ from popsparse.certificate.linear.model import (
 from popsparse.certificate.linear.narrowing import (
     BY_CUTOFF,
     BY_NEGATED_ROW,
-    BY_PRODUCT,
+    BY_ROW,
     BY_SUM,
+    KINDS_OF_CAUSE,
     narrow,
 )
-from popsparse.certificate.linear.root import Root
+from popsparse.certificate.linear.root import Deduction, Root
 from popsparse.certificate.linear.rows import LARGEST_WHOLE
 from popsparse.exporting.counterpart import Counterpart
 from popsparse.exporting.lifting import Lifted
@@ -34,6 +35,7 @@ from popsparse.runtime.arrays import Floats, Ints, SmallInts
 
 _spelled = lru_cache(2**14)(spelled)
 _LEAST_COST = 2 * COST
+_OF_ROWS = BY_ROW, BY_NEGATED_ROW
 
 
 class Event:
@@ -79,7 +81,7 @@ class Trail:
         """Lines that hold on any box, to be written before those that use them."""
         self._secants: dict[tuple[int, float], str] = {}
         self._row_slots = lru_cache(None)(self._slots_of_row)
-        self._log = np.zeros((1024, 6))
+        self._log = np.zeros((1024, 8))
         self.goal = math.inf if own.goal.value is None else float(own.goal.value)
 
     # Forwards.
@@ -90,16 +92,11 @@ class Trail:
     def enter_root(self) -> None:
         self._at_root = None
 
-    def deduce(
-        self, chosen: SmallInts, weights: Floats, cutoff: float, box: Floats, log: list[Entry]
-    ) -> bool:
+    def deduce(self, deduction: Deduction, box: Floats, log: list[Entry]) -> bool:
         """Whether it leaves no point that is better than the goal."""
-        root = self.root
+        root, (chosen, weights, _, _) = self.root, deduction
         rows = self.logged(
-            box,
-            lambda model: narrow(
-                model, self._recipes, chosen, weights, cutoff, box, root.row, root.total
-            ),
+            box, lambda model: narrow(model, self._recipes, *deduction, box, root.row, root.total)
         )
         own = Sum(chosen, weights, root.total.low, root.total.high) if len(chosen) else None
         return self.follow(rows, log, own)
@@ -107,11 +104,11 @@ class Trail:
     def logged(self, box: Floats, run: Callable[[Any], int]) -> list[list[float]]:
         before = box.copy()
         while True:
-            self._log[0] = BY_CUTOFF, 0, 0, 0, 0, 0
+            self._log[0, :2] = BY_CUTOFF, 0
             run(self.root.model._replace(trail=self._log))
             if (count := int(self._log[0, 1])) < len(self._log):
-                return self._log[1 : count + 1].tolist()  # type: ignore[no-any-return]
-            self._log, box[:] = np.zeros((2 * count, 6)), before
+                return self._log[1 : count + 1, :6].tolist()  # type: ignore[no-any-return]
+            self._log, box[:] = np.zeros((2 * count, 8)), before
 
     def follow(self, rows: list[list[float]], log: list[Entry], own: Sum | None = None) -> bool:
         values, events = self.values, self.events
@@ -164,10 +161,10 @@ class Trail:
             if entry.is_needed:
                 lines += self._to_other_value(entry)
                 cause = entry.cause
-                if isinstance(cause, Sum) or (cause >= 0 and cause & 3 != BY_PRODUCT):
+                if isinstance(cause, Sum) or cause % KINDS_OF_CAUSE in _OF_ROWS:
                     claims.append(entry)
                 elif cause >= 0:
-                    lines += reversed(self._by_product(entry, cause >> 2))
+                    lines += reversed(self._by_product(entry, cause // KINDS_OF_CAUSE))
         lines += [self._by_row(claims)] if claims else []
         return lines[::-1]
 
@@ -205,9 +202,10 @@ class Trail:
             reason = "; ".join(self.terms(cause.chosen, cause.weights))
             self._need_most(cause, events, own)
         else:
-            sign = -1 if cause & 3 == BY_NEGATED_ROW else 1
-            reason = self._given(cause >> 2, sign)
-            self.need(slot for slot in self._row_slots(cause >> 2, sign) if slot != own)
+            row, kind = divmod(cause, KINDS_OF_CAUSE)
+            sign = -1 if kind == BY_NEGATED_ROW else 1
+            reason = self._given(row, sign)
+            self.need(slot for slot in self._row_slots(row, sign) if slot != own)
         if events[0].slot == 2 * ONE:
             return f"combine 0 > 0 by {reason}"
         return f"narrow {'; '.join(self._claim(e.slot, e.value) for e in events)} by {reason}"

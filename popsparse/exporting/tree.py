@@ -12,6 +12,7 @@ from popsparse.certificate.linear.narrowing import take_side
 from popsparse.certificate.linear.root import Deductions, Enclosure, Root, SplitCuts
 from popsparse.certificate.linear.rows import combine
 from popsparse.certificate.linear.tree import LinearTightening, RootProof, Tree, on_box
+from popsparse.certificate.released.sweeps import Sweeps
 from popsparse.exporting.counterpart import Counterpart
 from popsparse.exporting.lemmas import above_maximum, maximum
 from popsparse.exporting.lifting import Lifted
@@ -41,6 +42,8 @@ class _Root:
         for event in proof.events:
             if isinstance(event, Deductions):
                 self._deduce(event)
+            elif isinstance(event, Sweeps):
+                self._deduce(event.recorded(self.root, self.recipes))
             elif isinstance(event, SplitCuts):
                 self._cut(event)
             elif isinstance(event, Enclosure):
@@ -64,8 +67,8 @@ class _Root:
 
     def _deduce(self, event: Deductions) -> None:
         own = event.checked(self.recipes)
-        for k, cutoff in enumerate(own.cutoffs.tolist()):
-            if self.trail.deduce(*own.sums[k], cutoff, self.root.box, self.log):
+        for k in range(len(own.cutoffs)):
+            if self.trail.deduce(own[k], self.root.box, self.log):
                 raise self.close([f"combine 0 > 0{self.by_goal}"])
 
     def _cut(self, event: SplitCuts) -> None:
@@ -153,7 +156,7 @@ def linear_tightening(step: LinearTightening, own: Counterpart) -> Counterpart:
 def tree(proof: Tree, own: Counterpart) -> None:
     root = _Root(own, proof.root)
     root.trail.leave_root()
-    raise root.close(["suppose 0 < 1", *_Nodes(proof, root).lines()])
+    raise root.close(["suppose 0 < 1", *_Nodes(proof.recorded(own.problem), root).lines()])
 
 
 class _Nodes:
@@ -194,7 +197,7 @@ class _Nodes:
         if trail.reaches_goal():
             return True
         for k in range(self._first[node], self._first[node] + proof.deduction_count[node]):
-            if trail.deduce(*deductions.sums[k], float(deductions.cutoffs[k]), box, log):
+            if trail.deduce(deductions[k], box, log):
                 return True
         if proof.first_child[node] == NONE:
             raise ExportError("a leaf does not reach its bound")

@@ -24,6 +24,7 @@ from popsparse.certificate.lattice import RoundedUp
 from popsparse.certificate.level_set import LevelSet
 from popsparse.certificate.linear.lifting import Lifting, sources
 from popsparse.certificate.linear.model import COST, FIRST_VARIABLE
+from popsparse.certificate.linear.narrowing import KINDS_OF_CAUSE
 from popsparse.certificate.linear.root import Deductions, Enclosure, SplitCuts
 from popsparse.certificate.linear.sparse import Vectors
 from popsparse.certificate.linear.tree import LinearTightening, RootProof, Tree
@@ -31,6 +32,7 @@ from popsparse.certificate.multiples import PositiveMultiple
 from popsparse.certificate.parts import Parts
 from popsparse.certificate.proof import AsWritten, Proof, Split, SumOfSquares, TermByTerm
 from popsparse.certificate.quadratic import CompletedSquares
+from popsparse.certificate.released.sweeps import Sweeps
 from popsparse.certificate.steps import ImpliedBounds, Scaling, WeightedSum
 from popsparse.model.problem import Kind
 from popsparse.runtime.arrays import offsets
@@ -341,7 +343,10 @@ class Forger:
         return vectors([{k: self._number() for k in own} for own in chosen])
 
     def _deductions(self, count, recipes, cutoff):
-        return Deductions(np.full(count, cutoff), self._sums(count, recipes))
+        starts = offsets([self.random.choice([0, 3, 60]) for _ in range(count)])
+        places = self.random.choices(range(len(self._lifting.left) + 1), k=starts[-1])
+        causes = np.array([KINDS_OF_CAUSE * k + self.random.randrange(4) for k in places], np.int32)
+        return Deductions(np.full(count, cutoff), self._sums(count, recipes), starts, causes)
 
     def _root(self, cutoff):
         random, lifting = self.random, self._lifting
@@ -350,7 +355,7 @@ class Forger:
         for column in [*np.flatnonzero(lifting.left >= 0).tolist()[:4], 0, 0]:
             codes.append((random.randint(1, 2), column, random.randrange(4), 0))
         points = self._sparse(len(codes), self._number).clip(-1e99, 1e99)
-        events = [Deductions(np.array([cutoff]), vectors([{}]))]
+        events = [Sweeps(np.array([cutoff]), vectors([{}]))]
         if random.random() < 0.2:
             cut, split = vectors([{random.randrange(width): self._number()}]), vectors([{0: 1.0}])
             events.append(

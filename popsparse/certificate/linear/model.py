@@ -36,9 +36,9 @@ class Model(NamedTuple):
     integer: Bools
     two_valued: Bools
     """Whether a column is always at one of its bounds."""
-    trail: Floats = np.zeros((1, 6))
+    trail: Floats = np.zeros((1, 8))
     """Room to log each narrowing: its cause, its column, the bounds that were found, and the
-    column's new ones. Row 0 has the cause that is at work, and the number of narrowings so far."""
+    column's new and old ones. Row 0 has the cause at work, and the number of narrowings so far."""
 
 
 class Recipes(NamedTuple):

@@ -1,7 +1,7 @@
 """Shrink a box without losing a feasible point that costs at most the cutoff.
 
-The lower bound of the column COST is then a bound on the objective. A certificate says only
-where to propagate, so the order and the limits of these sweeps are part of its format.
+The lower bound of the column COST is then a bound on the objective. A certificate lists the
+causes that narrowed its boxes, so what each cause does is part of its format, but no order is.
 """
 
 import math
@@ -25,9 +25,15 @@ from popsparse.runtime.kernels import strict_kernel
 UNCHANGED, NARROWED, EMPTY = range(3)
 """Outcomes, of which the largest counts. A slight change counts as none."""
 BY_CUTOFF, BY_SUM, BY_ROW, BY_NEGATED_ROW, BY_PRODUCT = range(-2, 3)
-"""The causes in a trail. To the last three is added 4 times the number of the row or column."""
+KINDS_OF_CAUSE = 8
+"""A cause is a kind from BY_ROW on, plus this many times the number of its row or column.
+
+A new kind needs a branch in `by_cause`, its readers in the search's `Propagator`, and its lines in
+the export's `Trail`. The first two kinds occur only in a trail.
+"""
+NO_CAUSES = np.zeros(0, np.int32)
 _SLIGHT = 0.03
-_SWEEPS = 20
+_Ends = tuple[float, float]
 
 
 @strict_kernel
@@ -36,20 +42,46 @@ def narrow(
     recipes: Recipes,
     chosen: SmallInts,
     weights: Floats,
+    causes: SmallInts,
     cutoff: float,
     box: Floats,
     row: Row,
     total: Row,
 ) -> int:
-    """One deduction: by a weighted sum of rows or, with none chosen, by propagation."""
-    _begin(model.trail, as_index(BY_CUTOFF))
-    if _restrict(model, box, as_index(COST), -math.inf, cutoff) == EMPTY:
+    """One deduction: by the cutoff, a weighted sum of rows if any are chosen, and each cause."""
+    if by_cutoff(model, box, cutoff) == EMPTY:
         return EMPTY
-    if len(chosen) == 0:
-        return _propagate(model, box)
-    _begin(model.trail, as_index(BY_SUM))
-    combine(model, recipes, chosen, weights, box, row, total)
-    return _by_row(model, box, total.columns, total.low, total.high, as_index(0), box.shape[1], 1.0)
+    outcome = UNCHANGED
+    if len(chosen):
+        _begin(model.trail, as_index(BY_SUM))
+        combine(model, recipes, chosen, weights, box, row, total)
+        first, last = as_index(0), box.shape[1]
+        outcome = _by_row(model, box, total.columns, total.low, total.high, first, last, 1.0)
+    for cause in causes:
+        if outcome != EMPTY:
+            outcome = max(outcome, by_cause(model, box, as_index(cause)))
+    return outcome
+
+
+@strict_kernel
+def by_cutoff(model: Model, box: Floats, cutoff: float) -> int:
+    _begin(model.trail, as_index(BY_CUTOFF))
+    return _restrict(model, box, as_index(COST), -math.inf, cutoff)
+
+
+@strict_kernel
+def by_cause(model: Model, box: Floats, cause: int) -> int:
+    """For a cause of at least 0. One that the model does not have changes nothing."""
+    _begin(model.trail, cause)
+    own, kind = cause // KINDS_OF_CAUSE, cause % KINDS_OF_CAUSE
+    if kind == BY_PRODUCT and own < len(model.left) and model.left[own] >= 0:
+        return _by_product(model, box, own)
+    if own < model.propagated and (
+        kind == BY_ROW or (kind == BY_NEGATED_ROW and model.is_equality[own])
+    ):
+        first, last, sign = model.starts[own], model.starts[own + 1], 1.0 - 2 * kind
+        return _by_row(model, box, model.columns, model.low, model.high, first, last, sign)
+    return UNCHANGED
 
 
 @strict_kernel
@@ -65,12 +97,13 @@ def take_side(model: Model, box: Floats, column: int, point: float, side: int) -
 
 
 @strict_kernel
-def _log(trail: Floats, column: int, found: tuple[float, float], new: tuple[float, float]) -> None:
+def _log(trail: Floats, column: int, found: _Ends, new: _Ends, old: _Ends) -> None:
     if len(trail) > 1:
         trail[0, 1] += 1
         k = min(int(trail[0, 1]), len(trail) - 1)
         trail[k, 0], trail[k, 1] = trail[0, 0], column
         trail[k, 2], trail[k, 3], trail[k, 4], trail[k, 5] = found[0], found[1], new[0], new[1]
+        trail[k, 6], trail[k, 7] = old
 
 
 @strict_kernel
@@ -91,7 +124,7 @@ def _restrict(model: Model, box: Floats, column: int, low: float, high: float) -
         low, high = np.ceil(low), np.floor(high)
     if low <= high and model.two_valued[column]:
         low, high = old_high if low > old_low else low, old_low if high < old_high else high
-    _log(model.trail, column, found, (low, high))
+    _log(model.trail, column, found, (low, high), (old_low, old_high))
     if low > high:
         return EMPTY
     box[0, column], box[1, column] = low, high
@@ -132,7 +165,7 @@ def _by_row(
         others = add_up(others, term)
     total, outcome = add_up(others, largest), UNCHANGED
     if total < 0:
-        _log(model.trail, as_index(NONE), (total, total), (math.inf, -math.inf))
+        _log(model.trail, as_index(NONE), (total, total), (math.inf, -math.inf), (1.0, 1.0))
         return EMPTY
     if not others < math.inf:
         return UNCHANGED
@@ -178,31 +211,3 @@ def _by_product(model: Model, box: Floats, column: int) -> int:
         outcome = max(outcome, _at_least(model, box, x, -y_high, -y_low, -limit))
         outcome = max(outcome, _at_least(model, box, y, -x_high, -x_low, -limit))
     return outcome
-
-
-@strict_kernel
-def _propagate(model: Model, box: Floats) -> int:
-    starts, columns, low, high = model.starts, model.columns, model.low, model.high
-    for sweep in range(_SWEEPS):
-        outcome = UNCHANGED
-        for column in range(len(model.left)):
-            if model.left[column] >= 0:
-                _begin(model.trail, 4 * column + BY_PRODUCT)
-                outcome = max(outcome, _by_product(model, box, column))
-        for k in range(model.propagated):
-            own = model.propagated - 1 - k if sweep & 1 else k
-            first, last = starts[own], starts[own + 1]
-            # A rough pass finds the many rows that can say nothing.
-            most = least = widest = 0.0
-            for entry in range(first, last):
-                a, b = low[entry] * box[0, columns[entry]], low[entry] * box[1, columns[entry]]
-                most, least, widest = most + max(a, b), least + min(a, b), max(widest, abs(a - b))
-            if not most >= widest or most == math.inf:
-                _begin(model.trail, 4 * own + BY_ROW)
-                outcome = max(outcome, _by_row(model, box, columns, low, high, first, last, 1.0))
-            if model.is_equality[own] and (not -least >= widest or least == -math.inf):
-                _begin(model.trail, 4 * own + BY_NEGATED_ROW)
-                outcome = max(outcome, _by_row(model, box, columns, low, high, first, last, -1.0))
-        if outcome != NARROWED:
-            return outcome if sweep == 0 or outcome == EMPTY else NARROWED
-    return NARROWED

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,13 @@ from popsparse.certificate.linear.lifting import Lifting, lifted
 from popsparse.certificate.linear.model import ONE, Model, Recipes, Row, as_index, empty_row
 from popsparse.certificate.linear.narrowing import EMPTY, narrow
 from popsparse.certificate.linear.rows import add_term, combine, highest_value
-from popsparse.certificate.linear.sparse import Vectors, checked, checked_vectors, expect
+from popsparse.certificate.linear.sparse import (
+    Vectors,
+    checked,
+    checked_starts,
+    checked_vectors,
+    expect,
+)
 from popsparse.model.problem import Problem
 from popsparse.runtime.arrays import Bools, Floats, Ints, SmallInts, offsets
 from popsparse.runtime.kernels import strict_kernel
@@ -26,6 +33,15 @@ class Root:
         self.row, self.total = empty_row(self.width), empty_row(self.width)
 
 
+class Deduction(NamedTuple):
+    """The arguments of `narrow`."""
+
+    chosen: SmallInts
+    weights: Floats
+    causes: SmallInts
+    cutoff: float
+
+
 class Event(ABC):
     @abstractmethod
     def apply(self, root: Root, recipes: Recipes) -> None:
@@ -34,23 +50,29 @@ class Event(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Deductions(Event):
-    """Each is a cutoff, with the weights of some recipes' rows or, to propagate, with none."""
+    """Each is a cutoff, the weights of some recipes' rows, and a list of causes: see `narrow`."""
 
     cutoffs: Floats
     sums: Vectors
+    cause_starts: Ints
+    causes: SmallInts
+
+    def __getitem__(self, k: int) -> "Deduction":
+        causes = self.causes[self.cause_starts[k] : self.cause_starts[k + 1]]
+        return Deduction(*self.sums[k], causes, float(self.cutoffs[k]))
 
     def checked(self, recipes: Recipes) -> "Deductions":
         sums = checked_vectors(self.sums, len(recipes.points))
-        return Deductions(checked(self.cutoffs, np.float64, len(sums)), sums)
+        causes = checked(self.causes, np.int32, within=(0, 2**31))
+        starts = checked_starts(self.cause_starts, len(causes), len(sums))
+        return Deductions(checked(self.cutoffs, np.float64, len(sums)), sums, starts, causes)
 
     def apply(self, root: Root, recipes: Recipes) -> None:
         own = self.checked(recipes)
         for k, cutoff in enumerate(own.cutoffs.tolist()):
             if not root.is_empty:
                 root.cutoff = min(root.cutoff, cutoff)
-                found = narrow(
-                    root.model, recipes, *own.sums[k], cutoff, root.box, root.row, root.total
-                )
+                found = narrow(root.model, recipes, *own[k], root.box, root.row, root.total)
                 root.is_empty = found == EMPTY
 
 

@@ -28,12 +28,16 @@ class Vectors:
 def checked_vectors(vectors: Vectors, width: int, count: int | None = None) -> Vectors:
     values = checked(vectors.values, np.float64)
     indices = checked(vectors.indices, np.int32, len(values), within=(0, width))
-    length = None if count is None else count + 1
-    starts = checked(vectors.starts, np.int64, length, within=(0, len(values) + 1))
-    expect(len(starts) > 0 and starts[0] == 0 and starts[-1] == len(values), "a vector's length")
-    expect(np.all(np.diff(starts) >= 0), "a vector's length")
+    starts = checked_starts(vectors.starts, len(values), count)
     expect(np.isfinite(values).all(), "a number that is infinite")
     return Vectors(starts, indices, values)
+
+
+def checked_starts(array: Ints, entries: int, count: int | None) -> Ints:
+    starts = checked(array, np.int64, None if count is None else count + 1, (0, entries + 1))
+    expect(len(starts) > 0 and starts[0] == 0 and starts[-1] == entries, "a vector's length")
+    expect(np.all(np.diff(starts) >= 0), "a vector's length")
+    return starts
 
 
 def checked(

@@ -92,19 +92,24 @@ class Tree:
         if root.is_empty:
             return root.cutoff
         deductions = self.deductions.checked(recipes)
-        nodes, points, claimed = self._checked(root.width, len(deductions.cutoffs))
-        depth = _depth(nodes[2], np.zeros(len(points), np.int64)) + 2
-        expect(depth * root.box.nbytes <= MAX_STACK_BYTES, "a tree that is too deep")
+        nodes, points, claimed = self.checked_nodes(root, len(deductions.cutoffs))
+        depth = _stack_depth(nodes[2])
         boxes, waiting = np.empty((depth, *root.box.shape)), np.zeros(depth, np.int64)
         boxes[0], bounds = root.box, np.full(len(points), np.inf)
         sums, room = deductions.sums, (root.row, root.total)
         log = deductions.cutoffs, sums.starts, sums.indices, sums.values
-        _replay(root.model, recipes, log, nodes, points, boxes, waiting, *room, bounds)
+        causes = deductions.cause_starts, deductions.causes
+        _replay(root.model, recipes, (*log, *causes), nodes, points, boxes, waiting, *room, bounds)
         for leaf in np.flatnonzero(bounds < claimed)[:1]:
             raise MismatchError(f"the bound that it claims for leaf {leaf} does not follow")
         return float(min(bounds.min(), root.cutoff, deductions.cutoffs.min(initial=np.inf)))
 
-    def _checked(self, width: int, deductions: int) -> tuple[Ints, Floats, Floats]:
+    def recorded(self, problem: Problem) -> "Tree":
+        """The same tree with its causes listed, which those of earlier releases must first find."""
+        return self
+
+    def checked_nodes(self, root: Root, deductions: int) -> tuple[Ints, Floats, Floats]:
+        """The nodes as `_replay` takes them, the points of their splits, and their claims."""
         points = checked(self.split_point, np.float64)
         count = len(points)
         length = checked(self.deduction_count, np.int64, count, (0, deductions + 1))
@@ -114,7 +119,8 @@ class Tree:
         children = np.sort(np.concatenate([[0], child[inner], child[inner] + 1]))
         is_tree = np.array_equal(children, np.arange(count)) and np.all(child[inner] > inner)
         expect(count > 0 and is_tree, "a node that is missing, or out of place")
-        column = checked(self.split_column, np.int64, count, (0, width))
+        expect(_stack_depth(child) * root.box.nbytes <= MAX_STACK_BYTES, "a tree that is too deep")
+        column = checked(self.split_column, np.int64, count, (0, root.width))
         expect(np.isfinite(points).all(), "a split")
         claimed = checked(self.claimed, np.float64, count)
         return np.array([np.cumsum(length) - length, length, child, column]), points, claimed
@@ -127,6 +133,10 @@ def on_box(problem: Problem, box: Floats) -> Problem:
     discrete = problem.variables.discrete & (lower < upper)
     result.variables = replace(problem.variables, lower=lower, upper=upper, discrete=discrete)
     return result
+
+
+def _stack_depth(first_child: Ints) -> int:
+    return _depth(first_child, np.zeros(len(first_child), np.int64)) + 2
 
 
 @strict_kernel
@@ -143,7 +153,7 @@ def _depth(first_child: Ints, depths: Ints) -> int:
 def _replay(
     model: Model,
     recipes: Recipes,
-    log: tuple[Floats, Ints, SmallInts, Floats],
+    log: tuple[Floats, Ints, SmallInts, Floats, Ints, SmallInts],
     nodes: Ints,
     points: Floats,
     boxes: Floats,
@@ -157,16 +167,17 @@ def _replay(
     `nodes` has a row each for the first deduction, their count, the first child, and the split's
     column.
     """
-    cutoffs, starts, chosen, weights = log
+    cutoffs, starts, chosen, weights, cause_starts, causes = log
     top = 0
     while top >= 0:
         node, box, is_empty = waiting[top], boxes[top], False
         for k in range(nodes[0, node], nodes[0, node] + nodes[1, node]):
             own = slice(starts[k], starts[k + 1])
-            if (
-                narrow(model, recipes, chosen[own], weights[own], cutoffs[k], box, row, total)
-                == EMPTY
-            ):
+            listed, cutoff = causes[cause_starts[k] : cause_starts[k + 1]], cutoffs[k]
+            found = narrow(
+                model, recipes, chosen[own], weights[own], listed, cutoff, box, row, total
+            )
+            if found == EMPTY:
                 is_empty = True
                 break
         if is_empty or nodes[2, node] == NONE:

@@ -7,10 +7,11 @@ import numpy as np
 
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.linear.model import COST
-from popsparse.certificate.linear.root import Enclosure, meets_open_side
+from popsparse.certificate.linear.narrowing import NO_CAUSES
+from popsparse.certificate.linear.root import Deduction, Enclosure, meets_open_side
 from popsparse.certificate.linear.rows import combine
 from popsparse.relaxation.linear.program import Start, Status, matrix_of
-from popsparse.relaxation.linear.prover import Deduction, Prover, Region, packed
+from popsparse.relaxation.linear.prover import Prover, Region, packed
 
 
 def enclose(prover: Prover, work: float, *, with_products: bool) -> Iterator[None]:
@@ -43,7 +44,7 @@ def enclose(prover: Prover, work: float, *, with_products: bool) -> Iterator[Non
                 break
             chosen, weights = program.multipliers(status)
             weights *= program.scale[column]
-            own[2 * column + side] = prover.cutoff, chosen, weights
+            own[2 * column + side] = Deduction(chosen, weights, NO_CAUSES, prover.cutoff)
             combine(root.model, prover.pool.recipes, chosen, weights, box, root.row, root.total)
             loose = meets_open_side(root.total.low[:width], root.total.high[:width], box)
             leans_on[column] |= set(np.flatnonzero(loose).tolist())
@@ -60,5 +61,5 @@ def enclose(prover: Prover, work: float, *, with_products: bool) -> Iterator[Non
         prover.record(Enclosure(np.array(list(sums)), packed(list(sums.values())).sums))
     except MismatchError:
         return
-    for _, chosen, weights in sums.values():
+    for chosen, weights, _, _ in sums.values():
         prover.deduce(whole, (chosen, weights))

@@ -10,21 +10,27 @@ import numpy as np
 
 from popsparse.certificate.linear.lifting import variable_columns
 from popsparse.certificate.linear.model import COST
-from popsparse.certificate.linear.narrowing import EMPTY, NARROWED, UNCHANGED, narrow
-from popsparse.certificate.linear.root import Deductions, Event, Root, meets_open_side
+from popsparse.certificate.linear.narrowing import (
+    EMPTY,
+    NARROWED,
+    NO_CAUSES,
+    UNCHANGED,
+    narrow,
+    take_side,
+)
+from popsparse.certificate.linear.root import Deduction, Deductions, Event, Root, meets_open_side
 from popsparse.certificate.linear.sparse import Vectors
 from popsparse.certificate.linear.tree import LinearTightening, RootProof, on_box
 from popsparse.model.problem import Problem
 from popsparse.relaxation.linear.formulation import formulate
 from popsparse.relaxation.linear.pool import Pool
 from popsparse.relaxation.linear.program import Program, Start, Status
+from popsparse.relaxation.linear.propagation import Propagator
 from popsparse.runtime.arrays import Floats, Ints, SmallInts, joined, offsets
 from popsparse.runtime.clock import now
 
-Deduction = tuple[float, SmallInts, Floats]
-"""A cutoff, recipes and their weights."""
-
 _NO_ROWS = np.zeros(0, np.int32), np.zeros(0)
+_NO_COLUMNS = np.zeros(0, np.int64)
 _ALL_ROWS_HELD = 400
 """With no more standing rows than this, it is faster to hold all than to look for them."""
 _NUDGE = 1e-7
@@ -42,6 +48,8 @@ class Region:
     """The solution of its linear program, with a value for each column."""
     multipliers: tuple[SmallInts, Floats] = _NO_ROWS
     is_solved: bool = False
+    moved: Ints | None = None
+    """The columns whose bounds have changed since it was last propagated. None stands for all."""
 
     @property
     def value(self) -> float:
@@ -63,10 +71,10 @@ class Region:
 
 
 def packed(deductions: list[Deduction]) -> Deductions:
-    cutoffs, chosen, weights = zip(*deductions, strict=True) if deductions else ((), (), ())
-    starts = offsets(list(map(len, chosen)))
+    chosen, weights, causes, cutoffs = zip(*deductions, strict=True) if deductions else [()] * 4
+    starts, cause_starts = (offsets(list(map(len, own))) for own in (chosen, causes))
     sums = Vectors(starts, joined(chosen, np.int32), joined(weights, np.float64))
-    return Deductions(np.array(cutoffs, np.float64), sums)
+    return Deductions(np.array(cutoffs, np.float64), sums, cause_starts, joined(causes, np.int32))
 
 
 class Prover:
@@ -75,6 +83,7 @@ class Prover:
         self.root = Root(problem, self.lifting)
         self.variables = variable_columns(problem)
         self.pool, self.program = Pool(self.root.model), Program(self.root.width)
+        self.propagator = Propagator(self.root.model)
         self.cutoff = self.deadline = math.inf
         self.is_open = True
         """Whether some column may have an infinite bound."""
@@ -110,27 +119,60 @@ class Prover:
         """By a weighted sum of rows or, with none, by propagation."""
         if region.is_empty:
             return EMPTY
-        root, began = self.root, time.perf_counter()
-        region.deductions.append((self.cutoff, *multipliers))
+        if len(multipliers[0]):
+            return self.apply(region, Deduction(*multipliers, NO_CAUSES, self.cutoff))
+        began = time.perf_counter()
+        outcome, causes, work = self.propagator.run(region.box, self.cutoff, region.moved)
+        region.deductions.append(Deduction(*_NO_ROWS, causes, self.cutoff))
+        region.is_empty, region.moved = outcome == EMPTY, _NO_COLUMNS
+        self.deducing_seconds += min(time.perf_counter() - began, 0.01)
+        self.program.work += work
+        return outcome
+
+    def apply(self, region: Region, deduction: Deduction) -> int:
+        if region.is_empty:
+            return EMPTY
+        root, began, before = self.root, time.perf_counter(), region.box.copy()
+        region.deductions.append(deduction)
         outcome = narrow(
-            root.model,
-            self.pool.recipes,
-            *multipliers,
-            self.cutoff,
-            region.box,
-            root.row,
-            root.total,
+            root.model, self.pool.recipes, *deduction, region.box, root.row, root.total
         )
         self.deducing_seconds += min(time.perf_counter() - began, 0.01)
         region.is_empty = outcome == EMPTY
+        if region.moved is not None:
+            is_moved = (before != region.box).any(0)
+            is_moved[region.moved] = True
+            region.moved = is_moved.nonzero()[0]
         self.program.work += 10 + len(root.model.low) / 20
         return outcome
+
+    def side_of(self, region: Region, column: int, point: float, side: int) -> Region:
+        """One side of a split, not yet bounded."""
+        model, child = self.root.model, Region(region.box.copy(), region.start)
+        child.is_empty = take_side(model, child.box, column, point, side) == EMPTY
+        if region.moved is not None:
+            child.moved = np.append(region.moved, (child.box != region.box).any(0).nonzero()[0])
+        return child
+
+    def probe(self, box: Floats, columns: Ints, lower: Floats, upper: Floats) -> Floats | None:
+        """A copy of the box with these columns held to these bounds, and propagated from them.
+
+        None if that is empty. Nothing is recorded, so it proves nothing.
+        """
+        box = box.copy()
+        box[0, columns] = lower = np.maximum(box[0, columns], lower)
+        box[1, columns] = upper = np.minimum(box[1, columns], upper)
+        if np.any(lower > upper):
+            return None
+        outcome, _, work = self.propagator.run(box, self.cutoff, np.asarray(columns, np.int64))
+        self.program.work += work + box.shape[1] / 500
+        return None if outcome == EMPTY else box
 
     def record(self, event: Event) -> None:
         """Apply it to the whole box."""
         event.apply(self.root, self.pool.recipes)
         self._events += [packed(self.whole.deductions), event]
-        self.whole.deductions = []
+        self.whole.deductions, self.whole.moved = [], None
 
     def root_proof(self) -> RootProof:
         own, (codes, points) = slice(self.pool.count), self.pool.recipes

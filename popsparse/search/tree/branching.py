@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from popsparse.certificate.linear.model import COST
-from popsparse.certificate.linear.narrowing import EMPTY, take_side
 from popsparse.relaxation.linear.prover import Prover, Region
 from popsparse.runtime.arrays import Floats
 from popsparse.search.tree.inspection import FARTHEST, Inspection
@@ -139,11 +138,10 @@ class Brancher:
             return None
         if not is_fractional:
             column = self._zero_product(region, column) or column
-        children = Region(region.box.copy(), region.start), Region(region.box.copy(), region.start)
-        for side, child in enumerate(children):
-            child.is_empty = take_side(prover.root.model, child.box, column, point, side) == EMPTY
+        below, above = (prover.side_of(region, column, point, side) for side in (0, 1))
+        for child in (below, above):
             prover.bound(child, _ROUNDS, _STALL)
-        return Split(column, point, children)
+        return Split(column, point, (below, above))
 
     def _zero_product(self, region: Region, column: int) -> int:
         """A product of this column that is 0 while neither factor need be, or else 0."""

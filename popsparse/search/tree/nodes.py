@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from popsparse.certificate.linear.model import NONE
+from popsparse.certificate.linear.root import Deduction
 from popsparse.certificate.linear.tree import RootProof, Tree
-from popsparse.relaxation.linear.prover import Deduction, Region, packed
+from popsparse.relaxation.linear.prover import Region, packed
 from popsparse.runtime.arrays import SmallInts
 from popsparse.search.tree import frontier
 from popsparse.search.tree.branching import Split
@@ -41,7 +42,7 @@ class Graft(NamedTuple):
     def renumber(self, numbers: Callable[[SmallInts], SmallInts]) -> None:
         """Its recipes, for another pool."""
         for own in (*self.deductions, *(own for b in self.branchings for own in b.deductions)):
-            own[:] = [(cutoff, numbers(chosen), weights) for cutoff, chosen, weights in own]
+            own[:] = [each._replace(chosen=numbers(each.chosen)) for each in own]
         for node in self.open:
             node.region.renumber(numbers)
 
@@ -111,5 +112,7 @@ class Nodes(frontier.Frontier[Region]):
         # One append, so that the record is whole wherever Ctrl-C strikes.
         self._branchings.append(branching)
         self._recorded_bytes += sum(
-            _OBJECT_BYTES + 12 * len(chosen) for own in branching.deductions for _, chosen, _ in own
+            _OBJECT_BYTES + 12 * len(chosen) + 4 * len(causes)
+            for own in branching.deductions
+            for chosen, _, causes, _ in own
         )

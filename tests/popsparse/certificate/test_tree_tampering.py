@@ -10,7 +10,9 @@ import pytest
 import popsparse
 from popsparse.algebra import intervals
 from popsparse.certificate.coordinates import MismatchError
-from popsparse.certificate.linear.root import SplitCuts
+from popsparse.certificate.encoding import decoded, encoded
+from popsparse.certificate.identity_arrays import Arrays
+from popsparse.certificate.linear.root import Deductions, SplitCuts
 from popsparse.model.user_problem import user_problem
 from popsparse.relaxation.linear import whole_box
 from popsparse.relaxation.linear.prover import Prover
@@ -70,6 +72,36 @@ def test_a_moved_split_is_rejected(grown):
     moved = tree.split_point + 2 * (np.arange(len(tree.claimed)) == 0)
     with pytest.raises(MismatchError, match="does not follow"):
         replace(tree, split_point=moved).proved_bound(problem)
+
+
+def test_a_tree_without_its_causes_is_rejected(grown):
+    problem, _, tree = grown
+    none = replace(tree.deductions, causes=tree.deductions.causes + 7 - tree.deductions.causes % 8)
+    with pytest.raises(MismatchError, match="does not follow"):
+        replace(tree, deductions=none).proved_bound(problem)
+    with pytest.raises(MismatchError, match="an index"):
+        replace(tree, deductions=replace(none, causes=-none.causes)).proved_bound(problem)
+
+
+@pytest.mark.parametrize(
+    ("more", "damage"),
+    [(1, bytes), (-1, bytes), (2**40, bytes), (0.0, bytes), (0, lambda data: bytes(data)[:-1]),
+     (0, lambda data: bytes(data) + b"0"), (0, lambda data: bytes(data)[::-1])],
+)  # fmt: skip
+def test_stored_causes_come_back_whole_or_are_refused(grown, more, damage):
+    deductions, arrays = grown[2].deductions, []
+    node = encoded(deductions, Deductions, arrays)
+
+    def read():
+        data = memoryview(b"".join(array.tobytes() for array in arrays))
+        return decoded(node, Deductions, Arrays(data, list(map(len, arrays))))
+
+    assert np.array_equal(read().causes, deductions.causes)
+    assert arrays[-1].nbytes < deductions.causes.nbytes / 2
+    node[1]["causes"] += more
+    arrays[-1] = np.frombuffer(damage(arrays[-1]), "u1")
+    with pytest.raises(popsparse.InputError):
+        read()
 
 
 def test_a_tightening_that_does_not_follow_is_rejected():

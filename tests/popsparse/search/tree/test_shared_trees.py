@@ -145,6 +145,8 @@ def test_ctrl_c_keeps_what_the_workers_have_proved(worker, grafts, monkeypatch):
         return step(self)
 
     monkeypatch.setattr(Grower, "step", interrupted)
+    # During a relaxation the worker could close the tree, with no further step here.
+    monkeypatch.setattr(MomentHierarchy, "applies", lambda _: False)
     problem, least = market_split()
     result = popsparse.minimize(problem, threads=2)
     assert "interrupted" in result.reason

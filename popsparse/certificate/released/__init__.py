@@ -1,0 +1,1 @@
+"""What only the certificates of earlier releases need. Their bounds rest on it, as it is."""
