@@ -94,9 +94,12 @@ def _bridges(
 
     ends = np.clip(sorted(record.number(name) for name in ("ANMN", "ANMX")), 0, _LATEST)
     taps = sorted((record.positive("TMN", 0.51), record.positive("TMX", 1.5)))
+    # ANMX is only an aim. A converter passes it at its highest tap, or between two taps' angles.
+    step = min(abs(record.number("STP", 0.00625)) / taps[0], 1)
+    cosine = math.cos(math.radians(min(record.number("ANMN"), _LATEST))) * (1 - step)
     if voltage + overlap < (least := gain * bus[Bus.VMAX] / taps[1]):
-        # ANMX is only an aim, which a converter at its highest tap passes.
-        ends[1] = np.clip(np.degrees(np.arccos((voltage + overlap) / least)), ends[1], _LATEST)
+        cosine = min(cosine, (voltage + overlap) / least)
+    ends[1] = np.clip(np.degrees(np.arccos(cosine)), ends[1], _LATEST)
     angles = np.radians(np.linspace(ends[0], ends[1], 50))
     drawn, present, currents = reactive(angles), angles[0], (0.0, math.inf)
     if gain > 0:

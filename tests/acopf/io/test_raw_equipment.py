@@ -207,6 +207,18 @@ def test_line_commutated_converters_draw_reactive_power(read):
     assert -result.dispatch.q_mvar[2] >= 0.99 * least > 61
 
 
+@pytest.mark.parametrize("voltage", np.linspace(0.96, 1.04, 7).tolist())
+def test_a_converter_may_take_the_angle_that_its_tap_steps_leave(read, voltage):
+    """With ANMX at ANMN no step meets both. It takes the last one that keeps ANMN."""
+    taps = np.arange(0.8, 1.2, 0.0125)
+    cosines = 500 * taps / (2 * 3 * 2**0.5 / np.pi * 230 * 0.85 * voltage)
+    angle = np.arccos(cosines[cosines <= np.cos(np.radians(18))].max())
+    ends = [f"{k},2,18,18,0,0,230,0.85,1,1.2,0.8,0.0125" for k in (1, 2)]
+    units = read(raw(dc=["'L',1,0,200,500", *ends])).generators
+    assert -units.q_max[2] == pytest.approx(2 * np.tan(np.radians(18)))
+    assert 2 * np.tan(angle) <= -units.q_min[2] < 2 * np.tan(np.radians(21))
+
+
 def test_a_voltage_source_converter_keeps_its_losses_and_its_current(read):
     link = ["'V',1,5", "1,1,1,200,1,1000,0,0,0,0,1,50,-50", "2,2,1,60,1,500,2,0,0,170,1,50,-50"]
     result = solved(read(raw(load=[load(100, 45)], vsc=link)))
