@@ -23,7 +23,7 @@ def with_controls(network: Network, tables: Tables) -> Network:
     buses = {number: k for k, number in enumerate(network.buses.number.tolist())}
     free: dict[_Key, list[Floats]] = defaultdict(list)
     held: dict[_Key, list[Floats]] = defaultdict(list)
-    blocked = defaultdict(list)
+    blocked, present = defaultdict(list), set[ControlKind]()
     for device in _devices(tables):
         place = (buses if device.kind == "shunt" else rows).get(device.element)
         is_free = device.kind in study.kinds or device.use == "always"
@@ -37,6 +37,7 @@ def with_controls(network: Network, tables: Tables) -> Network:
                 else f"branch {device.element + 1}"
             )
             blocked[device.obstacle, is_free].append(name)
+            present.add(device.kind)
         elif device.kind != "tap" or not _starts_inside(network, place):
             (free if is_free else held)[device.kind, place].append(device.ranges)
     for (obstacle, is_free), names in blocked.items():
@@ -49,9 +50,8 @@ def with_controls(network: Network, tables: Tables) -> Network:
             f"The automatic controls ({len(held):,}) keep the file's settings, unless the case is "
             "infeasible with them; --controls frees them."
         )
-    if lacking := [
-        name for name, kind in CHOICES.items() if kind in study.kinds - {k for k, _ in free}
-    ]:
+    present.update(kind for kind, _ in free)
+    if lacking := [name for name, kind in CHOICES.items() if kind in study.kinds - present]:
         hint = "; --tap-range gives taps one" * ("taps" in lacking)
         warnings.append(f"The case has no {' or '.join(lacking)} with a range to control{hint}.")
 
