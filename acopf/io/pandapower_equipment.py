@@ -99,8 +99,8 @@ def shunt_devices(net: Any, numbers: Floats) -> Iterator[Device]:
         if at >= 0 and 1 <= row.get("max_step", 0) <= _MOST_STEPS:
             ratio = np.nan_to_num(net.bus.at[row["bus"], "vn_kv"] / row["vn_kv"], nan=1)
             levels = (row["step"] - np.arange(int(row["max_step"]) + 1)) * row["q_mvar"] * ratio**2
-            is_odd = row["p_mw"] != 0 or _is_set(row, "step_dependency_table")
-            obstacle = "losses or a table for its steps" * bool(is_odd)
+            has_table = _is_set(row, "step_dependency_table")
+            obstacle = "a table for its steps" * has_table or "losses" * bool(row["p_mw"])
             yield Device("shunt", int(numbers[at]), steps(levels), obstacle=obstacle)
 
 
@@ -168,3 +168,15 @@ def dc_lines(net: Any, lines: Any, numbers: Floats) -> tuple[Floats, list[tuple[
         rows.append([*row, line["loss_mw"] * kept, 1 - kept])
         elements.append(("dcline", int(index)))
     return np.array(rows), elements
+
+
+def dc_line_notes(lines: Any) -> Iterator[str]:
+    """runpp and runopp differ on these lines, so one of them will not confirm a dispatch."""
+    is_lossy, sent = lines["loss_percent"] != 0, lines["p_mw"]
+    for chosen, text in (
+        (is_lossy, "A DC line's loss_percent is of what arrives, as in runopp and unlike runpp"),
+        (is_lossy & (sent < 0), "A reversed DC line loses power; in runopp loss_percent is a gain"),
+        (sent == 0, "A DC line with a p_mw of 0 sends from its from_bus; runopp reverses it"),
+    ):
+        if names := listed(f"dcline {index}" for index in lines.index[chosen]):
+            yield f"{text}: {names}."

@@ -16,6 +16,7 @@ from acopf.io.pandapower_costs import Element, differences, stated_costs
 from acopf.io.pandapower_equipment import (
     add_compensators,
     branch_rows,
+    dc_line_notes,
     dc_lines,
     limit_voltages,
     shunt_devices,
@@ -75,6 +76,7 @@ def _fields(original: Any, study: Study, warnings: list[str]) -> dict[str, Any]:
     warnings += held + left_out(net, len(bus))
     fields = {"version": "2", "baseMVA": case["baseMVA"], "bus": bus, "gen": gen, "branch": branch}
     fields["dcline"], links = dc_lines(net, original.dcline, bus[:, Bus.BUS_I])
+    warnings += dc_line_notes(original.dcline.loc[[index for _, index in links]])
     fields["equipment"] = _equipment(net, case, bus, branch, behind, study, doubts)
     if any(len(original[costs]) for costs in _COSTS):
         generators = _generator_elements(net, case)

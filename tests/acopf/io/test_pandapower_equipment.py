@@ -90,6 +90,38 @@ def test_a_dc_line_is_runopps():
     found = best(net)
     pp.runopp(net, numba=False)
     assert (found.cost, -found.p_mw[2]) == pytest.approx((net.res_cost, 10), rel=1e-4)
+    assert found.p_mw[3] == pytest.approx(-net.res_dcline.p_to_mw[0], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("p_mw", "percent", "words"),
+    [
+        (5, 0, []),
+        (5, 2, ["what arrives"]),
+        (-5, 2, ["what arrives", "a gain"]),
+        (0, 0, ["reverses it"]),
+    ],
+)
+def test_a_warning_names_each_dc_line_on_which_pandapowers_solvers_differ(p_mw, percent, words):
+    net = grid()
+    pp.create_dcline(net, 0, 1, 0, 2, 0, 1, 1, in_service=False)
+    pp.create_dcline(net, 0, 2, p_mw, percent, 0.3, 1, 1, max_p_mw=10, index=7)
+    notes = [own for own in acopf.read(net).warnings if "dcline" in own]
+    for note, word in zip(notes, words, strict=True):
+        assert (word in note, note.endswith(": dcline 7.")) == (True, True)
+
+
+def test_a_control_that_cannot_vary_is_not_called_missing():
+    net = grid()
+    pp.create_shunt(net, 1, -6, p_mw=0.1, step=0, max_step=2)
+    low = pp.create_bus(net, 20)
+    pp.create_transformer(net, 0, low, "40 MVA 110/20 kV", tap_pos=0)
+    net.trafo["tap_step_degree"] = 30.0
+    result = acopf.solve(acopf.read(net, controls="taps,shifters,shunts"), threads=1)
+    assert result.status == "bound"
+    assert "A control with losses keeps its setting: bus 1" in result.reason
+    lacking = [own for own in result.warnings if "with a range" in own]
+    assert lacking == ["The case has no shifters with a range to control."]
 
 
 @pytest.mark.parametrize(("side", "kind"), [("hv", "Ratio"), ("lv", "Ratio"), ("lv", "Ideal")])
