@@ -8,7 +8,7 @@ import numpy as np
 
 from acopf.io.columns import Branch
 from acopf.io.conversion import listed
-from acopf.network.controls import unit_of
+from acopf.network.controls import held_note, unit_of
 from acopf.network.equipment import CHOICES, Control, ControlKind, Device, Doubt
 from acopf.network.network import Floats, Network, Tables
 from popsparse import InputError
@@ -46,10 +46,7 @@ def with_controls(network: Network, tables: Tables) -> Network:
     for key in held.keys() & free.keys():
         free[key] += held.pop(key)
     if held:
-        warnings.append(
-            f"The automatic controls ({len(held):,}) keep the file's settings, unless the case is "
-            "infeasible with them; --controls frees them."
-        )
+        warnings.append(held_note(len(held)))
     present.update(kind for kind, _ in free)
     if lacking := [name for name, kind in CHOICES.items() if kind in study.kinds - present]:
         hint = "; --tap-range gives taps one" * ("taps" in lacking)

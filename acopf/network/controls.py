@@ -73,7 +73,19 @@ def set_to(network: Network, chosen: Sequence[tuple[Control, float]]) -> Network
 
 def released(network: Network) -> Network:
     """With the case's automatic controls free."""
-    return replace(network, controls=network.controls + network.held_controls, held_controls=())
+    controls, stale = (
+        network.controls + network.held_controls,
+        held_note(len(network.held_controls)),
+    )
+    warnings = tuple(own for own in network.warnings if own != stale)
+    return replace(network, controls=controls, held_controls=(), warnings=warnings)
+
+
+def held_note(count: int) -> str:
+    return (
+        f"The automatic controls ({count:,}) keep the file's settings, unless the case is "
+        "infeasible with them; --controls frees them."
+    )
 
 
 def halves(network: Network, control: int, first_above: int) -> tuple[Network, Network]:

@@ -132,6 +132,8 @@ def test_the_files_own_bank_is_used_before_it_is_called_infeasible(read, tmp_pat
     for network in (read(raw(**BANK)), read(raw(**BANK), controls="shunts")):
         result = solved(network)
         assert result.status == "optimal"
+        notes = (*result.warnings, *acopf.verify(network, result.certificate).left_out)
+        assert not any("keep the file's settings" in own for own in notes)
         assert result.lower_bound <= min(filter(None, costs)) == pytest.approx(result.upper_bound)
         acopf.write(network, result.dispatch, tmp_path / "solved.m")
         assert power_flow(tmp_path / "solved.m")["gen"][0, 1] == pytest.approx(100 + costs[1])
