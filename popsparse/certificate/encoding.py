@@ -13,6 +13,7 @@ from popsparse.certificate.defined_bounds import DefinedBounds, Margin
 from popsparse.certificate.definitions import Definitions
 from popsparse.certificate.dropping import LowDegree
 from popsparse.certificate.elimination import Elimination, PartialSums
+from popsparse.certificate.exact_definitions import ExactDefinitions
 from popsparse.certificate.exact_squares import ExactSquares, RationalIdentity
 from popsparse.certificate.homogenization import Homogenization
 from popsparse.certificate.identity import Identity
@@ -40,6 +41,7 @@ KINDS: dict[str, Any] = {
     "margin": Margin,
     "elimination": Elimination,
     "definitions": Definitions,
+    "exact definitions": ExactDefinitions,
     "partial sums": PartialSums,
     "implied bounds": ImpliedBounds,
     "homogenization": Homogenization,

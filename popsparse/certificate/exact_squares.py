@@ -6,7 +6,7 @@ It leaves no residual, so it needs neither a box nor a definite Gram matrix.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import islice, pairwise
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +18,9 @@ from popsparse.algebra.monomials import NONE, REAL
 from popsparse.algebra.numbers import Ball, below, rational, readings_of
 from popsparse.algebra.rational import Polynomial, combination, in_rationals, primitive, product
 from popsparse.certificate.coordinates import require, require_below
+from popsparse.certificate.words import from_words, in_words
 from popsparse.model.problem import Kind, Problem
-from popsparse.runtime.arrays import Ints, SmallInts, offsets
+from popsparse.runtime.arrays import Ints, SmallInts
 from popsparse.runtime.clock import in_time
 
 _MOST_PRODUCTS = 2e7
@@ -75,7 +76,6 @@ class RationalIdentity:
     lengths: Ints
     """In words. Each part has w's numerator and denominator, and then q's whole coefficients."""
     words: SmallInts
-    """Little-endian two's complement."""
 
     @staticmethod
     def of(parts: list[Part], inequalities: int) -> "RationalIdentity":
@@ -85,10 +85,6 @@ class RationalIdentity:
             scaled = weight * factor ** (2 if constraint < inequalities else 1)
             numbers += [int(scaled.p), int(scaled.q), *(int(value.p) for value in whole.values())]
             monomials += list(whole)
-        lengths = [number.bit_length() // 32 + 1 for number in numbers]
-        data = (
-            k.to_bytes(4 * n, "little", signed=True) for k, n in zip(numbers, lengths, strict=True)
-        )
         width = max([1, *map(len, monomials)])
         return RationalIdentity(
             np.array([constraint for constraint, _, _ in parts], np.int64),
@@ -96,8 +92,7 @@ class RationalIdentity:
             np.array([m + (NONE,) * (width - len(m)) for m in monomials], np.int32).reshape(
                 -1, width
             ),
-            np.array(lengths, np.int64),
-            np.frombuffer(b"".join(data), "<i4").astype(np.int32),
+            *in_words(numbers),
         )
 
     def parts(self) -> list[Part]:
@@ -105,12 +100,10 @@ class RationalIdentity:
         is_flat = counts.ndim == lengths.ndim == self.words.ndim == 1 and monomials.ndim == 2
         require(is_flat and counts.shape == self.constraint.shape, "an array has the wrong shape")
         require(np.all(counts >= 0) and counts.sum() == len(monomials), "its terms are miscounted")
-        fits = len(lengths) == (counts + 2).sum() and lengths.sum() == len(self.words)
-        require(fits and np.all(lengths > 0), "its numbers are miscounted")
+        require(len(lengths) == (counts + 2).sum(), "its numbers are miscounted")
         is_real = (monomials == NONE) | ((monomials >= 0) & (monomials & 3 == REAL))
         require(is_real.all(), "a square has a variable that is not real")
-        data, cuts = self.words.astype("<i4").tobytes(), (4 * offsets(lengths)).tolist()
-        numbers = (int.from_bytes(data[a:b], "little", signed=True) for a, b in pairwise(cuts))
+        numbers = from_words(lengths, self.words)
         rows = (tuple(x for x in row if x != NONE) for row in monomials.tolist())
         parts = []
         for constraint, count in zip(self.constraint.tolist(), counts.tolist(), strict=True):

@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 
 from popsparse.algebra import exact
-from popsparse.algebra.as_written import as_written
 from popsparse.certificate.certificate import Certificate
 from popsparse.exporting.counterpart import Counterpart, Disc, Row
 from popsparse.exporting.lemmas import ends_of, named_disc, nearly_zero, reach_of
@@ -30,6 +29,7 @@ from popsparse.exporting.writer import (
     because,
     plain_name,
 )
+from popsparse.model.as_written import as_written
 from popsparse.model.problem import Constraints, Kind, Problem
 from popsparse.runtime.arrays import Complexes
 from popsparse.standalone.polynomials import CONJUGATE, J, Polynomial

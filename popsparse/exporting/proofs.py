@@ -15,6 +15,7 @@ from popsparse.certificate.defined_bounds import DefinedBounds
 from popsparse.certificate.definitions import Definitions
 from popsparse.certificate.dropping import LowDegree
 from popsparse.certificate.elimination import Elimination, PartialSums
+from popsparse.certificate.exact_definitions import ExactDefinitions
 from popsparse.certificate.exact_squares import ExactSquares
 from popsparse.certificate.homogenization import Homogenization
 from popsparse.certificate.lagrangian import DefiniteLagrangian, Lagrangian
@@ -152,6 +153,7 @@ _STEPS: dict[type, Any] = {
     DefinedBounds: partial(defined_bounds.defined_bounds, prove=_prove),
     Definitions: definitions.definitions,
     Elimination: elimination.elimination,
+    ExactDefinitions: definitions.definitions,
     Homogenization: partial(unbounded.homogenization, prove=_prove),
     ImpliedBounds: steps.implied_bounds,
     LevelSet: unbounded.level_set,

@@ -9,7 +9,6 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from popsparse.algebra import exact
-from popsparse.algebra.as_written import as_written
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.numbers import radius_of, readings_of
 from popsparse.exporting.counterpart import Change, Counterpart, Defined, Disc, Matrix, Row
@@ -29,6 +28,8 @@ from popsparse.exporting.numbers import (
     variable,
 )
 from popsparse.exporting.writer import ExportError, Fact, Writer, because, plain_name
+from popsparse.model.as_written import as_written
+from popsparse.model.lowering import Square
 from popsparse.model.problem import Constraints, Kind, Problem, Variables
 from popsparse.model.statement import BoundsLabel, Label, Statement, lifted
 from popsparse.runtime.arrays import Floats
@@ -51,6 +52,8 @@ class Stated:
     """In turn, they make the solved problem's polynomials of the stated ones."""
     written: object = None
     """The objective, as the user wrote it."""
+    squares: Sequence[Square] = ()
+    """The first that the statement was written with: the objective's, if that has any."""
     keys: Sequence[Hashable] = ()
     """What the user calls each variable."""
     denominators: dict[int, int] = field(default_factory=dict)
@@ -199,6 +202,7 @@ def counterpart(
 
 def _state(stated: Stated, own: Statement, source: Statement, variables: Variables) -> None:
     writer, count, stated.keys = stated.writer, len(source.keys), source.keys
+    stated.squares = own.squares[0] if own.squares else ()
     for i in range(count):
         stated.declare(
             str(own.keys[i]), own.is_complex[i], i in own.integer or variables.discrete[i]

@@ -4,21 +4,24 @@ An expression is held as a sum of products of even powers, as far as it is one. 
 read off its form rests on those products, and on bounds of single variables, which the box has.
 """
 
-from collections.abc import Callable, Sequence
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 from popsparse.algebra import exact
-from popsparse.algebra.as_written import OPERATIONS, gathered, replayed
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import COMPLEX, REAL
-from popsparse.algebra.numbers import Number, readings_of
-from popsparse.algebra.polynomials import Polynomials, recipe_of
+from popsparse.algebra.numbers import Number, inverse, readings_of
+from popsparse.algebra.polynomials import Polynomials
 from popsparse.exporting.numbers import from_exact, spelled
 from popsparse.exporting.statement import Stated
 from popsparse.exporting.writer import ExportError
+from popsparse.model.as_written import nodes_of
 from popsparse.model.definitions import FIRST_ADDED, Definer
-from popsparse.model.text import TextReader, Value
+from popsparse.model.graph import Node, folded
+from popsparse.model.lowering import Lowering
+from popsparse.model.ranges import exponent_in
+from popsparse.model.text import TextReader
 
 _MOST_PRODUCTS = 10**6
 Products = list[tuple[Number, list[tuple[Exact, int]]]]
@@ -26,56 +29,73 @@ Products = list[tuple[Number, list[tuple[Exact, int]]]]
 
 
 class Written(NamedTuple):
-    polynomial: Exact
     products: Products
     is_whole: bool
-    """Whether the polynomial is their sum, with nothing left."""
+    """Whether the expression is their sum, with nothing left."""
 
 
-def _leaf(polynomial: Exact) -> Written:
-    is_constant = not any(polynomial)
-    return Written(polynomial, [(polynomial.get((), 0), [])] * is_constant, is_constant)
-
-
-def _sum(parts: Sequence[Written]) -> Written:
-    products = [product for part in parts for product in part.products]
-    total = exact.add(part.polynomial for part in parts)
-    return Written(total, products, all(part.is_whole for part in parts))
+def _constant(number: Number) -> Written:
+    return Written([(number, [])], True)
 
 
 def _times(a: Written, b: Written) -> Written:
     if len(a.products) * len(b.products) > _MOST_PRODUCTS:
         raise ExportError("its objective is a product of too many sums of squares")
     products = [(v * w, p + q) for v, p in a.products for w, q in b.products]
-    return Written(exact.multiply(a.polynomial, b.polynomial), products, a.is_whole and b.is_whole)
+    return Written(products, a.is_whole and b.is_whole)
 
 
-def _power(base: Written, exponent: int) -> Written:
+def _power(base: Written, polynomial: Exact, exponent: int) -> Written:
     signs = {readings_of(weight)[0].real > 0 for weight, _ in base.products}
     has_floor = base.is_whole and len(signs) == 1 and not all(own for _, own in base.products)
     if exponent % 2 or has_floor or not exponent:
-        return reduce(_times, [base] * exponent, _leaf({(): 1}))
-    return Written(
-        exact.power(base.polynomial, exponent), [(1, [(base.polynomial, exponent)])], True
-    )
+        return reduce(_times, [base] * exponent, _constant(1))
+    return Written([(1, [(polynomial, exponent)])], True)
+
+
+def _written(lowering: Lowering, node: Node, operands: list[Written]) -> Written:
+    if node.is_constant:
+        return _constant(lowering(node).get((), 0))
+    match node.operation:
+        case "sum":
+            products = [product for own in operands for product in own.products]
+            return Written(products, all(own.is_whole for own in operands))
+        case "negative":
+            return _times(_constant(-1), operands[0])
+        case "product":
+            return reduce(_times, operands)
+        case "ratio" if node.operands[1].is_constant:
+            return _times(operands[0], _constant(inverse(lowering(node.operands[1])[()])))
+        case "power" if (k := exponent_in(node)) is not None and k >= 0 and k.denominator == 1:
+            return _power(operands[0], lowering(node.operands[0]), int(k))
+        case "real" | "conjugate" | "norm" if exact.is_real(own := lowering(node.operands[0])):
+            return _power(operands[0], own, 2) if node.operation == "norm" else operands[0]
+    return Written([], False)
 
 
 def written_squares(stated: Stated, source: Any, sign: int) -> list[str]:
     """Terms to take from sign·source, in the stated variables."""
-    if isinstance(source, Polynomials):
-        found = _of_recipe(source)
-    elif isinstance(source, str):
-        found = _Reader(_letter_by_name(stated)).read(source)
-    else:
-        found = _of_sympy(source, stated) if source is not None else _leaf({})
+    if source is None:
+        return []
+    lowering = Lowering(Definer())
+    lowering(root := _read(source, stated, lowering))
+    found = folded(root, partial(_written, lowering), {})
+    products = [own for own in found.products if all(_is_stated(base) for base, _ in own[1])]
+    if source is stated.written and lowering.squares:
+        # Only the statement knows which of its added variables those of this reading are.
+        pairs = zip(lowering.squares[0], stated.squares, strict=False)
+        products += [(w, [(base, k)]) for own, (w, base, k) in pairs if not _is_stated(own.base)]
     writer, terms = stated.writer, []
-    for weight, powers in found.products:
+    for weight, powers in products:
         value = sign * readings_of(weight)[stated.reading].real
-        is_stated = all(x < FIRST_ADDED for base, _ in powers for m in base for x in m)
-        if powers and value > 0 and is_stated:
+        if powers and value > 0:
             bases = [(from_exact(base, stated.letters, stated.reading), k) for base, k in powers]
             terms.append("*".join([spelled(value), *(f"{writer.factor(b)}^{k}" for b, k in bases)]))
     return terms
+
+
+def _is_stated(base: Exact) -> bool:
+    return all(letter < FIRST_ADDED for monomial in base for letter in monomial)
 
 
 def _letter_by_name(stated: Stated) -> Callable[[str], int]:
@@ -83,85 +103,16 @@ def _letter_by_name(stated: Stated) -> Callable[[str], int]:
     return lambda name: 4 * places[name] + (REAL if stated.letters[places[name]] & 2 else COMPLEX)
 
 
-def _of_sympy(expression: Any, stated: Stated) -> Written:
+def _read(source: Any, stated: Stated, lowering: Lowering) -> Node:
+    if isinstance(source, Polynomials):
+        return nodes_of(source)[0]
+    letter_of = _letter_by_name(stated)
+    if isinstance(source, str):
+        reader = TextReader(letter_of, lowering.definer)
+        reader.lowering.squares = lowering.squares
+        return reader.expression(source, "The objective")
     from popsparse.model.expressions import Converter
 
-    convert, letter_of = Converter(Definer()), _letter_by_name(stated)
+    convert = Converter(lowering)
     convert.letters = {own: letter_of(str(own)) for own in stated.keys}
-
-    def walk(node: Any) -> Written:
-        if getattr(node, "is_Add", False):
-            return _sum([*map(walk, node.args)])
-        if getattr(node, "is_Mul", False):
-            return reduce(_times, map(walk, node.args))
-        if getattr(node, "is_Pow", False) and node.exp.is_number and node.exp % 1 == 0 < node.exp:
-            return _power(walk(node.base), int(node.exp))
-        return _leaf(convert(node, "The objective"))
-
-    return walk(expression)
-
-
-def _of_recipe(polynomials: Polynomials) -> Written:
-    def plainly(operation: str) -> Callable[..., list[Written]]:
-        def meaning(data: Any, *vectors: list[Written]) -> list[Written]:
-            plain = ([own.polynomial for own in vector] for vector in vectors)
-            return list(map(_leaf, OPERATIONS[operation](data, *plain)))
-
-        return meaning
-
-    def if_real(operation: str) -> Callable[..., list[Written]]:
-        return lambda data, vector: [
-            own if exact.is_real(own.polynomial) else plainly(operation)(data, [own])[0]
-            for own in vector
-        ]
-
-    meanings: dict[str, Callable[..., Any]] = {own: plainly(own) for own in OPERATIONS}
-    meanings |= {own: OPERATIONS[own] for own in ("concatenate", "take")}
-    meanings |= {own: if_real(own) for own in ("real", "conjugate")}
-    meanings |= {
-        "negate": lambda _, vector: [_times(_leaf({(): -1}), own) for own in vector],
-        "multiply": lambda _, left, right: list(map(_times, left, right)),
-        "power": lambda exponent, vector: [_power(own, exponent) for own in vector],
-        "sum": lambda data, vector: list(map(_sum, gathered(data, vector))),
-    }
-    recipe = recipe_of(polynomials)
-    return replayed(recipe, meanings)[0] if recipe else _leaf({})
-
-
-class _Reader(TextReader):
-    """Notes how each value of a formula was made."""
-
-    def __init__(self, letter_of: Callable[[str], int]) -> None:
-        super().__init__(letter_of, Definer())
-        self._made: dict[int, tuple[Value, Written]] = {}
-        self._addends: list[list[Written]] = []
-
-    def read(self, text: str) -> Written:
-        return self._written(self.expression(text, "The objective"))
-
-    def _written(self, value: Value) -> Written:
-        return (
-            self._made[id(value)][1] if id(value) in self._made else _leaf(dict(value.polynomial))
-        )
-
-    def _note(self, value: Value, written: Written) -> Value:
-        self._made[id(value)] = value, written
-        return value
-
-    def _sum(self) -> Value:
-        self._addends.append([])
-        return self._note(super()._sum(), _sum(self._addends.pop()))
-
-    def _product(self) -> Value:
-        value = super()._product()
-        self._addends[-1].append(self._written(value))
-        return value
-
-    def _times(self, left: Value, right: Value) -> Value:
-        written = _times(self._written(left), self._written(right))
-        return self._note(super()._times(left, right), written)
-
-    def _power(self, base: Value, exponent: Any, start: int, end: int) -> Value:
-        written, value = self._written(base), super()._power(base, exponent, start, end)
-        is_plain = exponent >= 0 and exponent.denominator == 1
-        return self._note(value, _power(written, int(exponent))) if is_plain else value
+    return convert.lowered(source, "The objective")

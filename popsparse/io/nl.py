@@ -135,7 +135,7 @@ class _Segments:
         if letter == "O":
             self.draft.maximize = bool(stream.whole(1, "the objective's sense"))
         try:
-            self.parts[letter, index] = self.expressions.expression()
+            self.parts[letter, index] = self.expressions.lowering(self.expressions.expression())
         except InputError as error:
             owner = self._row(index) if is_row else "the objective"
             raise InputError(f"in {owner}, {error}") from None
@@ -143,12 +143,11 @@ class _Segments:
     def _definition(self) -> None:
         stream, expressions = self.stream, self.expressions
         index = stream.whole(expressions.total - 1, "a defined variable's number")
-        if index < expressions.count or index in expressions.defined:
+        if index < expressions.count or index in expressions.variables:
             raise InputError(f"the variable {index} cannot be defined here")
         count = stream.whole(_MANY, "the number of linear terms")
         stream.whole(_MANY, "the place of use")
-        linear = expressions.linear(count)
-        expressions.defined[index] = expressions.budget.sum(linear, expressions.expression())
+        expressions.define(index, count)
 
     def _range(self) -> tuple[Decimal, Decimal]:
         kind, side = self.stream.letter(), self.stream.side
@@ -207,6 +206,7 @@ class _Segments:
                 raise InputError(f"{self._row(row)}: {error}") from None
         return replace(
             draft.statement(),
-            definitions=tuple(self.expressions.definer.definitions),
+            definitions=tuple(self.expressions.lowering.definer.definitions),
+            squares=tuple(self.expressions.lowering.squares),
             start=self.start,
         )

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from popsparse.algebra.numbers import Number
 from popsparse.io.text import coefficient, decimal, number, shown, whole
-from popsparse.runtime.clock import check_deadline, in_time
+from popsparse.runtime.clock import check_deadline
 from popsparse.runtime.errors import InputError
 
 _CUT_SHORT = "the file stops early, so it may be cut short"
@@ -18,7 +18,7 @@ class TextStream:
         self._fields: list[str] = []
         self._lines = (
             (number, content)
-            for number, line in in_time(enumerate(text.split("\n"), 1))
+            for number, line in enumerate(text.split("\n"), 1)
             if (content := line.partition("#")[0].strip())
         )
 
@@ -33,6 +33,7 @@ class TextStream:
 
     def letter(self) -> str:
         """That which begins the next record, or "" at the end of the file."""
+        check_deadline()
         line = self.line()
         self._fields = line[1:].split()[::-1]
         return line[:1]
@@ -44,7 +45,11 @@ class TextStream:
             raise InputError(_CUT_SHORT)
 
     def whole(self, most: int, what: str) -> int:
-        return whole(self.name(), 0, most, what)
+        # Nearly every line of a file passes here.
+        text = self._fields.pop() if self._fields else self.name()
+        if len(text) < 10 and text.isdigit() and text.isascii() and (value := int(text)) <= most:
+            return value
+        return whole(text, 0, most, what)
 
     def side(self) -> Decimal:
         return decimal(self.name())

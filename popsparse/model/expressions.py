@@ -1,17 +1,15 @@
-"""sympy expressions as exact polynomials. Nothing here evaluates a string."""
+"""sympy expressions as nodes of the graph. Nothing here evaluates a string."""
 
-import math
 import numbers
-from fractions import Fraction
-from functools import reduce
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from popsparse.algebra import enclosures, exact
-from popsparse.algebra.enclosures import ANY_REAL, Range
+from popsparse.algebra import exact
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import COMPLEX, REAL
 from popsparse.algebra.numbers import (
@@ -22,10 +20,17 @@ from popsparse.algebra.numbers import (
     read_as,
     readings_of,
 )
-from popsparse.model.definitions import NONNEGATIVE, Definer, exponent_of, reciprocal_range
+from popsparse.model.calls import CALLS, call
+from popsparse.model.definitions import Definer, is_simple
+from popsparse.model.graph import Node, Operation, TermError, constant, variable
+from popsparse.model.lowering import Lowering
 from popsparse.runtime.errors import InputError
 
 VARIABLE_TYPES = (sp.Symbol, sp.Indexed, MatrixElement)
+_CALLS = {sp.Abs: "abs", sp.Max: "max", sp.Min: "min"} | {
+    getattr(sp, name): name for name in CALLS if isinstance(getattr(sp, name, None), type)
+}
+_PARTS: dict[type, Operation] = {sp.conjugate: "conjugate", sp.re: "real", sp.im: "imaginary"}
 
 
 def shown(thing: object) -> str:
@@ -37,22 +42,48 @@ class _BadTermError(Exception):
     """Its arguments are the term and what is wrong with it."""
 
 
+@contextmanager
+def _blaming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except _BadTermError as error:
+        term, fault = error.args
+        raise InputError(f"{source} has the term {shown(term)}, {fault}.") from None
+    except TermError as error:
+        term = shown(error.node.origin)
+        raise InputError(f"{source} has the term {term}, and {error}.") from None
+    except RecursionError:
+        raise InputError(f"{source} is nested too deeply.") from None
+
+
 class Converter:
     """Numbers the variables in the order in which it meets them."""
 
-    def __init__(self, definer: Definer | None = None, *, as_released: bool = False) -> None:
-        """With no definer it takes only polynomials. See `Statement.as_released` for the flag."""
+    def __init__(self, lowering: Lowering | None = None, *, as_released: bool = False) -> None:
+        """With no lowering it takes only polynomials. See `Statement.as_released` for the flag."""
         self.letters: dict[Any, int] = {}
-        self._definer, self._as_released = definer, as_released
+        self._lowering, self._may_lift = lowering or Lowering(Definer()), lowering is not None
+        self._as_released = as_released
         self.has_inner_floats = False
         """Whether a constant such as 0.3² or sin(0.1·π) has had two readings."""
-
-    def _lifting(self, node: Any) -> Definer:
-        if self._definer is None:
-            raise _BadTermError(node, "which is not a polynomial")
-        return self._definer
+        self._nodes: dict[int, tuple[Node, Any]] = {}
+        """By the id of each expression, which is held so that no other gets that id."""
 
     def __call__(self, expression: Any, source: str) -> Exact:
+        with _blaming(source):
+            return self._lowering(self._scalar(expression, source))
+
+    def lowered(self, expression: Any, source: str) -> Node:
+        with _blaming(source):
+            self._lowering(node := self._scalar(expression, source))
+            return node
+
+    def forget(self, count: int) -> None:
+        """All but the first so many variables."""
+        self.letters = dict(list(self.letters.items())[:count])
+        self._nodes.clear()
+
+    def _scalar(self, expression: Any, source: str) -> Node:
         if isinstance(expression, np.ndarray) and expression.ndim == 0:
             expression = expression[()]
         if isinstance(expression, sp.Poly):
@@ -64,147 +95,101 @@ class Converter:
             raise InputError(
                 f"{source} must be a scalar sympy expression, not {shown(expression)}."
             )
-        try:
-            return exact.constant(_number(expression)) if is_plain else self._convert(expression)
-        except _BadTermError as error:
-            term, fault = error.args
-            raise InputError(f"{source} has the term {shown(term)}, {fault}.") from None
-        except RecursionError:
-            raise InputError(f"{source} is nested too deeply.") from None
+        return constant(_number(expression)) if is_plain else self._node(expression)
 
-    def _convert(self, node: Any) -> Exact:
-        if isinstance(node, VARIABLE_TYPES):
-            return {(self.letter(node),): 1}
-        if node.is_Integer:
-            return exact.constant(node.p)
-        if node.is_Add:
-            return exact.add(map(self._convert, node.args))
-        try:
-            if node.is_Mul or _divides(node):
-                return self._product(node)
-            if node.is_number:
-                return exact.constant(self._constant(node))
-            if _is_power(node):
-                return self._power(node.base, _exponent(node))
-            if isinstance(node, sp.Abs):
-                return self._lifting(node).absolute(self._convert(node.args[0]))
-            if isinstance(node, sp.Max | sp.Min):
-                definer = self._lifting(node)
-                extreme = definer.maximum if isinstance(node, sp.Max) else definer.minimum
-                return extreme([*map(self._convert, node.args)])
-        except InputError as error:
-            raise _BadTermError(node, f"and {error}") from None
-        if isinstance(node, sp.conjugate | sp.re | sp.im):
-            own, other = self._with_conjugate(node)
-            if isinstance(node, sp.conjugate):
-                return other
-            return exact.real_part(own) if isinstance(node, sp.re) else exact.imaginary_part(own)
-        if isinstance(node, sp.Sum | sp.Product) and (done := node.doit()) != node:
-            return self._convert(done)
-        raise _BadTermError(node, "which is not a polynomial")
+    def _node(self, term: Any) -> Node:
+        if (known := self._nodes.get(id(term))) is not None:
+            return known[0]
+        if isinstance(term, VARIABLE_TYPES):
+            node = variable(self.letter(term))
+        elif term.is_Integer:
+            node = constant(term.p)
+        elif term.is_Add:
+            node = Node("sum", [*map(self._node, term.args)], term)
+        elif term.is_Mul or _divides(term):
+            node = self._product(term)
+        elif term.is_number:
+            node = constant(self._constant(term))
+        else:
+            node = self._function(term)
+        self._nodes[id(term)] = node, term
+        return node
 
-    def _constant(self, node: Any) -> Number:
-        number = _number(node)
-        if not node.args or not isinstance(number, Readings):
+    def _function(self, term: Any) -> Node:
+        if term.is_Pow:
+            return self._power(term.base, term.exp, term)
+        if type(term) in _CALLS and self._may_lift:
+            return call(_CALLS[type(term)], [*map(self._node, term.args)], term)
+        if type(term) in _PARTS:
+            for symbol in sorted(term.free_symbols, key=str):
+                if symbol.is_complex is None:
+                    fault = f"so make {symbol} with real=True or with complex=True"
+                    raise _BadTermError(term, fault)
+            return Node(_PARTS[type(term)], [self._node(term.args[0])], term)
+        if isinstance(term, sp.Sum | sp.Product) and (done := term.doit()) != term:
+            return self._node(done)
+        others = f", nor one of {', '.join(CALLS)}" * self._may_lift
+        raise _BadTermError(term, f"which is not a polynomial{others}")
+
+    def _constant(self, term: Any) -> Number:
+        number = _number(term)
+        if not term.args or not isinstance(number, Readings):
             return number
         self.has_inner_floats = True
         return readings_of(number)[0] if self._as_released else number
 
-    def _product(self, node: Any) -> Exact:
+    def _product(self, term: Any) -> Node:
         """The factors with negative exponents make one denominator."""
-        factors = node.args if node.is_Mul else [node]
-        above = [self._convert(factor) for factor in factors if not _divides(factor)]
-        top = reduce(exact.multiply, above or [exact.constant(1)])
+        factors = term.args if term.is_Mul else [term]
+        above = [self._node(factor) for factor in factors if not _divides(factor)]
+        top = Node("product", above or [constant(1)], term)
         if len(above) == len(factors):
             return top
-        below = [(factor.base, -_exponent(factor)) for factor in factors if _divides(factor)]
-        bottom = reduce(exact.multiply, (self._power(*power) for power in below))
-        written = reduce(enclosures.product, (_power_range(*power) for power in below))
-        name = sp.Mul(*(base ** sp.Rational(exponent) for base, exponent in below))
-        return self._lifting(node).ratio(top, bottom, name, written)
+        if not self._may_lift:
+            raise _BadTermError(term, "which is not a polynomial")
+        below = [(factor.base, -factor.exp) for factor in factors if _divides(factor)]
+        bottom = Node("product", [self._power(*power, term) for power in below], term)
+        name = sp.Mul(*(base ** (int(k) if k % 1 == 0 else k) for base, k in below))
+        return Node("ratio", [top, bottom], term, name)
 
-    def _power(self, base: Any, exponent: Fraction) -> Exact:
-        if isinstance(base, sp.Abs) and exponent % 2 == 0:
-            own = self._convert(base.args[0])
-            return exact.power(exact.multiply(own, exact.conjugate(own)), int(exponent) // 2)
-        if exponent.denominator == 1:
-            return exact.power(self._convert(base), exponent.numerator)
-        return self._lifting(base ** sp.Rational(exponent)).power(self._convert(base), exponent)
+    def _power(self, base: Any, exponent: Any, term: Any) -> Node:
+        is_whole = (exponent.is_Integer or exponent.is_Float) and int(exponent) == _number(exponent)
+        if is_whole and isinstance(base, sp.Abs) and int(exponent) % 2 == 0:
+            norm = Node("norm", [self._node(base.args[0])], term)
+            return Node("power", [norm, constant(int(exponent) // 2)], term)
+        if not (is_whole or self._may_lift):
+            raise _BadTermError(term, "which is not a polynomial")
+        return Node("power", [self._node(base), self._node(exponent)], term)
 
-    def _with_conjugate(self, node: Any) -> tuple[Exact, Exact]:
-        """The argument of re, im or conjugate, whose variables must say what they are."""
-        for symbol in sorted(node.free_symbols, key=str):
-            if symbol.is_complex is None:
-                fault = f"so make {symbol} with real=True or with complex=True"
-                raise _BadTermError(node, fault)
-        own = self._convert(node.args[0])
-        return own, exact.conjugate(own)
-
-    def letter(self, variable: Any) -> int:
-        if variable not in self.letters:
-            if not variable.is_commutative:
-                raise _BadTermError(variable, "which does not commute")
-            if not variable.is_Symbol and not all(i.is_Integer for i in variable.args[1:]):
-                raise _BadTermError(variable, "whose index is not a number")
-            is_complex = variable.is_complex and not variable.is_real
-            self.letters[variable] = 4 * len(self.letters) + (COMPLEX if is_complex else REAL)
-        return self.letters[variable]
+    def letter(self, symbol: Any) -> int:
+        if symbol not in self.letters:
+            if not symbol.is_commutative:
+                raise _BadTermError(symbol, "which does not commute")
+            if not symbol.is_Symbol and not all(i.is_Integer for i in symbol.args[1:]):
+                raise _BadTermError(symbol, "whose index is not a number")
+            is_complex = symbol.is_complex and not symbol.is_real
+            self.letters[symbol] = 4 * len(self.letters) + (COMPLEX if is_complex else REAL)
+        return self.letters[symbol]
 
 
-def written_range(node: Any) -> Range:
-    """Of an expression that a `Converter` has accepted."""
-    if not isinstance(node, sp.Expr) or node.is_Matrix:
-        return None
-    if isinstance(node, VARIABLE_TYPES):
-        return None if node.is_complex and not node.is_real else ANY_REAL
-    if node.is_Add:
-        return enclosures.total(map(written_range, node.args))
-    if node.is_Mul:
-        return reduce(enclosures.product, map(written_range, node.args))
-    if node.is_number:
-        return enclosures.of_number(_number(node))
-    if node.is_Pow:
-        return _power_range(node.base, _exponent(node)) if _is_power(node) else None
-    if isinstance(node, sp.Max | sp.Min):
-        ranges = [written_range(own) or (-math.inf, math.inf) for own in node.args]
-        low, high = map(max if isinstance(node, sp.Max) else min, zip(*ranges, strict=True))
-        return low, high
-    if isinstance(node, sp.Abs):
-        return NONNEGATIVE
-    return ANY_REAL if isinstance(node, sp.re | sp.im) else None
+def _divides(term: Any) -> bool:
+    if not (term.is_Pow and term.exp.is_Number and term.exp.is_negative) or term.is_number:
+        return False
+    return is_simple(exact.constant(_number(term.exp)))
 
 
-def _power_range(base: Any, exponent: Fraction) -> Range:
-    if exponent.denominator > 1:
-        return NONNEGATIVE
-    own = enclosures.power(written_range(base), abs(exponent.numerator))
-    return reciprocal_range(own) if exponent < 0 else own
-
-
-def _is_power(node: Any) -> bool:
-    return bool(node.is_Pow and (node.exp.is_Rational or node.exp.is_Float))
-
-
-def _divides(node: Any) -> bool:
-    return _is_power(node) and node.exp.is_negative and not node.is_number
-
-
-def _exponent(power: Any) -> Fraction:
-    return exponent_of(_number(power.exp))
-
-
-def _number(node: Any) -> Number:
+def _number(term: Any) -> Number:
     try:
-        number = exact_number(node)
-        if not (isinstance(node, sp.Expr) and node.args):
+        number = exact_number(term)
+        if not (isinstance(term, sp.Expr) and term.args):
             return number
         # sympy has worked it out from the binary values of its floats.
-        floats = ((own, exact_number(own)) for own in node.atoms(sp.Float))
+        floats = ((own, exact_number(own)) for own in term.atoms(sp.Float))
         decimals = {own: sp.Rational(x.decimal) for own, x in floats if isinstance(x, Readings)}
         if not decimals:
             return number
         with sp.evaluate(False):
-            in_decimals = node.xreplace(decimals)
+            in_decimals = term.xreplace(decimals)
         return read_as(number, exact_number(in_decimals))
     except NumberError as error:
-        raise _BadTermError(node, f"which is {error}") from None
+        raise _BadTermError(term, f"which is {error}") from None

@@ -4,11 +4,13 @@ import re
 import unicodedata
 from collections.abc import Set
 
+from popsparse.model.calls import CALLS
 from popsparse.runtime.errors import InputError
 
 MAX_NAME = 100
 _NO_NUMBERS = ("inf", "infinity", "nan", "oo")
-_OTHER_FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "ln")
+RESERVED = ("sin", "cos", "tan", "exp", "log", "ln")
+"""Any other function's name may be a variable's, where no bracket follows it."""
 
 
 class Names:
@@ -16,6 +18,7 @@ class Names:
         # Each has the text in which it was first seen.
         self._plain: dict[str, str] = {}
         self._before_bracket: dict[str, str] = {}
+        self._functions: dict[str, str] = {}
         self._numbers: dict[str, tuple[str, str]] = {}
 
     def note(self, name: str, source: str, *, is_before_bracket: bool) -> None:
@@ -26,11 +29,12 @@ class Names:
             raise InputError(f"{name} is not a finite number")
         if re.fullmatch("sqrt([0-9]+|.)", name):
             raise InputError(f"{name} is ambiguous; write sqrt({name[4:]}), or another name")
-        if name in _OTHER_FUNCTIONS:
-            raise InputError(f"{name} is not a polynomial, nor one of sqrt, abs, max and min")
         if name in ("and", "or", "not"):
             raise InputError(f"{name!r} has no meaning here; give each constraint on its own")
         (self._before_bracket if is_before_bracket else self._plain).setdefault(name, source)
+
+    def note_function(self, name: str, source: str) -> None:
+        self._functions.setdefault(name, source)
 
     def note_number(self, name: str, number: str, source: str) -> None:
         """For a number that holds what may be a name, as 2e-1 holds e."""
@@ -41,9 +45,14 @@ class Names:
         for name, source in self._before_bracket.items():
             if name not in self._plain and sum(map(str.isalpha, name)) > 1:
                 raise InputError(
-                    f"{source} has {name}(...), which is ambiguous: the functions are sqrt, abs, "
-                    f"max and min, and a product is written {name}*(...)."
+                    f"{source} has {name}(...), which is ambiguous: the functions are "
+                    f"{', '.join(CALLS)}, and a product is written {name}*(...)."
                 )
+        for name in self._functions.keys() & self._plain.keys():
+            raise InputError(
+                f"{self._functions[name]} has {name}(...), which is ambiguous, as {name} is a "
+                "variable too; give the variable another name."
+            )
         for name, (number, source) in self._numbers.items():
             if name in variables:
                 raise InputError(

@@ -22,6 +22,7 @@ from popsparse.algebra.polynomials import (
 )
 from popsparse.model.defining import with_defined
 from popsparse.model.definitions import Definition
+from popsparse.model.lowering import Square
 from popsparse.model.parts import Constraints as Constraints
 from popsparse.model.parts import Kind as Kind
 from popsparse.model.parts import Variables as Variables
@@ -61,6 +62,8 @@ class Problem:
         self.objective = Polynomials.constants(0)
         self._definitions: tuple[Definition, ...] = ()
         """Of its last variables. A copy has none, as it may be given other coordinates."""
+        self._squares: tuple[tuple[Square, ...], ...] = ()
+        """As in `Statement`."""
         self._defined: tuple[tuple[int, Polynomials], ...] = ()
         """What `define` was given, each with the number of its first variable."""
         self.constraints: tuple[Constraints, ...] = ()

@@ -17,7 +17,8 @@ from popsparse.algebra.monomials import COMPLEX, REAL
 from popsparse.algebra.numbers import radius_of, readings_of
 from popsparse.model.bounds import pairs_by_variable
 from popsparse.model.definitions import Definer
-from popsparse.model.expressions import VARIABLE_TYPES, Converter, shown, written_range
+from popsparse.model.expressions import VARIABLE_TYPES, Converter, shown
+from popsparse.model.lowering import Lowering
 from popsparse.model.statement import Statement, bounds_label
 from popsparse.model.text import TextReader
 from popsparse.runtime.errors import InputError, warn
@@ -83,8 +84,10 @@ def _listed(things: Any) -> list[Any]:
 class _Reader:
     def __init__(self, parts: list[Any], named: list[Any], as_released: bool) -> None:
         self._definer, self._integers = Definer(), set[Any]()
-        self.convert = Converter(self._definer, as_released=as_released)
+        self._lowering = Lowering(self._definer)
+        self.convert = Converter(self._lowering, as_released=as_released)
         self._text = TextReader(self._letter, self._definer)
+        self._text.lowering.squares = self._lowering.squares
         self._has_text = any(isinstance(part, str) for part in parts)
         in_sympy = (own for own in parts + named if isinstance(own, sp.Basic | sp.MatrixBase))
         self._symbols = {
@@ -101,11 +104,9 @@ class _Reader:
 
     def set_objective(self, objective: Any, maximize: bool) -> None:
         source = "The objective"
-        if isinstance(objective, str):
-            polynomial, written = self._text.expression(objective, source)
-            written = written if exact.is_real(polynomial) else None
-        else:
-            polynomial, written = self.convert(objective, source), written_range(objective)
+        read = self._text.expression if isinstance(objective, str) else self.convert.lowered
+        node = read(objective, source)
+        polynomial, written = self._lowering(node), self._lowering.range(node)
         floor = floor_of(product(written, (-1, -1) if maximize else (1, 1)))
         self.statement = Statement((), (), maximize, _real(polynomial, source, objective))
         self.statement = replace(self.statement, floor=floor)
@@ -244,7 +245,8 @@ class _Reader:
             if _name(first) == _name(second) and not isinstance(first, sp.Dummy):
                 raise InputError(f"Two symbols named {first} have different assumptions.")
         place = {letters[variable] >> 2: k for k, variable in enumerate(keys)}
-        renamed = replace(self.statement, definitions=tuple(self._definer.definitions))
+        definitions, squares = tuple(self._definer.definitions), tuple(self._lowering.squares)
+        renamed = replace(self.statement, definitions=definitions, squares=squares)
         renamed = renamed.mapped(
             lambda p: exact.rename(p, lambda x: 4 * place.get(x >> 2, x >> 2) + (x & 3))
         )

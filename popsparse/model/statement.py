@@ -14,6 +14,7 @@ from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import Ball, Number, from_double, inverse, readings_of, size_of
 from popsparse.model.definitions import Definition
 from popsparse.model.lifting import ties_of
+from popsparse.model.lowering import Square
 from popsparse.model.problem import Problem, is_nonzero
 
 Label = str | int | None
@@ -71,6 +72,8 @@ class Statement:
     """Of added variables, whose letters follow `FIRST_ADDED`."""
     positive: list[Exact] = field(default_factory=list)
     """Those of `nonnegative` that were stated as strict. Only a denominator's test cares."""
+    squares: tuple[tuple[Square, ...], ...] = ()
+    """Those that its expressions were written with. They are hints, and no proof trusts them."""
     labels: Labels = field(default_factory=Labels)
     sides: Sides = field(default_factory=Sides)
     start: dict[int, float] = field(default_factory=dict)
@@ -99,6 +102,10 @@ class Statement:
             semidefinite=[[list(map(change, row)) for row in rows] for rows in self.semidefinite],
             definitions=tuple(own.mapped(change) for own in self.definitions),
             positive=list(map(change, self.positive)),
+            squares=tuple(
+                tuple(Square(weight, change(base), k) for weight, base, k in own)
+                for own in self.squares
+            ),
         )
 
 
@@ -191,7 +198,7 @@ def labeled_problem(statement: Statement) -> tuple[Problem, list[Label]]:
     for k, rows in enumerate(statement.semidefinite):
         problem.require_semidefinite(list(map(exact.to_polynomials, rows)), f"matrix {k}")
         of_rows.append(labels.semidefinite[k])
-    problem._definitions = definitions
+    problem._definitions, problem._squares = definitions, statement.squares
     return problem, of_rows
 
 

@@ -1,21 +1,21 @@
 """Formulas as text, read by a parser of their own. Nothing in them is ever run."""
 
-import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
-from typing import NamedTuple
 
-from popsparse.algebra import enclosures, exact
-from popsparse.algebra.enclosures import ANY_REAL, Range
-from popsparse.algebra.exact import MAX_DEGREE, Exact
-from popsparse.algebra.numbers import Ball, Number, from_decimal, size_of
-from popsparse.model.budget import Budget
-from popsparse.model.definitions import NONNEGATIVE, Definer, exponent_of, reciprocal_range
-from popsparse.model.names import Names
+from popsparse.algebra import exact
+from popsparse.algebra.exact import Exact
+from popsparse.algebra.numbers import Ball, Number, from_decimal
+from popsparse.model.arithmetic import Budget
+from popsparse.model.calls import CALLS, call
+from popsparse.model.definitions import Definer
+from popsparse.model.graph import Node, Operation, TermError, constant, variable
+from popsparse.model.lowering import Lowering
+from popsparse.model.names import RESERVED, Names
 from popsparse.model.tokens import TextError, Token, tokens_of
 from popsparse.runtime.errors import InputError
 
@@ -25,38 +25,33 @@ _MAX_DIGITS = 400
 _FREE_WORK = 1_000_000
 """Operations on terms for all the texts of a problem, and ten more for each character."""
 _PI = Ball(Fraction("3.14159265358979323846264338327950288419716939937511"), 0, Fraction(1, 10**50))
-_FUNCTIONS = ("sqrt", "abs", "max", "min")
+_IN_ANY_CASE = ("sqrt", "abs", "max", "min")
 _RELATIONS = ("<", "<=", "=", ">=", ">")
-
-
-class Value(NamedTuple):
-    polynomial: Exact
-    written: Range
-    """Its range, by the way it was written."""
 
 
 class TextReader:
     """Reads all the texts of one problem, by descent: sums, products, powers, operands."""
 
     def __init__(self, letter_of: Callable[[str], int], definer: Definer) -> None:
-        self._letter_of, self._definer = letter_of, definer
-        self._budget, self._names = Budget(_FREE_WORK), Names()
-        self.check_names = self._names.check
+        self._letter_of, self._budget, self._names = letter_of, Budget(_FREE_WORK), Names()
+        self.lowering, self.check_names = Lowering(definer, self._budget), self._names.check
 
-    def expression(self, text: str, source: str) -> Value:
+    def expression(self, text: str, source: str) -> Node:
+        """It has been lowered."""
         with self._reading(text, source):
-            return self._sum()
+            self.lowering(node := self._sum())
+            return node
 
     def relations(self, text: str, source: str) -> list[tuple[Exact, str, int]]:
         """Each link of a chain, as a polynomial, how it compares with 0 (=, >= or >), and the sign
         with which it holds the right side. A longer chain has a right side at each end."""
         with self._reading(text, source):
-            sides, signs = [self._sum().polynomial], list[str]()
+            sides, signs = [self.lowering(self._sum())], list[str]()
             while self._next.kind in _RELATIONS:
                 signs.append(self._take().kind)
                 if len({sign[0] for sign in signs} - {"="}) > 1:
                     raise self._error("a chain with both < and > is ambiguous", self._last)
-                sides.append(self._sum().polynomial)
+                sides.append(self.lowering(self._sum()))
             if not signs and self._next.kind == "end":
                 raise self._error("a relation with <=, >= or = is missing")
             return [
@@ -81,6 +76,7 @@ class TextReader:
             self._expect("end", "the end")
         except InputError as error:
             place = error.place if isinstance(error, TextError) else self._last.start
+            place = error.node.origin if isinstance(error, TermError) else place
             near = text[max(place - 25, 0) : place + 25]
             raise InputError(f"{source}, at character {place + 1}, in {near!r}: {error}.") from None
 
@@ -105,16 +101,16 @@ class TextReader:
             raise self._error(f"expected {what}, not {found}")
         self._at += kind != "end"
 
-    def _sum(self) -> Value:
-        total, written = self._product()
-        total = dict(total)
-        while self._next.kind in ("+", "-"):
-            term = self._product()
-            total = self._budget.sum(total, dict(term.polynomial))
-            written = _short(enclosures.total([written, term.written]))
-        return Value(total, written)
+    def _node(self, operation: Operation, operands: list[Node], name: str | None = None) -> Node:
+        return Node(operation, operands, self._last.start, name)
 
-    def _product(self) -> Value:
+    def _sum(self) -> Node:
+        terms = [self._product()]
+        while self._next.kind in ("+", "-"):
+            terms.append(self._product())
+        return self._node("sum", terms) if len(terms) > 1 else terms[0]
+
+    def _product(self) -> Node:
         value, has_divided = self._signed(), False
         while (kind := self._next.kind) in ("*", "/") or self._is_implied():
             if kind in ("*", "/"):
@@ -124,8 +120,11 @@ class TextReader:
             elif kind == "|" and self._may_close():
                 raise self._error("this bar is ambiguous, as it may open or close; write abs(...)")
             start, has_divided = self._next.start, kind == "/"
-            other = self._signed()
-            value = self._ratio(value, other, start) if has_divided else self._times(value, other)
+            operands = [value, self._signed()]
+            if has_divided:
+                value = self._node("ratio", operands, self._text[start : self._last.end])
+            else:
+                value = self._node("product", operands)
         return value
 
     def _is_implied(self) -> bool:
@@ -146,28 +145,25 @@ class TextReader:
             sign *= -1 if self._take().kind == "-" else 1
         return sign
 
-    def _signed(self) -> Value:
+    def _signed(self) -> Node:
         sign, start = self._sign(), self._next.start
         value = self._operand()
         if self._next.kind in ("^", "raised"):
             end, exponent = self._next.start, self._exponent()
             if self._next.kind in ("^", "raised"):
                 raise self._error("a^b^c is ambiguous; write (a^b)^c or a^(b^c)")
-            value = self._power(value, exponent, start, end)
-        return value if sign > 0 else self._times(_constant(-1), value)
+            if self._text[start:end].strip() in ("e", "E") and not exponent.is_constant:
+                raise self._error("e^x is ambiguous, as e is a name; write exp(x)", self._last)
+            value = self._node("power", [value, exponent], self._text[start:end])
+        return value if sign > 0 else self._node("negative", [value])
 
-    def _exponent(self) -> Fraction:
+    def _exponent(self) -> Node:
         if (token := self._take()).kind == "raised":
-            sign, polynomial = 1, exact.constant(_number(token.text))
-        else:
-            sign, polynomial = self._sign(), self._operand().polynomial
-        if any(polynomial):
-            raise self._error("an exponent must be a number", token)
-        if size_of(polynomial.get((), 0)) > MAX_DEGREE:
-            raise self._error(f"an exponent is above {MAX_DEGREE}", token)
-        return sign * exponent_of(polynomial.get((), 0))
+            return constant(_number(token.text))
+        sign, exponent = self._sign(), self._operand()
+        return exponent if sign > 0 else self._node("negative", [exponent])
 
-    def _operand(self) -> Value:
+    def _operand(self) -> Node:
         kind = self._next.kind
         if kind not in ("number", "(", "|", "√"):
             self._expect("name", "a number, a name or a bracket")
@@ -179,7 +175,7 @@ class TextReader:
                 is_joined = self._next.kind == "name" and self._next.start == token.end
                 for name in (match[0], match[0] + self._next.text * is_joined):
                     self._names.note_number(name, token.text, self._source)
-            return _constant(_number(token.text))
+            return constant(_number(token.text))
         if kind != "√":
             (inner,) = self._bracketed(")" if kind == "(" else "|")
             return inner if kind == "(" else self._function("abs", [inner])
@@ -191,7 +187,7 @@ class TextReader:
             raise self._error("it is ambiguous where the root ends; write √(...)")
         return self._function("sqrt", [value])
 
-    def _bracketed(self, closing: str, *, is_list: bool = False) -> list[Value]:
+    def _bracketed(self, closing: str, *, is_list: bool = False) -> list[Node]:
         if self._depth == MAX_DEPTH:
             raise self._error(f"brackets are nested more than {MAX_DEPTH} deep", self._last)
         outer, self._depth, self._in_bars = self._in_bars, self._depth + 1, closing == "|"
@@ -204,53 +200,21 @@ class TextReader:
         self._has_closed_bars |= closing == "|"
         return values
 
-    def _named(self, name: str) -> Value:
+    def _named(self, name: str) -> Node:
+        is_called = self._next.kind == "("
         if name in ("pi", "π"):
             self._names.note_number(name, name, self._source)
-            return _constant(_PI)
-        if name.lower() in _FUNCTIONS:
+            return constant(_PI)
+        if name.lower() in _IN_ANY_CASE or name in RESERVED or (name in CALLS and is_called):
+            self._names.note_function(name, self._source)
             self._expect("(", f"a bracket after {name}")
             arguments = self._bracketed(")", is_list=name.lower() in ("max", "min"))
-            return self._function(name.lower(), arguments)
-        self._names.note(name, self._source, is_before_bracket=self._next.kind == "(")
-        return Value({(self._letter_of(name),): 1}, ANY_REAL)
+            return self._function("log" if name == "ln" else name.lower(), arguments)
+        self._names.note(name, self._source, is_before_bracket=is_called)
+        return variable(self._letter_of(name))
 
-    def _function(self, name: str, arguments: list[Value]) -> Value:
-        operands, definer = [own.polynomial for own in arguments], self._definer
-        self._budget.spend(sum(map(len, operands)))
-        if name == "sqrt":
-            return Value(definer.power(operands[0], Fraction(1, 2)), NONNEGATIVE)
-        if name == "abs":
-            return Value(definer.absolute(operands[0]), NONNEGATIVE)
-        ranges = (own.written or (-math.inf, math.inf) for own in arguments)
-        low, high = map(max if name == "max" else min, zip(*ranges, strict=True))
-        return Value((definer.maximum if name == "max" else definer.minimum)(operands), (low, high))
-
-    def _times(self, left: Value, right: Value) -> Value:
-        product = self._budget.product(left.polynomial, right.polynomial)
-        return Value(product, _short(enclosures.product(left.written, right.written)))
-
-    def _ratio(self, top: Value, bottom: Value, start: int, end: int | None = None) -> Value:
-        name, inverse = self._text[start : end or self._last.end], reciprocal_range(bottom.written)
-        if not any(bottom.polynomial):
-            factor = self._definer.ratio({(): 1}, bottom.polynomial, name)
-            return self._times(top, Value(factor, inverse))
-        self._budget.spend(len(top.polynomial) + len(bottom.polynomial))
-        ratio = self._definer.ratio(top.polynomial, bottom.polynomial, name, bottom.written)
-        return Value(ratio, _short(enclosures.product(top.written, inverse)))
-
-    def _power(self, base: Value, exponent: Fraction, start: int, end: int) -> Value:
-        power = self._budget.rational_power(self._definer, base.polynomial, abs(exponent))
-        written = NONNEGATIVE
-        if exponent.denominator == 1:
-            written = _short(enclosures.power(base.written, abs(exponent.numerator)))
-        if exponent >= 0:
-            return Value(power, written)
-        return self._ratio(_constant(1), Value(power, written), start, end)
-
-
-def _constant(number: Number) -> Value:
-    return Value(exact.constant(number), enclosures.of_number(number))
+    def _function(self, name: str, arguments: list[Node]) -> Node:
+        return call(name, arguments, self._last.start)
 
 
 def _number(text: str) -> Number:
@@ -260,9 +224,3 @@ def _number(text: str) -> Number:
             f"a number must lie between 1e-300 and 1e150, with at most {_MAX_DIGITS} digits"
         )
     return from_decimal(text)
-
-
-def _short(own: Range) -> Range:
-    """Ranges are outside the budget, so one whose ends have grown long is given up."""
-    ratios = (end.as_integer_ratio() for end in own or () if not isinstance(end, float))
-    return ANY_REAL if any(abs(a * b).bit_length() > 1000 for a, b in ratios) else own

@@ -8,12 +8,14 @@ from functools import partial
 import numpy as np
 
 from popsparse.algebra import exact
-from popsparse.algebra.as_written import as_written, written_floor
 from popsparse.algebra.doubles import past_decimals
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import from_double, read_as, readings_of
 from popsparse.algebra.polynomials import Polynomials
+from popsparse.model.as_written import as_written, with_floor
+from popsparse.model.definitions import Definer
+from popsparse.model.lowering import Lowering
 from popsparse.model.problem import Problem, Variables
 from popsparse.model.statement import Label, Statement, labeled_problem, lifted
 from popsparse.runtime.arrays import Floats
@@ -59,7 +61,9 @@ def user_problem(source: Statement | Problem, maximize: bool = False) -> UserPro
 
 def exactly(problem: Problem) -> Problem:
     """With exact polynomials, and with each float standing for its decimal too."""
-    result, variables = mapped(problem, as_written), problem.variables
+    lowering, result, variables = Lowering(Definer()), problem.copy(), problem.variables
+    result.objective, floor = with_floor(problem.objective, lowering)
+    result = mapped(result, partial(as_written, lowering=lowering))
     is_listed = (variables.discrete | (variables.lower == variables.upper)) & ~variables.is_complex
     result.variables = replace(
         variables,
@@ -75,7 +79,8 @@ def exactly(problem: Problem) -> Problem:
         if (image := _with_decimal_values(i, float(variables.lower[i]), float(variables.upper[i])))
     }
     result, image_of = substituted(result, images), partial(exact.substitute, images=images)
-    result._floor = max(problem._floor, written_floor(problem.objective))
+    result._floor = max(problem._floor, floor)
+    result._squares = (*problem._squares, *lowering.squares)
     result._definitions = tuple(own.mapped(image_of) for own in problem._definitions)
     return result
 

@@ -21,6 +21,7 @@ from popsparse.plugins.propagators.level_box import LevelBox
 from popsparse.plugins.relaxations.cleared_denominators import ClearedDenominators
 from popsparse.plugins.relaxations.contradiction import Contradiction
 from popsparse.plugins.relaxations.exact_squares import RationalSquares
+from popsparse.plugins.relaxations.large_squares import LargeSquares
 from popsparse.plugins.relaxations.linear_program import LinearProgram
 from popsparse.plugins.relaxations.linear_tree import LinearTree
 from popsparse.plugins.relaxations.low_rank import LowRank
@@ -58,6 +59,7 @@ _PLUGINS: tuple[type[Plugin], ...] = (
     MomentHierarchy,
     MomentCuts,
     MomentBoxes,
+    LargeSquares,
     LinearProgram,
     IndependentParts,
     LinearTree,

@@ -71,7 +71,7 @@ class Reader:
     def text(self, text: str, source: str) -> Affine:
         definer = Definer()
         parser = TextReader(lambda name: self._convert.letter(sp.Symbol(name)), definer)
-        polynomial = parser.expression(text, source).polynomial
+        polynomial = parser.lowering(parser.expression(text, source))
         if definer.definitions:
             raise InputError(f"{source} is not a polynomial: it has a ratio, root or the like.")
         parser.check_names({symbol.name for symbol in self._convert.letters})
@@ -127,8 +127,7 @@ class Reader:
                 self._numbers[letters[symbol]] = self.unknowns[symbol]
             elif isinstance(symbol, Unknown) or letters[symbol] & 3 != REAL:
                 self._symbols.pop()
-                for later in list(letters)[len(self._symbols) :]:
-                    del letters[later]
+                self._convert.forget(len(self._symbols))
                 fault = "an unknown of another program" if type(symbol) is Unknown else "complex"
                 raise InputError(f"{source} has {symbol}, which is {fault}.")
 

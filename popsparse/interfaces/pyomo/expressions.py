@@ -1,86 +1,123 @@
-"""Pyomo's expression trees, multiplied out in exact arithmetic."""
+"""Pyomo's expression trees as nodes of the graph."""
 
-from collections.abc import Callable
-from fractions import Fraction
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
 
 from pyomo.core import expr as nodes
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
-from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
-from popsparse.algebra import enclosures, exact
 from popsparse.algebra.exact import MAX_DEGREE, Exact
 from popsparse.algebra.monomials import REAL
-from popsparse.algebra.numbers import Number, NumberError, exact_number, readings_of
+from popsparse.algebra.numbers import Number, NumberError, exact_number
 from popsparse.io.text import shown
-from popsparse.model.definitions import NONNEGATIVE, Definer, exponent_of, reciprocal_range
+from popsparse.model.calls import CALLS, call
+from popsparse.model.definitions import Definer
+from popsparse.model.graph import Node, Operation, TermError, constant, variable
+from popsparse.model.lowering import Lowering
 from popsparse.runtime.errors import InputError
 
+_ARITHMETIC: dict[type, Operation] = {
+    nodes.ProductExpression: "product",
+    nodes.SumExpression: "sum",
+    nodes.PowExpression: "power",
+    nodes.NegationExpression: "negative",
+    nodes.DivisionExpression: "ratio",
+}
+_FUNCTIONS = nodes.UnaryFunctionExpression, MaxExpression, MinExpression
 
-class Expanded(NamedTuple):
-    polynomial: Exact
-    enclosure: enclosures.Range
-    """Of its values, by the way it was written: a sum of squares is at least 0."""
 
-
-class Expander(StreamBasedExpressionVisitor):  # type: ignore[misc]
+class ExpressionReader:
     """Parameters and fixed variables become the numbers that they hold now."""
 
     def __init__(self) -> None:
-        super().__init__()
         self.variables: list[Any] = []
         """The free ones, in the order of their first use."""
         self.fixed: dict[int, Any] = {}
-        self.definer = Definer()
-        self._seen: dict[int, Expanded] = {}
+        self.lowering = Lowering(Definer())
+        self._lasting: dict[int, Node] = {}
         """For each variable and named expression, by its id."""
 
-    def expand(self, expression: Any) -> Expanded:
-        _, leaf = self.beforeChild(None, expression, 0)
-        return self.walk_expression(expression) if leaf is None else leaf
+    def polynomial(self, expression: Any) -> Exact:
+        return self.lowered(self.node(expression))
 
-    def beforeChild(self, _: Any, node: Any, __: int) -> tuple[bool, Expanded | None]:
-        """Whether to descend into the node, and else its value."""
-        if not hasattr(node, "is_expression_type"):
-            return False, _constant(number_of(node))
-        if id(node) in self._seen:
-            return False, self._seen[id(node)]
-        if node.is_named_expression_type():
-            if node.expr is None:
-                raise InputError(f"the expression {shown(node.name)} is empty")
-            return True, None
-        if isinstance(node, tuple(_OPERATIONS)) or (_is_lifted(node) and not node.is_fixed()):
-            return True, None
-        if node.is_variable_type():
-            return False, self._seen.setdefault(id(node), self._variable(node))
-        if isinstance(node, nodes.Expr_ifExpression) and nodes.is_fixed(node.arg(0)):
-            branch = node.arg(1 if value_of(node.arg(0)) else 2)
-            return False, self._expand_apart(branch)
-        if not node.is_fixed():
-            raise _not_polynomial(node)
-        return False, _constant(number_of(node))
+    def lowered(self, node: Node) -> Exact:
+        try:
+            return self.lowering(node)
+        except TermError as error:
+            raise InputError(f"{shown(str(error.node.origin))}: {error}") from None
 
-    def exitNode(self, node: Any, operands: list[Expanded]) -> Expanded:
-        if node.is_named_expression_type():
-            return self._seen.setdefault(id(node), operands[0])
-        if _is_lifted(node):
-            return _function(self.definer, node.getname(), operands)
-        operation = next(own for kind, own in _OPERATIONS.items() if isinstance(node, kind))
-        return operation(self.definer, node, *operands)
+    def node(self, expression: Any) -> Node:
+        """Sums nest too deeply for recursion."""
+        lasting, shared = self._lasting, dict[int, Node]()
+        above: list[tuple[Any, Iterator[Any], list[Node]]] = []
+        term, arguments, operands = None, iter([expression]), list[Node]()
+        while True:
+            for argument in arguments:
+                own = lasting.get(id(argument)) or shared.get(id(argument)) or self._leaf(argument)
+                if not isinstance(own, Node):
+                    above.append((term, arguments, operands))
+                    term, arguments, operands = argument, iter(own), []
+                    break
+                operands.append(own)
+            else:
+                if not above:
+                    return operands[0]
+                node = shared[id(term)] = self._joined(term, operands)
+                term, arguments, operands = above.pop()
+                operands.append(node)
 
-    def _variable(self, variable: Any) -> Expanded:
-        if variable.fixed:
-            self.fixed[id(variable)] = variable
-            return _constant(number_of(variable))
-        self.variables.append(variable)
-        return Expanded({(4 * (len(self.variables) - 1) + REAL,): 1}, enclosures.ANY_REAL)
+    def _leaf(self, term: Any) -> Node | list[Any]:
+        """Or else the arguments to descend into."""
+        if _operation_of(term.__class__):
+            return term.args  # type: ignore[no-any-return]
+        if not hasattr(term, "is_expression_type"):
+            return constant(number_of(term))
+        if term.is_named_expression_type():
+            if term.expr is None:
+                raise InputError(f"the expression {shown(term.name)} is empty")
+            return [term.expr]
+        if term.is_variable_type():
+            return self._lasting.setdefault(id(term), self._variable(term))
+        if isinstance(term, nodes.Expr_ifExpression) and nodes.is_fixed(term.arg(0)):
+            return [term.arg(1 if value_of(term.arg(0)) else 2)]
+        if term.is_fixed():
+            return constant(number_of(term))
+        if isinstance(term, _FUNCTIONS) and term.getname() in CALLS:
+            return list(term.args)
+        raise InputError(f"{shown(str(term))} is not polynomial")
 
-    def _expand_apart(self, expression: Any) -> Expanded:
-        """Pyomo's walker holds the state of one walk."""
-        other = Expander()
-        other.variables, other.fixed, other._seen = self.variables, self.fixed, self._seen
-        other.definer = self.definer
-        return other.expand(expression)
+    def _joined(self, term: Any, operands: list[Node]) -> Node:
+        operation = _operation_of(term.__class__)
+        if operation == "power":
+            return self._power(term, operands)
+        if operation:
+            return Node(operation, operands, term, term.arg(1) if operation == "ratio" else None)
+        if term.is_named_expression_type():
+            return self._lasting.setdefault(id(term), operands[0])
+        if isinstance(term, nodes.Expr_ifExpression):
+            return operands[0]
+        return call(term.getname(), operands, term)
+
+    def _power(self, term: Any, operands: list[Node]) -> Node:
+        """Of a constant, only a whole power is worked out exactly."""
+        if operands[0].is_constant and operands[1].is_constant:
+            exponent = self.lowered(operands[1]).get((), 0)
+            if exponent != (whole := int(exponent.real)) or abs(whole) > MAX_DEGREE:
+                return constant(number_of(term))
+        return Node("power", operands, term, term.arg(0))
+
+    def _variable(self, own: Any) -> Node:
+        if own.fixed:
+            self.fixed[id(own)] = own
+            return constant(number_of(own))
+        self.variables.append(own)
+        return variable(4 * (len(self.variables) - 1) + REAL)
+
+
+@cache
+def _operation_of(kind: type) -> Operation | None:
+    return next((own for base, own in _ARITHMETIC.items() if issubclass(kind, base)), None)
 
 
 def value_of(node: Any) -> Any:
@@ -95,7 +132,7 @@ def value_of(node: Any) -> Any:
 
 
 def number_of(node: Any) -> Number:
-    value = value_of(node)
+    value = node if type(node) in (int, float) else value_of(node)
     try:
         number = exact_number(value)
     except NumberError as error:
@@ -103,82 +140,3 @@ def number_of(node: Any) -> Number:
     if number.imag:
         raise InputError(f"{shown(str(node))} is not a real number")
     return number
-
-
-def _constant(number: Number) -> Expanded:
-    return Expanded(exact.constant(number), enclosures.of_number(number))
-
-
-def _is_constant(operand: Expanded) -> bool:
-    return not operand.polynomial.keys() - {()}
-
-
-def _not_polynomial(node: Any) -> InputError:
-    return InputError(f"{shown(str(node))} is not polynomial")
-
-
-def _sum(*operands: Expanded) -> Expanded:
-    return Expanded(
-        exact.add(own.polynomial for own in operands),
-        enclosures.total([own.enclosure for own in operands]),
-    )
-
-
-def _product(left: Expanded, right: Expanded) -> Expanded:
-    return Expanded(
-        exact.multiply(left.polynomial, right.polynomial),
-        enclosures.product(left.enclosure, right.enclosure),
-    )
-
-
-def negated(operand: Expanded) -> Expanded:
-    return _product(_constant(-1), operand)
-
-
-def _is_lifted(node: Any) -> bool:
-    if isinstance(node, nodes.UnaryFunctionExpression):
-        return node.getname() in ("abs", "sqrt")
-    return isinstance(node, MaxExpression | MinExpression)
-
-
-def _function(definer: Definer, name: str, operands: list[Expanded]) -> Expanded:
-    own = [operand.polynomial for operand in operands]
-    if name in ("max", "min"):
-        extreme = definer.maximum if name == "max" else definer.minimum
-        return Expanded(extreme(own), enclosures.ANY_REAL)
-    value = definer.absolute(own[0]) if name == "abs" else definer.power(own[0], Fraction(1, 2))
-    return Expanded(value, NONNEGATIVE)
-
-
-def _ratio(definer: Definer, node: Any, top: Expanded, bottom: Expanded) -> Expanded:
-    if _is_constant(bottom) and not all(readings_of(bottom.polynomial.get((), 0))):
-        raise InputError(f"{shown(str(node))} divides by 0")
-    name = node.arg(1 if isinstance(node, nodes.DivisionExpression) else 0)
-    return Expanded(
-        definer.ratio(top.polynomial, bottom.polynomial, name, bottom.enclosure),
-        enclosures.product(top.enclosure, reciprocal_range(bottom.enclosure)),
-    )
-
-
-def _power(definer: Definer, node: Any, base: Expanded, exponent: Expanded) -> Expanded:
-    if not _is_constant(exponent):
-        raise _not_polynomial(node)
-    number = exponent.polynomial.get((), 0)
-    whole = int(number.real)
-    if node.is_fixed() and (number != whole or abs(whole) > MAX_DEGREE):
-        return _constant(number_of(node))
-    value = exponent_of(number)
-    power = Expanded(
-        definer.power(base.polynomial, abs(value)),
-        enclosures.power(base.enclosure, abs(int(value))) if value % 1 == 0 else NONNEGATIVE,
-    )
-    return _ratio(definer, node, _constant(1), power) if value < 0 else power
-
-
-_OPERATIONS: dict[type, Callable[..., Expanded]] = {
-    nodes.ProductExpression: lambda _, __, left, right: _product(left, right),
-    nodes.SumExpression: lambda _, __, *operands: _sum(*operands),
-    nodes.PowExpression: _power,
-    nodes.NegationExpression: lambda _, __, operand: negated(operand),
-    nodes.DivisionExpression: _ratio,
-}

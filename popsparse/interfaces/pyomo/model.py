@@ -13,11 +13,11 @@ from pyomo.repn.util import categorize_valid_components
 
 from popsparse.algebra import exact
 from popsparse.algebra.doubles import whole_inside
-from popsparse.algebra.enclosures import floor_of
+from popsparse.algebra.enclosures import floor_of, product
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import size_of
-from popsparse.interfaces.pyomo.expressions import Expander, negated, number_of, value_of
+from popsparse.interfaces.pyomo.expressions import ExpressionReader, number_of, value_of
 from popsparse.io.text import shown
 from popsparse.model.statement import Labels, Sides, Statement, bounds_label
 from popsparse.runtime.errors import InputError
@@ -39,14 +39,14 @@ class ModelReader:
 
     def __init__(self, model: Any) -> None:
         _require_supported(model)
-        self._expander = Expander()
+        self._expressions = ExpressionReader()
         self._nonnegative: list[Exact] = []
         self._zero: list[Exact] = []
         self._positive: list[Exact] = []
         self._labels, self._sides = Labels(), Sides()
         self._integer: set[int] = set()
         self._cause: str | None = None
-        self.variables = self._expander.variables
+        self.variables = self._expressions.variables
         """In the order of the statement's."""
         self.objective = _objective_of(model)
         self.constraints = list(model.component_data_objects(core.Constraint, active=True))
@@ -55,8 +55,8 @@ class ModelReader:
     def _read(self, model: Any) -> Statement:
         maximize = self.objective is not None and self.objective.sense == core.maximize
         with _blaming("objective", self.objective):
-            objective = self._expander.expand(0 if self.objective is None else self.objective)
-            _require_in_range(objective.polynomial)
+            node = self._expressions.node(0 if self.objective is None else self.objective)
+            _require_in_range(objective := self._expressions.lowered(node))
         for constraint in self.constraints:
             with _blaming("constraint", constraint):
                 if any(hasattr(constraint, mark) for mark in _COMPLEMENTARITY_MARKS):
@@ -64,32 +64,34 @@ class ModelReader:
                         "complementarity is not supported; transform it by mpec.simple_nonlinear"
                     )
                 lower, body, upper = constraint.to_bounded_expression()
-                self._require(constraint, lower, self._expander.expand(body).polynomial, upper)
+                self._require(constraint, lower, self._expressions.polynomial(body), upper)
                 self._sides.ends.append((len(self._nonnegative), len(self._zero), 0))
         for variable in model.component_data_objects(core.Var, active=True):
             if _has_no_value(variable):
-                self._expander.expand(variable)
+                self._expressions.node(variable)
         for number, variable in enumerate(self.variables):
             with _blaming("variable", variable):
                 self._restrict(variable, number)
-        for variable in list(self._expander.fixed.values()):
+        for variable in list(self._expressions.fixed.values()):
             with _blaming("variable", variable):
                 value = exact.constant(number_of(variable))
                 self._require(variable, variable.lb, value, variable.ub)
         names = [variable.name for variable in self.variables]
         if len(set(names)) < len(names):
             names = [f"{name} #{number}" for number, name in enumerate(names)]
+        lowering = self._expressions.lowering
         return Statement(
             tuple(names),
             (False,) * len(names),
             maximize,
-            objective.polynomial,
+            objective,
             self._nonnegative,
             self._zero,
             integer=frozenset(self._integer),
             known_cause=self._cause,
-            floor=floor_of((negated(objective) if maximize else objective).enclosure),
-            definitions=tuple(self._expander.definer.definitions),
+            floor=floor_of(product(lowering.range(node), (-1, -1) if maximize else (1, 1))),
+            definitions=tuple(lowering.definer.definitions),
+            squares=tuple(lowering.squares),
             positive=self._positive,
             labels=self._labels,
             sides=self._sides,
@@ -99,7 +101,7 @@ class ModelReader:
     def _require(self, owner: Any, lower: Any, body: Exact, upper: Any) -> None:
         """lower ≤ body ≤ upper, where a side may be None."""
         low, high = (
-            None if side is None or value_of(side) == free else self._expander.expand(side)[0]
+            None if side is None or value_of(side) == free else self._expressions.polynomial(side)
             for side, free in ((lower, -math.inf), (upper, math.inf))
         )
         if low is not None and low == high:

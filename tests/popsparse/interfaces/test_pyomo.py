@@ -206,11 +206,10 @@ def test_solutions_can_be_loaded_later(capsys, tmp_path):
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
-        (lambda m: pyo.sin(m.x), r'"sin\(x\)" is not polynomial'),
-        (lambda m: m.x**0.37, "denominator of at most 20"),
-        (lambda m: 2**m.x, "not polynomial"),
+        (lambda m: pyo.asin(m.x), r'"asin\(x\)" is not polynomial'),
+        (lambda m: (-2) ** m.x, "must be positive"),
         (lambda m: pyo.Expr_if(m.x >= 0, m.x, 0), "not polynomial"),
-        (lambda m: m.x**1000, "degree is above"),
+        (lambda m: m.x**1000, "exponent is above"),
         (lambda m: m.x / m.zero, "divides by 0"),
         (lambda m: m.x * pyo.log(m.zero), "has no value"),
         (lambda m: m.x * m.unset, '"unset" has no value'),

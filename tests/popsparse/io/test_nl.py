@@ -56,7 +56,7 @@ def direct_solve(model):
 @pytest.mark.parametrize(
     ("term", "message"),
     [
-        (pyo.sinh, 'the operator "sinh"'),
+        (pyo.asinh, 'the operator "asinh"'),
         (pyo.acos, 'the operator "acos"'),
     ],
 )

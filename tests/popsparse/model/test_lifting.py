@@ -95,7 +95,7 @@ def test_each_point_lifts_into_the_boxes_at_its_own_cost(seed):
         ("1/(1 + y^2) + x/(|x| - 1)", [], r"denominator \(\|x\| - 1\) can be 0, as at x = -?1\."),
         (x / (3 - y) / (1 + (x * y + 1) ** 2), [y / (1 - y) <= 1], "1 - y can be 0, as at y = 1"),
         (sp.Max(z, 0, evaluate=False), [], "not real-valued"),
-        (x**sp.pi, [], "not a polynomial"),
+        (sp.erf(x), [], "not a polynomial"),
     ],
     ids=str,
 )

@@ -15,9 +15,9 @@ u = sp.Symbol("u", complex=True)
 @pytest.mark.parametrize(
     ("objective", "constraints", "options", "message"),
     [
-        (sp.sin(x) + y, [], {}, r"objective has the term sin\(x\), which is not a polynomial"),
-        (x, [x >= 0, 2**y <= 2], {}, r"Constraint 1 has the term 2\*\*y"),
-        (x**y, [], {}, r"x\*\*y"),
+        (sp.erf(x) + y, [], {}, r"objective has the term erf\(x\), which is not a polynomial"),
+        (x, [x >= 0, sp.floor(y) <= 2], {}, r"Constraint 1 has the term floor\(y\)"),
+        ((-2) ** y, [], {}, r"\(-2\)\*\*y, and the base .* must be positive"),
         (float("nan"), [], {}, "nan, which is not a finite number"),
         (sp.oo * x, [], {}, "oo, which is not a finite number"),
         ([x], [], {}, r"must be a scalar sympy expression, not \[x\]"),
@@ -28,7 +28,7 @@ u = sp.Symbol("u", complex=True)
         (sp.re(x), [], {}, "make x with real=True or with complex=True"),
         (x + sp.Symbol("x", real=True), [], {}, "Two symbols named x"),
         (x, [], {"integer": [x + 1]}, "integer must name sympy symbols"),
-        (x**1000000, [], {}, "degree is above 100"),
+        (x**1000000, [], {}, "exponent is above 100"),
         (sum(sp.symbols("t:50")) ** 40, [], {}, "expands to more than"),
         (x, [], {"bounds": {x: 1}}, "bounds of x must be a pair"),
         (x, [], {"bounds": {x: (y, 1)}}, "bound of x must be real"),
