@@ -21,6 +21,7 @@ from popsparse.certificate.identity_arrays import Arrays, expect, identity_array
 from popsparse.certificate.lagrangian import DefiniteLagrangian, Lagrangian
 from popsparse.certificate.lattice import RoundedRows, RoundedUp
 from popsparse.certificate.level_set import LevelSet
+from popsparse.certificate.linear.cones import ConeCuts
 from popsparse.certificate.linear.lifting import Lifting
 from popsparse.certificate.linear.root import Deductions, Enclosure, SplitCuts
 from popsparse.certificate.linear.sparse import Vectors
@@ -69,6 +70,7 @@ KINDS: dict[str, Any] = {
     "lifting": Lifting,
     "recorded deductions": Deductions,
     "split cuts": SplitCuts,
+    "cone cuts": ConeCuts,
     "enclosure": Enclosure,
     "vectors": Vectors,
     # Only earlier releases wrote these.

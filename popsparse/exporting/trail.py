@@ -79,6 +79,7 @@ class Trail:
         self._at_root: tuple[Floats, list[Event | None]] | None = None
         self.lemmas: list[str] = []
         """Lines that hold on any box, to be written before those that use them."""
+        self.used_rows: set[int] = set()
         self._secants: dict[tuple[int, float], str] = {}
         self._row_slots = lru_cache(None)(self._slots_of_row)
         self._log = np.zeros((1024, 8))
@@ -204,7 +205,7 @@ class Trail:
         else:
             row, kind = divmod(cause, KINDS_OF_CAUSE)
             sign = -1 if kind == BY_NEGATED_ROW else 1
-            reason = self._given(row, sign)
+            reason = self.given(row, sign)
             self.need(slot for slot in self._row_slots(row, sign) if slot != own)
         if events[0].slot == 2 * ONE:
             return f"combine 0 > 0 by {reason}"
@@ -242,8 +243,9 @@ class Trail:
         # The size is the largest that the coefficient may have, which a tiny one may not.
         return room * float(sizes[0]) if len(sizes) == 1 and sizes[0] > 1e-9 else 0.0
 
-    def _given(self, row: int, weight: float) -> str:
+    def given(self, row: int, weight: float) -> str:
         label, negation = self.lifted.rows[row]
+        self.used_rows.add(row)
         if weight < 0 and negation:
             label, weight = negation, -weight
         return label if weight == 1 else f"{spelled(weight)}*{label}"
@@ -255,7 +257,7 @@ class Trail:
             kind, a, b, c = self._codes[recipe]
             if kind == GIVEN:
                 if a < len(self.lifted.rows) and (weight > 0 or (weight and is_equality[a])):
-                    terms.append(self._given(a, weight))
+                    terms.append(self.given(a, weight))
             elif weight > 0 and a < len(self.left) and self.left[a] >= 0:
                 products = self._products(kind, a, b, c, self._points[recipe])
                 terms += [f"{spelled(weight)}*{product}" for product in products]

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from popsparse.certificate.linear.cones import ConeCuts
 from popsparse.certificate.linear.model import FIRST_VARIABLE, NONE, Recipes
 from popsparse.certificate.linear.narrowing import take_side
 from popsparse.certificate.linear.root import Deductions, Enclosure, Root, SplitCuts
-from popsparse.certificate.linear.rows import combine
 from popsparse.certificate.linear.tree import LinearTightening, RootProof, Tree, on_box
 from popsparse.certificate.released.sweeps import Sweeps
 from popsparse.exporting.counterpart import Counterpart
+from popsparse.exporting.cuts import cut_entries
 from popsparse.exporting.lemmas import above_maximum, maximum
 from popsparse.exporting.lifting import Lifted
 from popsparse.exporting.numbers import constant, scaled, spelled, variable
-from popsparse.exporting.trail import Entry, Sum, Trail
+from popsparse.exporting.trail import Entry, Trail
 from popsparse.exporting.writer import ExportError, NoPointError, because
 from popsparse.runtime.arrays import Floats
 from popsparse.standalone.checker import FALSE
@@ -44,8 +45,8 @@ class _Root:
                 self._deduce(event)
             elif isinstance(event, Sweeps):
                 self._deduce(event.recorded(self.root, self.recipes))
-            elif isinstance(event, SplitCuts):
-                self._cut(event)
+            elif isinstance(event, SplitCuts | ConeCuts):
+                self.log += cut_entries(event, self.trail, self.recipes)
             elif isinstance(event, Enclosure):
                 self._enclose(event)
             else:
@@ -71,44 +72,11 @@ class _Root:
             if self.trail.deduce(own[k], self.root.box, self.log):
                 raise self.close([f"combine 0 > 0{self.by_goal}"])
 
-    def _cut(self, event: SplitCuts) -> None:
-        root, writer, lifted = self.root, self.writer, self.lifted
-        constants = event.constants(root, self.recipes).tolist()
-        for k, shift in enumerate(constants):
-            cut = lifted.polynomial(*(a.tolist() for a in event.rows[k])) + constant(shift)
-            split = writer.define(
-                lifted.polynomial(*(a.tolist() for a in event.splits[k])), "split"
-            )
-            columns, sums = [event.rows[k][0], event.splits[k][0]], []
-            for side in (0, 1):
-                chosen, weights = event.sums[2 * k + side]
-                combine(root.model, self.recipes, chosen, weights, root.box, root.row, root.total)
-                sums.append(Sum(chosen, weights, root.total.low, root.total.high))
-                columns.append(sums[-1].slots >> 1)
-            label, pulls = writer.new_label(), event.pulls[2 * k : 2 * k + 2].tolist()
-            used = np.unique(np.concatenate(columns)).tolist()
-            text = writer.text(cut), writer.name_of(split)
-            self.log.append(partial(self._cut_lines, label, *text, sums, pulls, used))
-            lifted.rows.append((label, None))
-        event.apply(root, self.recipes)
-
-    def _cut_lines(
-        self, label: str, cut: str, split: str, sums: list[Sum], pulls: list[float], used: list[int]
-    ) -> list[str]:
-        self.trail.need(2 * column + side for column in used for side in (0, 1))
-        lines = [f"suppose {label}: {cut} < 0", f"suppose {split} <= 0"]
-        for own, pull, side, sign in zip(
-            sums, pulls, (f"(-{split})", f"({split}-1)"), (1, -1), strict=True
-        ):
-            terms = self.trail.terms(own.chosen, own.weights)
-            terms += [label, f"{spelled(pull)}*{side}", f"{spelled(sign * pull)}*@{split}"]
-            lines.append(f"contradiction by {because(terms)}")
-        return lines
-
     def _enclose(self, event: Enclosure) -> None:
         """With M the largest size of the members, each side is at most a constant plus M/4."""
         trail, writer, root = self.trail, self.writer, self.root
         trail.need(range(len(trail.values)), is_stated=True)
+        trail.used_rows.update(range(len(root.model.is_equality)))
         sums = {side: trail.terms(*event.sums[k]) for k, side in enumerate(event.sides.tolist())}
         self.write([], is_seen=True)
         event.apply(root, self.recipes)

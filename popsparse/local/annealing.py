@@ -75,10 +75,12 @@ class Annealer:
         )
         visits = max(held[movable].sum(), 1)
         self._flips = int(len(self._moving) * min(_SWEEPS, len(self._moving) ** 2, _WORK / visits))
+        self.seconds = self._flips * (1e-7 + 2e-8 * visits / max(len(self._moving), 1))
+        """Of a run of length 1."""
         self._random = np.random.default_rng(0)
 
-    def __call__(self, start: Complexes) -> Complexes:
-        """The best feasible point that it meets, or else the start."""
+    def __call__(self, start: Complexes, length: int = 1) -> Complexes:
+        """The best feasible point that it meets, or else the start. `length` slows the cooling."""
         (lower, upper), x = self._bounds, np.append(start.real, 1.0)
         own = self._moving
         x[own] = np.where(x[own] - lower[own] < upper[own] - x[own], lower[own], upper[own])
@@ -86,7 +88,8 @@ class Annealer:
         values = np.bincount(
             terms.row, terms.weights * x[terms.variables].prod(1), len(terms.is_equality)
         )
-        _anneal(terms, own, self._random.random((self._flips, 3)), x, values.astype(float), best)
+        draws = self._random.random((self._flips * length, 3))
+        _anneal(terms, own, draws, x, values.astype(float), best)
         return best[:-1].astype(np.complex128)
 
 

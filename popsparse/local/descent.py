@@ -41,10 +41,18 @@ class Descent:
         self._least_reach = np.maximum(cautious, 1e-6 * np.abs(self.origin))
 
     def __call__(
-        self, start: Complexes, seconds: float, *, warm: bool, held: Sequence[int] = ()
+        self,
+        start: Complexes,
+        seconds: float,
+        *,
+        warm: bool,
+        held: Sequence[int] = (),
+        linearly: bool = False,
     ) -> Complexes:
-        """Where Ipopt ends, feasible or not. The held variables keep their values."""
-        return self.origin + self._polisher(start - self.origin, seconds, warm=warm, held=held)
+        """Where it ends, feasible or not. The held variables keep their values."""
+        return self.origin + self._polisher(
+            start - self.origin, seconds, warm=warm, held=held, linearly=linearly
+        )
 
     @property
     def iterations(self) -> int:

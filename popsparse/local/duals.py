@@ -18,7 +18,7 @@ from popsparse.model.selection import OF_DOMAINS
 from popsparse.model.statement import Statement, lifted
 from popsparse.model.user_problem import UserProblem
 from popsparse.runtime.arrays import Complexes, Floats, Ints, joined
-from popsparse.runtime.highs import solve_linear
+from popsparse.runtime.highs import Linear, solve_linear
 
 _STEP = 1e-5
 """Of each variable's size: far above the point's error, and far below a slack constraint's room."""
@@ -70,7 +70,7 @@ def duals_at(user: UserProblem, point: Complexes) -> list[float] | None:
     sides = -room.clip(max=2), np.where(is_equality, 0, np.inf)
     matrix = sparse.csr_array(sparse.diags_array(1 / sizes) @ slopes)
     found = solve_linear(
-        cost / unit, matrix, sides, (box[0].clip(max=0), box[1].clip(min=0)), _SECONDS
+        Linear(cost / unit, matrix, sides, (box[0].clip(max=0), box[1].clip(min=0))), _SECONDS
     )
     if found is None:
         return None

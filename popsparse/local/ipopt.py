@@ -3,13 +3,10 @@
 import ctypes
 import math
 import os
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
-from types import FrameType
 from typing import Any
 
 import casadi
@@ -25,6 +22,7 @@ from popsparse.local.nlp_types import (
     NonzeroPattern,
 )
 from popsparse.runtime.machine import require_room, unmapped_bytes
+from popsparse.runtime.signals import deferred_stops
 
 _LIBRARY_BYTES, _BLAS_BUFFER_BYTES, _BYTES_FOR_AN_ENTRY = 60e6, 135e6, 300
 _SILENT: dict[str, Any] = {
@@ -42,18 +40,15 @@ def run_ipopt(
     program: NonlinearProgram, start: Floats, options: IpoptOptions, deadline: float
 ) -> NonlinearSolution:
     """Solve until done, or until one more iteration would take `time.monotonic()` too far."""
-    errors: list[BaseException] = []
     blas, entries = _blas(), len(program.jacobian_pattern[0]) + len(program.hessian_pattern[0])
     require_room(_BYTES_FOR_AN_ENTRY * (len(start) + entries))
-    with _deferred(signal.SIGINT, errors), _deferred(signal.SIGTERM, errors), blas.limit(limits=1):
+    with deferred_stops() as errors, blas.limit(limits=1):
         # casadi holds no reference to a callback, so this dictionary must outlive the solver.
         callbacks = _callbacks(program, errors, deadline)
         solver = _solver(len(start), callbacks, options)
         (lbx, ubx), (lbg, ubg) = program.bounds, program.constraint_bounds
         result = solver(x0=start, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
         statistics = solver.stats()
-    if errors:
-        raise errors[0]
     return NonlinearSolution(
         x=np.array(result["x"].nonzeros()),
         multipliers=np.array(result["lam_g"].nonzeros()),
@@ -172,28 +167,6 @@ class _Callback(casadi.Callback):  # type: ignore[misc]
 
 def _array(buffer: Any) -> Floats:
     return np.frombuffer(buffer) if buffer else np.empty(0)
-
-
-@contextmanager
-def _deferred(number: int, errors: list[BaseException]) -> Iterator[None]:
-    """Collect what a signal raises, because casadi swallows an exception raised inside it."""
-    previous = signal.getsignal(number)
-    if not callable(previous) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def collect(number: int, frame: FrameType | None) -> None:
-        try:
-            previous(number, frame)
-        except BaseException as error:
-            errors.append(error)
-
-    signal.signal(number, collect)
-    try:
-        yield
-    finally:
-        if signal.getsignal(number) is collect:
-            signal.signal(number, previous)
 
 
 class _BundledBlas(threadpoolctl.OpenBLASController):  # type: ignore[misc]

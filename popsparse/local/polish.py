@@ -15,6 +15,7 @@ from popsparse.algebra.polynomials import (
     largest,
     terms_of,
 )
+from popsparse.local.linearly import descend_linearly
 from popsparse.local.nlp import solve_nonlinear
 from popsparse.local.nlp_types import IpoptOptions
 from popsparse.local.penalty import descend_softly
@@ -66,33 +67,48 @@ class Polisher:
         objective = keep_terms(objective, terms_of(objective).monomials[:, 0] != NONE)
         objective = _normalized(objective)
         self._program = PolynomialProgram(objective, rows, self._width)
+        self._program.constraint_bounds = (
+            np.zeros(len(rows)),
+            np.where(self._is_equality, 0, np.inf),
+        )
         self._options = _OPTIONS | {"tol": _TOLERANCE * _weakest_pull(objective, self._width)}
         self._has_linear_cost = objective.degrees()[0] == 1
         self._lower, self._upper = np.full(self._width, -np.inf), np.full(self._width, np.inf)
         self._lower[:count], self._upper[:count] = variables.lower / units, variables.upper / units
 
     def __call__(
-        self, start: Complexes, time_limit: float, *, warm: bool = True, held: Sequence[int] = ()
+        self,
+        start: Complexes,
+        time_limit: float,
+        *,
+        warm: bool = True,
+        held: Sequence[int] = (),
+        linearly: bool = False,
     ) -> Complexes:
         """The result need not be feasible. Whole and two-valued variables must start as such.
 
         With `held` variables, which keep their values, it is brief and flips none.
         """
         with np.errstate(all="ignore"):
-            x = self._coordinates(start) if held else self._flipped(self._coordinates(start))
+            x = self._coordinates(start)
+            x = x if held or linearly else self._flipped(x)
             lower, upper = self._lower.copy(), self._upper.copy()
             fixed = np.flatnonzero(self._held | np.isin(np.arange(len(start)), held))
             lower[fixed] = upper[fixed] = x[fixed]
             self._program.bounds = lower, upper
             if np.any(lower < upper) and np.isfinite(x).all():
-                x = self._projected(self._descended(x, time_limit, warm, _ROUGH if held else {}))
+                if linearly:
+                    x, work = descend_linearly(self._program, x, time_limit)
+                    self.iterations += round(work / (1000 + len(self._program.jacobian_pattern[0])))
+                else:
+                    x = self._descended(x, time_limit, warm, _ROUGH if held else {})
+                x = self._projected(x)
         point = x[: len(start)].astype(np.complex128)
         point[self._complex] += 1j * x[len(start) : len(start) + len(self._complex)]
         return point * self._units
 
     def _descended(self, x: Floats, time_limit: float, warm: bool, more: IpoptOptions) -> Floats:
         program, equal = self._program, self._is_equality
-        program.constraint_bounds = np.zeros(len(equal)), np.where(equal, 0, np.inf)
         options, began, has_failed = {**self._options, **more}, time.monotonic(), True
         # With as many equalities as variables, Ipopt would ignore the objective.
         if equal.sum() < np.sum(program.bounds[0] < program.bounds[1]) and not self._is_degenerate:

@@ -6,12 +6,14 @@ from popsparse.plugins.branching.independent_parts import IndependentParts
 from popsparse.plugins.branching.moment_boxes import MomentBoxes
 from popsparse.plugins.heuristics.annealing import Annealing
 from popsparse.plugins.heuristics.corners import Corners
+from popsparse.plugins.heuristics.diving import Diving
 from popsparse.plugins.heuristics.equalities_in_turn import EqualitiesInTurn
 from popsparse.plugins.heuristics.far_starts import FarStarts
 from popsparse.plugins.heuristics.given_start import GivenStart
 from popsparse.plugins.heuristics.last_point import LastPoint
 from popsparse.plugins.heuristics.moment_points import MomentPoints
 from popsparse.plugins.heuristics.multistart import Multistart
+from popsparse.plugins.heuristics.neighbourhoods import Neighbourhoods
 from popsparse.plugins.heuristics.repair import Repair
 from popsparse.plugins.heuristics.valleys import Valleys
 from popsparse.plugins.presolvers.centring import centring
@@ -63,6 +65,8 @@ _PLUGINS: tuple[type[Plugin], ...] = (
     LinearProgram,
     IndependentParts,
     LinearTree,
+    Diving,
+    Neighbourhoods,
     Valleys,
     Repair,
     TermRanges,

@@ -15,7 +15,7 @@ from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.certificate.steps import WeightedSum, nonnegative_rows
 from popsparse.model.problem import Problem
 from popsparse.runtime.arrays import Floats, owners
-from popsparse.runtime.highs import solve_linear
+from popsparse.runtime.highs import Linear, solve_linear
 
 
 def find_contradictions(problem: Problem) -> Iterator[WeightedSum]:
@@ -49,7 +49,7 @@ def _farkas_weights(rows: Polynomials, count: int) -> Floats | None:
     is_square = np.all((padded[:, ::2] == padded[:, 1::2]) & (padded[:, ::2] & 2 > 0), axis=1)
     upper = -1.0 * (distinct[:, 0] == NONE)
     sides, ones = (np.where(is_square, -np.inf, 0.0), upper), np.ones(len(rows))
-    found = solve_linear(ones, matrix, sides, (0 * ones, np.inf * ones), seconds=5.0)
+    found = solve_linear(Linear(ones, matrix, sides, (0 * ones, np.inf * ones)), seconds=5.0)
     if found is None or not (own := found[0][:count]).max(initial=0) > 0:
         return None
     shares = [Fraction(max(w, 0.0)).limit_denominator(10**4) for w in own / own.max()]

@@ -1,4 +1,4 @@
-"""SIGTERM as Ctrl-C, since that is how a job scheduler stops a run."""
+"""Ctrl-C, and SIGTERM as Ctrl-C, since that is how a job scheduler stops a run."""
 
 import math
 import signal
@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType
 
 _ECHO_SECONDS = 5.0
 """A SIGTERM so soon after another is the same request: `timeout` sends it twice."""
@@ -45,6 +46,37 @@ def sigterm_as_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextmanager
+def deferred_stops() -> Iterator[list[BaseException]]:
+    """For foreign code, which no exception may cross. The list's first is raised after it."""
+    errors: list[BaseException] = []
+    with _deferred(signal.SIGINT, errors), _deferred(signal.SIGTERM, errors):
+        yield errors
+    if errors:
+        raise errors[0]
+
+
+@contextmanager
+def _deferred(number: int, errors: list[BaseException]) -> Iterator[None]:
+    previous = signal.getsignal(number)
+    if not callable(previous) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def collect(number: int, frame: FrameType | None) -> None:
+        try:
+            previous(number, frame)
+        except BaseException as error:
+            errors.append(error)
+
+    signal.signal(number, collect)
+    try:
+        yield
+    finally:
+        if signal.getsignal(number) is collect:
+            signal.signal(number, previous)
 
 
 def leave_stopping_to_the_parent() -> None:

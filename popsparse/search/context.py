@@ -65,8 +65,8 @@ class Context:
         self.features, self.log = features_of(root.problem), Log(options.on_progress, user.maximize)
         self.iteration_seconds = iteration_work(root.problem) / WORK_OF_A_SECOND
         """Of Ipopt."""
-        self.tree_seconds = 0.0
-        """Its counted work, without its descents."""
+        self.linear_seconds = 0.0
+        """The counted work of linear and integer programs."""
         self._shared: dict[type, Any] = {}
         self.crew = Crew(local_worker)
         self.threads_of_tree = 0
@@ -116,7 +116,7 @@ class Context:
         self.log.row(method, self.history.note(), gap)
 
     def counted_seconds(self) -> float:
-        return self.tree_seconds + self.primal.iterations * self.iteration_seconds
+        return self.linear_seconds + self.primal.iterations * self.iteration_seconds
 
     def descent_seconds(self) -> float:
         """The mean so far."""

@@ -75,6 +75,9 @@ class Incumbents:
                 wells.setdefault(point.well, point)
         return list(wells.values())
 
+    def found_count(self) -> int:
+        return len(self._found)
+
     def has_enough(self) -> bool:
         return len(self.best_points()) >= ENOUGH
 

@@ -15,9 +15,10 @@ from popsparse.local.descent import FEASIBLE, Descent
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.arrays import Complexes, Ints
-from popsparse.runtime.clock import check_deadline
+from popsparse.runtime.clock import check_deadline, now
 from popsparse.runtime.errors import InputError
 from popsparse.search.attempt import Attempt
+from popsparse.search.descents import Descents
 from popsparse.search.incumbents import ENOUGH, SAME, TIE, Incumbents
 from popsparse.search.loop import Search
 
@@ -27,6 +28,7 @@ _WORK = 200_000
 """Terms times starts, for one relaxation."""
 _LAST_POLISH = 0.3
 """Seconds that a descent may take past the time limit, so that the last moments still count."""
+_FEW_TERMS = 2000
 _NOISE = 0.01
 """Of the allowed gap. Where the objective's terms round by more, it is expanded anew."""
 _EXPANSIONS = 4
@@ -41,11 +43,18 @@ class Primal(Incumbents):
         """Where the descents ended, feasible or not."""
         self.iterations = 0
         """Ipopt's, in those descents."""
+        self._has_integers = bool(np.any(user.given.discrete | user.given.integer))
         self._permutations: list[Ints] = []
+        self.is_rough = False
+        """Whether the best point may gain from `refine`."""
         self.is_flat = False
         """Whether the last relaxation's moments were those of finitely many points."""
         families = (family.polynomials for family in user.problem.constraints)
         terms = sum(len(terms_of(part).radii) for part in (user.problem.objective, *families))
+        self.descents, self._is_small = (
+            Descents(self._problem, 1e-3 + 1e-6 * terms),
+            terms < _FEW_TERMS,
+        )
         self._most_starts = int(np.clip(_WORK // (terms + 1), 2, MOST_POINTS))
         self.is_cheap = self._most_starts == MOST_POINTS
         """Whether a few more descents cost next to nothing."""
@@ -166,13 +175,52 @@ class Primal(Incumbents):
                 if len(orbit) < most and apart.min() > SAME and self.offer(image):
                     orbit.append(image)
 
-    def descend(self, start: Complexes, *, warm: bool) -> None:
-        """Where the expanded terms cancel, expand the problem again around the point."""
+    def descend(self, start: Complexes, *, warm: bool, is_one_of_many: bool = False) -> None:
+        """One of many has a budget, and may be by linear programs. So has any with integers."""
         if not np.all(np.abs(start) < 1e100):
-            return
+            return None
         start = point = self._inside(start)
         if warm and self.annealer.is_useful:
             point = self.annealer(start)
+        if not (is_one_of_many or self._has_integers):
+            return self._descend_by_ipopt(start, point, warm, math.inf)
+        is_linear, found, best = self.descents.is_linear_next(), len(self._found), self.best
+        budget, iterations, began = self.descents.budget(is_linear), self.iterations, now()
+        if is_linear:
+            self._descend_linearly(point, budget)
+        else:
+            self._descend_by_ipopt(start, point, warm, budget)
+        cost = min((own.cost for own in self._found[found:]), default=math.inf)
+        spent = self.iterations - iterations, now() - began
+        self.descents.note(is_linear, *spent, cost, best.cost if best else math.inf)
+        if is_linear and self.best is not best:
+            self.is_rough = True
+            if self._is_small:
+                self.refine()
+        return None
+
+    def refine(self) -> None:
+        """By Ipopt, since linear programs are slow to reach a minimum that is no vertex."""
+        self.is_rough = False
+        if best := self.best:
+            self._descend_by_ipopt(best.values, best.values, True, self.descents.budget(False))
+
+    def _seconds(self, budget: float) -> float:
+        return min(budget, max(self._search.seconds_left(), _LAST_POLISH))
+
+    def _descend_linearly(self, start: Complexes, budget: float) -> None:
+        check_deadline()
+        self.iterations -= self._descent.iterations
+        end = self._descent(start, self._seconds(budget), warm=True, linearly=True)
+        self.iterations += self._descent.iterations
+        if np.all(np.abs(end) < 1e100):
+            self.ends.append(end)
+            self.offer(end)
+
+    def _descend_by_ipopt(
+        self, start: Complexes, point: Complexes, warm: bool, budget: float
+    ) -> None:
+        """Where the expanded terms cancel, expand the problem again around the point."""
         if self.judge.definitions and (completed := self._completed(point)) is not None:
             start = point = completed
         descent = self._descent
@@ -182,9 +230,8 @@ class Primal(Incumbents):
                 descent = self._expanded_at(point, _ZOOM ** (turn - (not warm))) or descent
             elif turn:
                 break
-            seconds = max(self._search.seconds_left(), _LAST_POLISH)
             self.iterations -= descent.iterations
-            end = descent(point, seconds, warm=warm or turn > 0)
+            end = descent(point, self._seconds(budget), warm=warm or turn > 0)
             self.iterations += descent.iterations
             if not np.all(np.abs(end) < 1e100):
                 break

@@ -32,6 +32,21 @@ class Root:
         self.width = self.box.shape[1]
         self.row, self.total = empty_row(self.width), empty_row(self.width)
 
+    def add_rows(self, rows: Vectors, constants: Floats) -> None:
+        """Inequalities that have been proved."""
+        expect(np.isfinite(constants).all(), "a cut that does not follow")
+        expect(np.all(np.diff(rows.starts) <= self.width), "a cut's length")
+        model, values = self.model, np.insert(rows.values, rows.starts[:-1], constants)
+        self.model = model._replace(
+            starts=np.append(
+                model.starts, model.starts[-1] + offsets(np.diff(rows.starts) + 1)[1:]
+            ),
+            columns=np.append(model.columns, np.insert(rows.indices, rows.starts[:-1], ONE)),
+            low=np.append(model.low, values),
+            high=np.append(model.high, values),
+            is_equality=np.append(model.is_equality, np.zeros(len(rows), bool)),
+        )
+
 
 class Deduction(NamedTuple):
     """The arguments of `narrow`."""
@@ -91,28 +106,20 @@ class SplitCuts(Event):
     """Two for each cut: the weights of −s and of s − 1."""
 
     def apply(self, root: Root, recipes: Recipes) -> None:
-        constants, rows = self.constants(root, recipes), checked_vectors(self.rows, root.width)
-        expect(np.isfinite(constants).all(), "a cut that does not follow")
-        columns = np.insert(rows.indices, rows.starts[:-1], ONE)
-        values = np.insert(rows.values, rows.starts[:-1], constants)
-        root.model = _with_rows(root.model, np.diff(rows.starts) + 1, columns, values)
+        root.add_rows(checked_vectors(self.rows, root.width), self.constants(root, recipes))
 
     def constants(self, root: Root, recipes: Recipes) -> Floats:
         """What must be added to each row to make it hold."""
         model = root.model
         rows = checked_vectors(self.rows, root.width)
-        expect(np.all(np.diff(rows.starts) <= root.width), "a cut's length")
         splits = checked_vectors(self.splits, root.width, len(rows))
         sums = checked_vectors(self.sums, len(recipes.points), 2 * len(rows))
         pulls = checked(self.pulls, np.float64, 2 * len(rows))
         expect(np.all(model.integer[splits.indices] & (splits.values % 1 == 0)), "a cut's split")
         expect(np.all((pulls >= 0) & (pulls < np.inf)), "a cut's weight")
         constants = np.full(len(rows), -np.inf)
-        for k, side in np.ndindex(len(rows), 2):
-            combine(model, recipes, *sums[2 * k + side], root.box, root.row, root.total)
-            pull = pulls[2 * k + side]
-            found = _shortfall(root.total, root.box, *rows[k], *splits[k], pull, side)
-            constants[k] = np.maximum(constants[k], found)
+        a, b, c = ((own.starts, own.indices, own.values) for own in (rows, splits, sums))
+        _shortfalls(model, recipes, root.box, a, b, c, pulls, root.row, root.total, constants)
         return constants
 
 
@@ -157,32 +164,28 @@ def meets_open_side(low: Floats, high: Floats, box: Floats) -> Bools:
 
 
 @strict_kernel
-def _shortfall(
-    total: Row,
+def _shortfalls(
+    model: Model,
+    recipes: Recipes,
     box: Floats,
-    columns: SmallInts,
-    values: Floats,
-    split_columns: SmallInts,
-    split_values: Floats,
-    pull: float,
-    side: int,
-) -> float:
-    """How far below 0 the cut may be on one side: total + pull·(that side's row) − cut, at most."""
-    for k in range(len(columns)):
-        add_term(total, as_index(columns[k]), values[k], values[k], -1.0)
-    for k in range(len(split_columns)):
-        value = split_values[k]
-        add_term(total, as_index(split_columns[k]), value, value, pull if side else -pull)
-    if side:
-        add_term(total, as_index(ONE), pull, pull, -1.0)
-    return highest_value(total, box)
-
-
-def _with_rows(model: Model, lengths: Ints, columns: SmallInts, values: Floats) -> Model:
-    return model._replace(
-        starts=np.append(model.starts, model.starts[-1] + offsets(lengths)[1:]),
-        columns=np.append(model.columns, columns),
-        low=np.append(model.low, values),
-        high=np.append(model.high, values),
-        is_equality=np.append(model.is_equality, np.zeros(len(lengths), bool)),
-    )
+    cuts: tuple[Ints, SmallInts, Floats],
+    splits: tuple[Ints, SmallInts, Floats],
+    sums: tuple[Ints, SmallInts, Floats],
+    pulls: Floats,
+    row: Row,
+    total: Row,
+    found: Floats,
+) -> None:
+    """How far below 0 each cut may be: on a side, by sum + pull·(that side's row) − cut."""
+    for case in range(len(pulls)):
+        k, pull, own = case >> 1, pulls[case], slice(sums[0][case], sums[0][case + 1])
+        combine(model, recipes, sums[1][own], sums[2][own], box, row, total)
+        for entry in range(cuts[0][k], cuts[0][k + 1]):
+            add_term(total, as_index(cuts[1][entry]), cuts[2][entry], cuts[2][entry], -1.0)
+        for entry in range(splits[0][k], splits[0][k + 1]):
+            value = splits[2][entry]
+            add_term(total, as_index(splits[1][entry]), value, value, pull if case & 1 else -pull)
+        if case & 1:
+            add_term(total, as_index(ONE), pull, pull, -1.0)
+        most = highest_value(total, box)
+        found[k] = max(found[k], most) if most == most else math.inf

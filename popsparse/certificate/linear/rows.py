@@ -156,5 +156,7 @@ def highest_value(total: Row, box: Floats) -> float:
     """At least the value of a sum from `combine`, anywhere in the box."""
     value = 0.0
     for k in range(box.shape[1]):
-        value = add_up(value, highest_product(total.low[k], total.high[k], box[0, k], box[1, k]))
+        if total.low[k] != 0 or total.high[k] != 0:
+            term = highest_product(total.low[k], total.high[k], box[0, k], box[1, k])
+            value = add_up(value, term)
     return value

@@ -40,7 +40,7 @@ class IndependentParts(Plugin):
     def slices(self) -> Slices:
         context = self.context
         while not (
-            context.tree_seconds > _BEFORE_PARTS
+            context.linear_seconds > _BEFORE_PARTS
             and context.history.bound() > -math.inf
             and (context.attempts or is_mixed_integer(self.features))
         ):

@@ -8,6 +8,7 @@ import numpy as np
 from popsparse.algebra.numbers import rounded
 from popsparse.certificate.quadratic import free_minimum
 from popsparse.local.rays import falling_ray
+from popsparse.plugins.relaxations.linear_tree import LinearRoot
 from popsparse.search.loop import Bound
 from popsparse.search.plugin import Plugin
 
@@ -33,7 +34,8 @@ class FarStarts(Plugin):
         is_proved = search.best_bound().certificate is not None
         # After a proof, only further minimizers are to be found, and no descent moves an integer.
         has_integers = (problem.variables.integer | problem.variables.discrete).any()
-        if is_proved and not (primal.is_cheap and self.features.variables <= _FEW_VARIABLES):
+        is_bounded = is_proved or self.context.shared(LinearRoot).has_a_bound()
+        if is_bounded and not (primal.is_cheap and self.features.variables <= _FEW_VARIABLES):
             return
         if search.is_settled() and (not primal.is_cheap or (is_proved and has_integers)):
             return

@@ -9,7 +9,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from popsparse.plugins.relaxations.linear_tree import LinearRoot
 from popsparse.runtime.arrays import Complexes
+from popsparse.search.features import is_mixed_integer
 from popsparse.search.loop import Bound
 from popsparse.search.plugin import Plugin
 from popsparse.search.primal import Primal
@@ -36,7 +38,13 @@ class Valleys(Plugin):
         best, is_open = search.best_bound(), not search.is_settled()
         is_guess = best.certificate is None and math.isfinite(best.value)
         is_due = is_guess or (is_open and not context.features.constraints)
-        if is_due and not self._is_tested() and not (is_open and context.next_root):
+        if (
+            is_guess
+            and is_mixed_integer(self.features)
+            and context.shared(LinearRoot).has_a_bound()
+        ):
+            self._withdraw_guesses()  # No descent moves an integer, and the tree needs no test.
+        elif is_due and not self._is_tested() and not (is_open and context.next_root):
             # A guess for an auxiliary problem is tested on the problem that it serves.
             is_wanted = primal.is_cheap and not self.options.is_auxiliary
             if is_wanted and context.ray is None and not primal.has_run_off():

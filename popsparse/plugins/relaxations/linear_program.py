@@ -9,7 +9,7 @@ from popsparse.certificate.lagrangian import Lagrangian, quadratic_constraints
 from popsparse.certificate.proof import Proof, limited
 from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.arrays import Floats, owners
-from popsparse.runtime.highs import solve_linear
+from popsparse.runtime.highs import Linear, solve_linear
 from popsparse.search.features import Features, features_of, is_linear_program
 from popsparse.search.options import Options
 from popsparse.search.plugin import Plugin, Slices
@@ -43,7 +43,7 @@ class LinearProgram(Plugin):
         upper = np.where(np.arange(len(constants)) < equal, -constants, np.inf)
         cost = _affine(root.problem.objective, count)[0].toarray()[0]
         box, sides = (own.lower, own.upper), (-constants, upper)
-        found = solve_linear(cost, matrix, sides, box, context.seconds_left())
+        found = solve_linear(Linear(cost, matrix, sides, box), context.seconds_left())
         if is_empty := found is None:
             found = _least_misses(matrix, sides, box, context.seconds_left())
         if found is None:
@@ -69,7 +69,7 @@ def _least_misses(
     cost = np.append(np.zeros(len(box[0])), np.ones(len(free)))
     wider = np.append(box[0], np.zeros(len(free))), np.append(box[1], free)
     elastic = sparse.csr_array(sparse.hstack([matrix, misses, -misses]))
-    return solve_linear(cost, elastic, sides, wider, seconds)
+    return solve_linear(Linear(cost, elastic, sides, wider), seconds)
 
 
 def _affine(rows: Polynomials, count: int) -> tuple[sparse.csr_array, Floats]:

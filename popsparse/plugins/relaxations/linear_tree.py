@@ -7,6 +7,7 @@ from contextlib import suppress
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.proof import Proof
 from popsparse.plugins.moments import boxes
+from popsparse.relaxation.linear.prover import Prover
 from popsparse.runtime.clock import now
 from popsparse.runtime.errors import InputError
 from popsparse.search.context import WORK_OF_A_SECOND, Context
@@ -18,7 +19,6 @@ from popsparse.search.tree.cluster import Cluster
 from popsparse.search.tree.incumbent import JudgedIncumbent
 from popsparse.search.tree.search import TreeSearch
 
-_MOST_TERMS = 100_000
 _SLICE = 0.1
 _HEAD_START, _WITH_CONSTRAINTS = 0.5, 1.5
 """Seconds. Most small problems need no more, and then no semidefinite solver is even loaded."""
@@ -31,9 +31,18 @@ _ONE_GROUP = 30
 
 
 def is_for_a_tree(own: Features) -> bool:
-    return (
-        own.variables > 0 and not (own.is_complex or own.has_matrices) and own.terms <= _MOST_TERMS
-    )
+    return own.variables > 0 and not (own.is_complex or own.has_matrices)
+
+
+class LinearRoot:
+    """What the tree knows of the whole box, for other plug-ins."""
+
+    def __init__(self, _: Context) -> None:
+        self.prover: Prover | None = None
+
+    def has_a_bound(self) -> bool:
+        """It is proved, though the tree hands it in only at its end."""
+        return self.prover is not None and self.prover.whole.bound > -math.inf
 
 
 class LinearTree(Plugin):
@@ -59,8 +68,8 @@ class LinearTree(Plugin):
         if options.order is not None or not is_for_a_tree(self.features):
             if options.needs_one_tree and self.features.variables:
                 raise InputError(
-                    "checkpoint and scheduler are for a tree, which takes real variables, "
-                    f"no matrix inequality and at most {_MOST_TERMS:,} terms."
+                    "checkpoint and scheduler are for a tree, which takes real variables "
+                    "and no matrix inequality."
                 )
             return False
         return True
@@ -84,7 +93,8 @@ class LinearTree(Plugin):
                 tree.work / WORK_OF_A_SECOND
                 - self._incumbent.iterations * context.iteration_seconds
             )
-            context.tree_seconds, counted = context.tree_seconds + own - counted, own
+            context.linear_seconds, counted = context.linear_seconds + own - counted, own
+            context.shared(LinearRoot).prover = tree.prover
             self._note(tree)
             if self._has_closed(tree):
                 yield from self._latest()

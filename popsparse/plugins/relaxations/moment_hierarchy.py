@@ -36,6 +36,8 @@ _DEAR_SECONDS = 18.0
 """A first relaxation that would take longer is preceded by one with term sparsity."""
 _UNTRIED = 4.0
 """The claim of the first relaxation on the time: till then a tree leads for want of a rival."""
+_MANY_VARIABLES = 300
+"""With more, its claim on a mixed-integer problem falls in proportion."""
 _SECONDS_FOR_A_TERM = 2e-5
 """To plan the first relaxation."""
 
@@ -50,6 +52,8 @@ class MomentHierarchy(MomentPlugin):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.is_owed = not is_mixed_integer(self.features)
+        if not self.is_owed and self.features.variables > _MANY_VARIABLES:
+            self.weight *= _MANY_VARIABLES / self.features.variables
         if self.features.variables <= FEW_VARIABLES and not self.features.integers:
             self.head_start = 5 * QUICK_SECONDS  # They also find every minimizer.
         if not self._is_default():

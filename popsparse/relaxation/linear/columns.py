@@ -8,7 +8,7 @@ import numpy as np
 from popsparse.certificate.linear.lifting import Lifting
 from popsparse.certificate.linear.model import FIRST_VARIABLE, NONE, ONE
 from popsparse.certificate.linear.sparse import Vectors
-from popsparse.runtime.arrays import Ints, offsets
+from popsparse.runtime.arrays import Bools, Ints, offsets
 
 Monomial = tuple[int, ...]
 """The columns of its variables, in rising order."""
@@ -19,8 +19,8 @@ _SEARCHED_DEGREE = 6
 
 
 class Columns:
-    def __init__(self, variables: int) -> None:
-        first = FIRST_VARIABLE + variables
+    def __init__(self, variables: int, is_binary: Bools) -> None:
+        first, self._is_binary = FIRST_VARIABLE + variables, is_binary
         self.of_monomial: dict[Monomial, int] = {(k,): k for k in range(FIRST_VARIABLE, first)}
         self.of_monomial[()] = ONE
         self._factors, self._levels = [(NONE, NONE)] * first, [0] * first
@@ -36,6 +36,12 @@ class Columns:
             left, right = self._halves(monomial)
             self.of_monomial[monomial] = self.product(self.monomial(left), self.monomial(right))
         return self.of_monomial[monomial]
+
+    def is_monomial(self, column: int) -> bool:
+        """Of degree 2 at most."""
+        return self._levels[column] == 0 or (
+            self._levels[column] == 1 and self._factors[column][0] != NONE
+        )
 
     def product(self, left: int, right: int) -> int:
         key = min(left, right), max(left, right)
@@ -84,9 +90,13 @@ class Columns:
         return len(self) - 1
 
     def _halves(self, monomial: Monomial) -> tuple[Monomial, Monomial]:
-        """A square if it is one; else factors that have columns; else a power and the rest."""
+        """A square, perhaps times a binary; else factors with columns; else a power and more."""
         if monomial[::2] == monomial[1::2]:
             return monomial[::2], monomial[::2]
+        for k, v in enumerate(monomial):
+            rest = monomial[:k] + monomial[k + 1 :]
+            if self._is_binary[v] and v not in rest and rest[::2] == rest[1::2]:
+                return rest, (v,)
         known = self.of_monomial
         for pair in reversed(self.factorings(monomial)):
             if pair[0] in known and pair[1] in known:

@@ -12,6 +12,7 @@ from popsparse.certificate.linear.lifting import MAX_TERMS, Lifting, sources
 from popsparse.certificate.linear.model import COST, FIRST_VARIABLE, NONE, ONE
 from popsparse.model.problem import Problem
 from popsparse.relaxation.linear.columns import Columns, Form
+from popsparse.relaxation.linear.factoring import factored
 from popsparse.relaxation.linear.squares import Polynomial, semidefinite_blocks, take_squares
 from popsparse.runtime.clock import check_deadline, in_time
 
@@ -32,7 +33,10 @@ class _Formulation:
         ends = np.array([variables.lower, variables.upper])
         whole = variables.discrete & np.all(ends == np.floor(ends), axis=0)
         self._whole = np.append(padding, variables.integer | whole)
-        self.columns = columns = Columns(len(variables))
+        self._box = np.hstack([np.ones((2, FIRST_VARIABLE)), ends])
+        self.columns = columns = Columns(
+            len(variables), self._whole & (self._box[1] == 1) & (self._box[0] == 0)
+        )
         stated, is_equality = sources(problem)
         cost, *constraints = _as_dictionaries(Polynomials.concatenate([-problem.objective, stated]))
         self._is_stepped = self._whole.copy()
@@ -44,19 +48,52 @@ class _Formulation:
         self._terms_left = MAX_TERMS // 4
         """For the expansions of squared forms."""
 
-        parts = [self._split(cost, False), *map(self._split, constraints, is_equality)]
+        parts, origins = [self._split(cost, False)], list[int]()
+        for source, own in enumerate(zip(constraints, is_equality, strict=True)):
+            parts += self._restated(*own)
+            origins += [source] * (len(parts) - 1 - len(origins))
         monomials = sorted({m for _, rest in parts for m in rest}, key=lambda m: (len(m), m))
         for monomial in in_time(monomials):
             columns.monomial(monomial)
         rows = [{columns.monomial(m): c for m, c in rest.items()} | own for own, rest in parts]
         on_grid = not parts[0][0] and all(self._whole[list(m)].all() for m in cost)
         columns.add_row({**(self._on_grid(rows[0]) if on_grid else rows[0]), COST: 1.0}, first=True)
-        for source, row in enumerate(rows[1:]):
+        for source, row in zip(origins, rows[1:], strict=True):
             columns.add_row(row, source)
         self._room = 2 * len(columns) + _SPARE_COLUMNS
         self._multiply_rows(constraints, is_equality.tolist())
         self._tie_squares()
         self._tie_factorings()
+
+    def _restated(self, polynomial: Polynomial, is_equality: bool) -> list[tuple[Form, Polynomial]]:
+        """As a cone if it is one. It stays as it is too, where other rows share its products."""
+        for sign in (1, -1)[: 1 + is_equality]:
+            cone = factored({m: sign * c for m, c in polynomial.items()}, self._box)
+            squares = cone and self._as_squares(cone.rest)
+            if cone and squares:
+                product = self.columns.product(*map(self.columns.form, (cone.left, cone.right)))
+                row = {k: sign * c for k, c in (squares | {product: cone.weight}).items()}
+                if all(map(self.columns.is_monomial, row)):
+                    break  # It is written as one.
+                is_shared = any(self._uses[m] > 1 for m in polynomial if len(m) == 2)
+                is_needed = is_shared or self._is_open[[v for m in polynomial for v in m]].any()
+                return [(row, {}), *([self._split(polynomial, is_equality)] if is_needed else [])]
+        return [self._split(polynomial, is_equality)]
+
+    def _as_squares(self, polynomial: Polynomial) -> Form | None:
+        """If it is nowhere positive, its squares and its constant."""
+        polynomial, squares = dict(polynomial), list[tuple[float, Form]]()
+        size = max(map(abs, polynomial.values()))
+        for block in list(semidefinite_blocks(polynomial)):
+            none = np.zeros(len(block.variables), bool)
+            squares += take_squares(block, polynomial, none, none, True)
+        constant = polynomial.pop((), 0.0)
+        if polynomial or constant > 1e-13 * size:
+            return None
+        bases = [(weight, self.columns.form(form)) for weight, form in squares]
+        return {ONE: min(constant, 0.0)} | {
+            self.columns.product(s, s): weight for weight, s in bases
+        }
 
     def _split(self, polynomial: Polynomial, is_equality: bool) -> tuple[Form, Polynomial]:
         """Of a polynomial that must be ≥ 0: the terms that become squares, and the rest."""

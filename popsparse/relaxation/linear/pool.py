@@ -107,12 +107,9 @@ class Pool:
         self.standing = np.union1d(self.standing, used[recipes.codes[used, 0] == GIVEN])
 
     def add(self, kind: int, first: Ints, second: ArrayLike = 0, point: ArrayLike = 0) -> SmallInts:
-        self._reserve(len(first))
-        own = np.arange(self.count, self.count + len(first), dtype=np.int32)
-        codes, points = self.recipes
-        codes[own, 0], codes[own, 1], codes[own, 2], points[own] = kind, first, second, point
-        self.count += len(first)
-        return own
+        codes, points = np.zeros((len(first), 4), np.int32), np.zeros(len(first))
+        codes[:, 0], codes[:, 1], codes[:, 2], points[:] = kind, first, second, point
+        return self.extend(Recipes(codes, points))
 
     def violated(
         self, model: Model, box: Floats, scale: Floats, point: Floats, held: SmallInts, most: int

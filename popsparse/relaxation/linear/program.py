@@ -20,7 +20,7 @@ from popsparse.certificate.linear.model import (
 )
 from popsparse.certificate.linear.rows import write_row
 from popsparse.runtime.arrays import Bools, Floats, Ints, SmallInts
-from popsparse.runtime.highs import BY_ROWS, MINIMIZE, new_highs, require_room_for, run
+from popsparse.runtime.highs import BY_ROWS, MINIMIZE, new_highs, pivot_work, require_room_for, run
 from popsparse.runtime.kernels import strict_kernel
 
 _OPTIONS = {
@@ -146,7 +146,7 @@ class Program:
         highs = self.highs
         self._option("objective_bound", (cutoff - self.shift[COST]) / self.scale[COST] + 1e-7)
         self._option("simplex_strategy", _PRIMAL if primal else _DUAL)
-        price, plenty = 5 + len(self.rows) / 15, 1000 + 20 * len(self.cost)
+        price, plenty = pivot_work(len(self.rows)), 1000 + 20 * len(self.cost)
         most = min(plenty, 100 + int(_MOST_WORK / price))
         self._option("simplex_iteration_limit", most)
         if seconds < math.inf:
@@ -181,12 +181,14 @@ class Program:
         used = np.flatnonzero((np.abs(duals) > 1e-14) & (np.abs(duals) < 1e30))
         return self.rows[used], duals[used] * self.row_scale[used]
 
-    def tableau(self, columns: Ints) -> Floats:
+    def tableau(self, columns: Ints) -> sparse.csr_array:
         """For each of these columns that is basic, weights of the rows that leave only it."""
         basic = self.highs.getBasicVariables()[1]
         places = np.flatnonzero(np.isin(basic, columns)).tolist()
         rows = [self.highs.getBasisInverseRow(k)[1] * self.scale[basic[k]] for k in places]
-        return np.asarray(np.reshape(rows, (len(rows), len(self.rows))) * self.row_scale)
+        weights = np.reshape(rows, (len(rows), len(self.rows)))
+        weights *= np.abs(weights) > 1e-11 * np.abs(weights).max(1, keepdims=True)
+        return sparse.csr_array(weights * self.row_scale)
 
     def _option(self, name: str, value: float) -> None:
         if self._set.get(name) != value:

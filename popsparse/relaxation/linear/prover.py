@@ -5,11 +5,14 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import cast
 
 import numpy as np
 
-from popsparse.certificate.linear.lifting import variable_columns
-from popsparse.certificate.linear.model import COST
+from popsparse.certificate.linear.cones import ConeCuts
+from popsparse.certificate.linear.lifting import Lifting, variable_columns
+from popsparse.certificate.linear.model import COST, GIVEN, NONE
 from popsparse.certificate.linear.narrowing import (
     EMPTY,
     NARROWED,
@@ -18,11 +21,19 @@ from popsparse.certificate.linear.narrowing import (
     narrow,
     take_side,
 )
-from popsparse.certificate.linear.root import Deduction, Deductions, Event, Root, meets_open_side
+from popsparse.certificate.linear.root import (
+    Deduction,
+    Deductions,
+    Event,
+    Root,
+    SplitCuts,
+    meets_open_side,
+)
 from popsparse.certificate.linear.sparse import Vectors
 from popsparse.certificate.linear.tree import LinearTightening, RootProof, on_box
 from popsparse.model.problem import Problem
 from popsparse.relaxation.linear.formulation import formulate
+from popsparse.relaxation.linear.outer import FAR_OUTSIDE, OUTSIDE, OuterApproximation
 from popsparse.relaxation.linear.pool import Pool
 from popsparse.relaxation.linear.program import Program, Start, Status
 from popsparse.relaxation.linear.propagation import Propagator
@@ -33,6 +44,8 @@ _NO_ROWS = np.zeros(0, np.int32), np.zeros(0)
 _NO_COLUMNS = np.zeros(0, np.int64)
 _ALL_ROWS_HELD = 400
 """With no more standing rows than this, it is faster to hold all than to look for them."""
+_FEW_ROWS = 4
+"""For each column. With no more, the first program has all the rows of the problem."""
 _NUDGE = 1e-7
 
 
@@ -78,8 +91,8 @@ def packed(deductions: list[Deduction]) -> Deductions:
 
 
 class Prover:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.lifting = problem, formulate(problem)
+    def __init__(self, problem: Problem, lifting: Lifting | None = None) -> None:
+        self.problem, self.lifting = problem, lifting or formulate(problem)
         self.root = Root(problem, self.lifting)
         self.variables = variable_columns(problem)
         self.pool, self.program = Pool(self.root.model), Program(self.root.width)
@@ -88,10 +101,14 @@ class Prover:
         self.is_open = True
         """Whether some column may have an infinite bound."""
         model, standing = self.root.model, self.pool.standing
+        self.outer: OuterApproximation | None = self._new_outer()
+        """A worker's copy has none."""
         self._always_held = len(standing) <= _ALL_ROWS_HELD
         held = standing if self._always_held else np.flatnonzero(model.is_equality).astype(np.int32)
-        self.whole = Region(self.root.box, Start(held, None), is_empty=self.root.is_empty)
         self._kept = len(held)
+        if not self._always_held and model.propagated <= _FEW_ROWS * self.root.width:
+            held = np.append(held, np.flatnonzero(~model.is_equality).astype(np.int32))
+        self.whole = Region(self.root.box, Start(held, None), is_empty=self.root.is_empty)
         first = model.columns[: model.starts[1]]
         is_on_grid = len(first) == 3 and model.integer[first[1]]
         self.objective_step = abs(float(model.low[1])) if is_on_grid else 0.0
@@ -100,17 +117,23 @@ class Prover:
         """The size of the objective's terms on the whole box, and the time spent deducing."""
         self._events: list[Event] = []
 
+    def _new_outer(self) -> OuterApproximation:
+        is_constraint = self.lifting.source != NONE
+        return OuterApproximation(self.root, self.pool, self.program, is_constraint, self.add_rows)
+
     def portable(self, recipes: int) -> "Prover":
         """To be pickled for a worker, which bounds nodes. It has only the first recipes."""
         other = copy.copy(self)
         del other.problem, other.whole, other._events
         other.pool, other.deducing_seconds = self.pool.first(recipes), 0.0
+        other.outer = None
         return other
 
     def resume(self, stored: RootProof, used: SmallInts) -> None:
         """Become the prover that made this root, for a tree that uses these recipes."""
         self.root, recipes = stored.replayed(self.problem)
         self.pool.resume(recipes, used)
+        self.outer = self._new_outer()
         self._events, self.cutoff = list(stored.events), min(self.cutoff, self.root.cutoff)
         self.whole = Region(self.root.box, self.whole.start, is_empty=self.root.is_empty)
         self.is_open = bool(np.isinf(self.root.box[:, COST + 1 :]).any())
@@ -171,13 +194,24 @@ class Prover:
     def record(self, event: Event) -> None:
         """Apply it to the whole box."""
         event.apply(self.root, self.pool.recipes)
-        self._events += [packed(self.whole.deductions), event]
+        self._events += [packed(self.whole.deductions)] * bool(self.whole.deductions) + [event]
         self.whole.deductions, self.whole.moved = [], None
+
+    def add_rows(self, cuts: SplitCuts | ConeCuts) -> SmallInts:
+        """They hold on the whole box. Returns their recipes."""
+        first = len(self.root.model.is_equality)
+        if len(cuts.pulls if isinstance(cuts, SplitCuts) else cuts.products):
+            self.record(cuts)
+        return self.pool.add(GIVEN, np.arange(first, len(self.root.model.is_equality)))
 
     def root_proof(self) -> RootProof:
         own, (codes, points) = slice(self.pool.count), self.pool.recipes
-        events = (*self._events, packed(self.whole.deductions))
-        return RootProof(self.lifting, codes[own].flatten(), points[own].copy(), events)
+        events = list[Event]()
+        for are_cones, run in groupby(self._events, lambda event: isinstance(event, ConeCuts)):
+            alike = list(run)
+            events += [ConeCuts.joined(cast(list[ConeCuts], alike))] if are_cones else alike
+        events.append(packed(self.whole.deductions))
+        return RootProof(self.lifting, codes[own].flatten(), points[own].copy(), tuple(events))
 
     def tightening(self) -> tuple[LinearTightening, Problem]:
         """The whole box as it is now, as a step, and the problem after that step."""
@@ -287,13 +321,21 @@ class Prover:
             yield
 
     def add_violated(self, region: Region) -> bool:
-        program, model = self.program, self.root.model
-        most = 20 + self.root.width
-        rows = self.pool.violated(
-            model, region.box, program.scale, program.point, program.rows, most
-        )
+        program, point, rows = self.program, self.program.point, _NO_ROWS[0]
+        if self.outer and region is self.whole:
+            rows, point = self.outer.cuts(point, OUTSIDE)
+        model, most = self.root.model, 20 + self.root.width
+        held = np.append(program.rows, rows) if len(rows) else program.rows
+        more = self.pool.violated(model, region.box, program.scale, point, held, most)
+        if self.outer and region is not self.whole:
+            kinds, numbers = self.pool.recipes.codes[more, :2].T
+            # Tangents from other nodes go first.
+            if not np.any((kinds == GIVEN) & (numbers >= model.propagated)):
+                is_whole = np.all(np.abs(point - point.round())[model.integer] < 1e-5)
+                rows = self.outer.cuts(point, OUTSIDE if is_whole else FAR_OUTSIDE)[0]
+        rows = np.append(rows, more) if len(rows) else more
         if len(rows):
-            program.add(model, self.pool.recipes, rows)
+            program.add(self.root.model, self.pool.recipes, rows)
         program.work += 20 + len(self.pool.standing) / 20
         return len(rows) > 0
 

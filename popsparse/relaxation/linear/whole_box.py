@@ -1,7 +1,7 @@
 """All that linear programs can show with no branching: a box, cuts and a bound."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from popsparse.certificate.linear.model import COST, NONE
 from popsparse.certificate.linear.narrowing import EMPTY
 from popsparse.relaxation.linear.cuts import add_cuts
 from popsparse.relaxation.linear.enclosing import enclose
-from popsparse.relaxation.linear.perspective import add_perspective_cuts
 from popsparse.relaxation.linear.pool import pressures
 from popsparse.relaxation.linear.program import Status
 from popsparse.relaxation.linear.prover import Prover
@@ -17,7 +16,8 @@ from popsparse.runtime.arrays import Floats, Ints
 
 _WORK = 1.5e6
 """For each of enclosing, tightening and cutting."""
-_MANY_CUTS = 20
+_BRISK = 0.05
+"""Past that work, rounds go on only while a few of them close this share of the gap."""
 _ROUNDS, _WINDOW = 50, 5
 
 
@@ -25,13 +25,15 @@ def bound_whole(prover: Prover) -> Iterator[None]:
     """Rounds of violated rows, until they stall. Like all that follows, it pauses on the way."""
     whole, program = prover.whole, prover.program
     limit, values = program.work + _WORK, list[float]()
-    while program.work < limit and not _has_stalled(prover, values, 1e-3):
+    while not _has_stalled(prover, values, 1e-3 if program.work < limit else _BRISK):
         prover.bound(whole, 1, 0.0)
         for _ in range(_ROUNDS):
             if not (whole.is_solved or whole.is_empty):
                 yield
                 prover.bound(whole, 0, 0.0)
-        prover.is_open = bool(np.isinf(whole.box[:, COST + 1 :]).any())
+        was_open, prover.is_open = prover.is_open, bool(np.isinf(whole.box[:, COST + 1 :]).any())
+        if was_open and not values and prover.outer is not None:
+            prover.outer.renew()
         prover.root_scale = float(program.scale[COST])
         yield
         if whole.is_empty or whole.point is None or not prover.add_violated(whole):
@@ -83,6 +85,11 @@ def shrinkage(before: Floats, after: Floats) -> float:
 
 def tighten_whole(prover: Prover) -> Iterator[None]:
     whole, program, columns = prover.whole, prover.program, nonlinear_columns(prover)
+    assert prover.outer is not None
+    factors = np.unique(prover.outer.cones.factors)
+    if len(factors := factors[whole.box[0, factors] < 0]) and not whole.is_empty:
+        yield from prover.tighten(whole, factors, _WORK)  # A cone is convex once they have signs.
+        yield from bound_whole(prover)
     limit = program.work + _WORK * (1 if prover.cutoff < math.inf else 0.2)
     while not whole.is_empty and len(columns) and program.work < limit:
         before = whole.box[:, columns]
@@ -92,6 +99,23 @@ def tighten_whole(prover: Prover) -> Iterator[None]:
             return
 
 
+def _is_solved(prover: Prover) -> Generator[None, None, bool]:
+    while (status := prover.solve()) == Status.PAUSED:
+        yield
+    return status == Status.OPTIMAL
+
+
+def touch_whole(prover: Prover, at: Floats) -> Iterator[None]:
+    """Tangents at a local minimum close a convex problem, as its multipliers are then optimal."""
+    whole = prover.whole
+    assert prover.outer is not None
+    if not whole.is_empty and len(rows := prover.outer.tangents(None, at)):
+        prover.load(whole)
+        prover.program.add(prover.root.model, prover.pool.recipes, rows)
+        whole.start = prover.program.start()
+        yield from bound_whole(prover)
+
+
 def cut_whole(prover: Prover) -> Iterator[None]:
     """Rounds of cuts for integers, until they stall. Those that end tight stay in the pool."""
     whole, program, pool = prover.whole, prover.program, prover.pool
@@ -99,14 +123,13 @@ def cut_whole(prover: Prover) -> Iterator[None]:
         return
     limit, values, made = program.work + _WORK, [], []
     prover.load(whole)
-    while program.work < limit and prover.solve() == Status.OPTIMAL:
+    while (yield from _is_solved(prover)):
         values.append(program.value)
-        if _has_stalled(prover, values, 0.01):
+        if _has_stalled(prover, values, 0.01 if program.work < limit else _BRISK):
             break
         if program.value > whole.box[1, COST]:
             break
-        cuts = add_perspective_cuts(prover)
-        if len(cuts) < _MANY_CUTS and not len(cuts := np.append(cuts, add_cuts(prover))):
+        if not len(cuts := add_cuts(prover)):
             break
         prover.purge(everything=True)
         program.add(prover.root.model, pool.recipes, cuts)
@@ -114,7 +137,7 @@ def cut_whole(prover: Prover) -> Iterator[None]:
         made.append(cuts)
         yield
     if made:
-        if prover.solve() == Status.OPTIMAL:
+        if (yield from _is_solved(prover)):
             prover.purge(everything=True)
         whole.start = program.start()
         pool.standing = np.union1d(

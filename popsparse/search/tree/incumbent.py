@@ -19,6 +19,8 @@ class Incumbent(Protocol):
     def cost(self) -> float:
         """That of the best point, or inf."""
 
+    def point(self) -> Floats | None: ...
+
     def allowed_gap(self, cost: float) -> float: ...
 
     def offer(self, point: Floats) -> bool:
@@ -40,6 +42,10 @@ class JudgedIncumbent:
     def cost(self) -> float:
         return self._search.best_cost()
 
+    def point(self) -> Floats | None:
+        best = self._primal.best
+        return self._root.from_user(best.values).real if best else None
+
     def allowed_gap(self, cost: float) -> float:
         return self._search.allowed_gap(cost)
 
@@ -50,10 +56,10 @@ class JudgedIncumbent:
         """While there is no point, every other descent is in plain units."""
         primal, values = self._primal, self._root.to_user(point.astype(np.complex128))
         before = primal.iterations
-        if self._is_plain_next and self.cost() == math.inf:
+        if self._is_plain_next and self.cost() == math.inf and not primal.descents.is_linear_next():
             self._descend_plainly(values)
         else:
-            primal.descend(values, warm=True)
+            primal.descend(values, warm=True, is_one_of_many=True)
         self._is_plain_next = not self._is_plain_next
         self.iterations += primal.iterations - before
         return primal.iterations - before
@@ -64,7 +70,8 @@ class JudgedIncumbent:
         if np.all(np.abs(start) < 1e100):
             units = 2.0 ** np.round(np.log2(np.abs(start).clip(min=1)))
             descent = Descent(self._user.problem, np.zeros(len(start)), units)
-            end = descent(start, max(self._search.seconds_left(), 0.1), warm=False)
+            seconds = max(self._search.seconds_left(), 0.1)
+            end = descent(start, min(seconds, primal.descents.budget(False)), warm=False)
             primal.iterations += descent.iterations
             if np.all(np.abs(end) < 1e100):
                 primal.offer(end, descent)

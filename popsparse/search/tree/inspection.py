@@ -68,15 +68,22 @@ class Inspector:
             model, prover.pool.recipes, *region.multipliers, point, true, self._misses,
             self._price, scores,
         )  # fmt: skip
+        mendable = 1.0 if prover.outer and prover.outer.can_cut(point) else mendable
         pass_to_variables(model, self._forms, root, box, self._is_variable, scores)
         columns, distances = _candidates(scores if scores.max() > 0 else self._widths(box))
         return Inspection(columns, distances, False, mendable, *nearest)
 
+    def columns_at(self, point: Floats) -> Floats:
+        """From the values of the variables."""
+        root, true = self._prover.root, np.zeros(self._prover.root.width)
+        true[ONE], true[self._prover.variables] = 1, point
+        evaluate(root.model, self._forms, root.box, true, self._misses)
+        return true
+
     def repaired(self, point: Floats, work: float) -> tuple[Inspection, float]:
         """The point after single steps of its integers, and the work that those took."""
         prover, model = self._prover, self._prover.root.model
-        true, price = np.zeros(prover.root.width), (prover.root.width + len(model.low)) / 300
-        true[ONE], true[prover.variables] = 1, point
+        true, price = self.columns_at(point), (prover.root.width + len(model.low)) / 300
         parts = model, self._forms, prover.root.box
         most = int(work / price) if 2 * len(self._integers) * price < work else 0
         trials = repair(*parts, self._integers, self._steps, true, self._misses, most)

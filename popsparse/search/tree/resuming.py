@@ -15,7 +15,6 @@ from popsparse.search.tree.nodes import Nodes
 
 def resumed(prover: Prover, tree: Tree) -> Nodes:
     """Make its deductions again, on a new prover. Raises `MismatchError`."""
-    require(are_equal(prover.lifting, tree.root.lifting), "its relaxation is another one")
     tree = tree.recorded(prover.problem)
     tree.proved_bound(prover.problem)
     prover.resume(tree.root, tree.deductions.sums.indices)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from popsparse.certificate.coordinates import require
+from popsparse.certificate.linear.lifting import Lifting
 from popsparse.certificate.linear.tree import RootProof, Tree
 from popsparse.certificate.proof import Proof, limited
 from popsparse.certificate.steps import Step, apply_all
@@ -62,6 +63,10 @@ class TreeSearch:
         """Why it can do no more, as a clause."""
 
     @property
+    def prover(self) -> Prover:
+        return self._prover
+
+    @property
     def work(self) -> float:
         return (
             self._earlier_work
@@ -80,7 +85,7 @@ class TreeSearch:
         require(problem is not None, "its steps leave no point")
         assert problem
         assert isinstance(proof.conclusion, Tree)
-        self._begin(problem)
+        self._begin(problem, proof.conclusion.root.lifting)
         self._steps, self._prover.cutoff = proof.steps, limited(math.inf, proof.steps)
         self._nodes = resumed(self._prover, proof.conclusion)
 
@@ -97,6 +102,7 @@ class TreeSearch:
         if self.stopped or not self._grower:
             return 0
         self._shares = self._shares or Shares(self._grower)
+        self._shares.renew()
         self._shares.most_lent = workers
         if workers < math.inf:
             self._grower.let_go()
@@ -147,8 +153,8 @@ class TreeSearch:
         nodes = self._nodes or Nodes(self._prover.whole)
         return partial(_proof, self._steps, self._prover.root_proof(), nodes)
 
-    def _begin(self, problem: Problem) -> None:
-        prover = self._prover = Prover(problem)
+    def _begin(self, problem: Problem, lifting: Lifting | None = None) -> None:
+        prover = self._prover = Prover(problem, lifting)
         prover.deadline = self._deadline
         self._nodes = None
         self._inspect, self._brancher = Inspector(prover), Brancher(prover)
@@ -180,13 +186,18 @@ class TreeSearch:
                 yield from self._branch(Nodes(self._prover.whole), grown_up)
 
     def _at_the_root(self) -> Iterator[None]:
+        is_first = self.node_count == 0
         yield from self._boxed()
         prover = self._prover
         cutoff = prover.cutoff
+        if prover.outer and is_first and not prover.whole.is_empty:
+            prover.outer.first_tangents()
         yield from self._look_for_points()
         if self._read_cutoff() < cutoff:
             yield from self._boxed()
             prover = self._prover
+        if (best := self._incumbent.point()) is not None:
+            yield from whole_box.touch_whole(prover, self._inspect.columns_at(best))
         for stage in (whole_box.tighten_whole, whole_box.cut_whole):
             for _ in stage(prover):
                 yield

@@ -3,6 +3,7 @@
 import pickle
 from collections import deque
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,13 @@ _MOST_NODES = 64
 _MOST_FINDS = 64
 
 
+class _Copy(NamedTuple):
+    rows: int
+    shared: int
+    """Recipes below this have the same numbers on every worker."""
+    pickled: bytes
+
+
 class Shares:
     """A worker's nodes stay held, with the bounds that they had, until it answers.
 
@@ -29,17 +37,24 @@ class Shares:
 
     def __init__(self, grower: Grower) -> None:
         self._prover, self._brancher, self._nodes = grower.prover, grower.brancher, grower.nodes
-        self._shared = int(self._prover.pool.standing.max()) + 1
-        """Recipes below this have the same numbers on every worker."""
-        self._copy = pickle.dumps(self._prover.portable(self._shared), pickle.HIGHEST_PROTOCOL)
+        self._copy = _Copy(0, 0, b"")
+        self.renew()
         self._batch = 1
         self.most_lent = 0.0
         """The number of workers that may be at work."""
         self.found: deque[Inspection] = deque(maxlen=_MOST_FINDS)
         self.work = self.deducing_seconds = self._trial_work = 0.0
 
+    def renew(self) -> None:
+        """The workers' copy of the prover, once it lacks many of the cuts."""
+        prover = self._prover
+        if (rows := len(prover.pool.standing)) > 1.05 * self._copy.rows:
+            shared = int(prover.pool.standing.max()) + 1
+            pickled = pickle.dumps(prover.portable(shared), pickle.HIGHEST_PROTOCOL)
+            self._copy = _Copy(rows, shared, pickled)
+
     def lend(self, workers: int) -> Loan | None:
-        prover, nodes = self._prover, self._nodes
+        prover, nodes, (_, shared, copy) = self._prover, self._nodes, self._copy
         with nodes.lock:
             if nodes.loan_count() >= self.most_lent or now() >= prover.deadline:
                 return None
@@ -49,17 +64,17 @@ class Shares:
             is_short = nodes.queued_count() < 2 * workers
         regions = [node.region.portable() for node in lent]
         used = joined([own for r in regions for own in (r.start.rows, r.multipliers[0])], np.int32)
-        further = np.unique(used[used >= self._shared])
+        further = np.unique(used[used >= shared])
         for region in regions:
-            region.renumber(partial(_among, self._shared, further))
-        work = max(_SHORT_WORK if is_short else _WORK, _WORK_OF_A_BYTE * len(self._copy))
+            region.renumber(partial(_among, shared, further))
+        work = max(_SHORT_WORK if is_short else _WORK, _WORK_OF_A_BYTE * len(copy))
         experience = self._brancher.experience()._replace(
             work=self.work, trial_work=self._trial_work
         )
         limits = prover.cutoff, work, prover.deadline - now()
-        task = Task(self._copy, prover.pool.take(further), regions, experience, *limits)
+        task = Task(copy, prover.pool.take(further), regions, experience, *limits)
         pickled = pickle.dumps(task, pickle.HIGHEST_PROTOCOL)
-        return Loan(grow, pickled, partial(self._land, lent, further))
+        return Loan(grow, pickled, partial(self._land, lent, shared, further))
 
     def _chosen(self, workers: int) -> list[Node]:
         """Every other one of the best nodes, so that good ones are left for the others."""
@@ -71,11 +86,11 @@ class Shares:
             nodes.put_back(node)
         return taken[::2]
 
-    def _land(self, lent: list[Node], further: Ints, pickled: bytes | None) -> None:
+    def _land(self, lent: list[Node], shared: int, further: Ints, pickled: bytes | None) -> None:
         outcome: Outcome | None = pickle.loads(pickled) if pickled else None
         if outcome:
             new = self._prover.pool.extend(outcome.recipes)
-            numbers = joined([np.arange(self._shared), further, new], np.int32)
+            numbers = joined([np.arange(shared), further, new], np.int32)
             outcome.graft.renumber(numbers.__getitem__)
         with self._nodes.lock:
             if self._nodes.end_loan(lent, is_lost=outcome is None) and outcome:

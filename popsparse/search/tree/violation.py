@@ -62,8 +62,8 @@ def blame_products(
     scores[:] = 0.0
     price[:] = 0.0
     for k in range(len(chosen)):
-        if recipes.codes[chosen[k], 0] == GIVEN:
-            row = recipes.codes[chosen[k], 1]
+        row = recipes.codes[chosen[k], 1]
+        if recipes.codes[chosen[k], 0] == GIVEN and row < len(model.is_equality):
             for entry in range(model.starts[row], model.starts[row + 1]):
                 price[model.columns[entry]] += weights[k] * model.low[entry]
     for row in range(model.propagated):

@@ -23,6 +23,9 @@ class NoPoint:
     def cost(self):
         return math.inf
 
+    def point(self):
+        return None
+
     def allowed_gap(self, cost):
         return 0.0
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import popsparse
 from popsparse.runtime import machine
-from popsparse.runtime.highs import solve_linear
+from popsparse.runtime.highs import Linear, solve_linear
 
 KNAPSACK = "-x*y - x", ["3x + 5y <= 17.5", "x >= 0", "y >= 0"]
 """In whole numbers its minimum is -8, at (4, 1)."""
@@ -26,7 +26,7 @@ def users_run(threads):
 def our_run():
     rows = sparse.csr_array([[1.0, 2.0]])
     sides, box = (np.array([4.0]), np.array([np.inf])), (np.zeros(2), np.full(2, 9.0))
-    return solve_linear(np.ones(2), rows, sides, box, 10.0)[0].tolist() == [0, 2]
+    return solve_linear(Linear(np.ones(2), rows, sides, box), 10.0)[0].tolist() == [0, 2]
 
 
 def our_solve():

@@ -25,6 +25,9 @@ class Known:
     def cost(self):
         return self._cost
 
+    def point(self):
+        return None
+
     def allowed_gap(self, cost):
         return 1e-6 * (1 + abs(cost))
 

@@ -11,6 +11,7 @@ import pytest
 
 import popsparse
 from popsparse.plugins.branching import moment_boxes
+from popsparse.plugins.heuristics.neighbourhoods import Neighbourhoods
 from popsparse.plugins.moments import boxes
 from popsparse.plugins.relaxations import linear_tree
 from popsparse.plugins.relaxations.moment_hierarchy import MomentHierarchy
@@ -146,7 +147,8 @@ def test_ctrl_c_keeps_what_the_workers_have_proved(worker, grafts, monkeypatch):
 
     monkeypatch.setattr(Grower, "step", interrupted)
     # During a relaxation the worker could close the tree, with no further step here.
-    monkeypatch.setattr(MomentHierarchy, "applies", lambda _: False)
+    for kind in (MomentHierarchy, Neighbourhoods):
+        monkeypatch.setattr(kind, "applies", lambda _: False)
     problem, least = market_split()
     result = popsparse.minimize(problem, threads=2)
     assert "interrupted" in result.reason
