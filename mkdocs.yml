@@ -51,6 +51,7 @@ nav:
       - reference/polynomial-optimization.md
       - reference/search.md
       - reference/sums-of-squares.md
+      - reference/arrays.md
       - reference/formulas.md
       - reference/problem-files.md
       - reference/relaxations.md

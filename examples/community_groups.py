@@ -1,7 +1,6 @@
 """A sparsity plug-in whose groups are the communities that networkx finds in a problem's graph."""
 
 import networkx as nx
-import sympy as sp
 
 import popsparse
 
@@ -19,7 +18,8 @@ class Communities:
 # The largest cut of five clusters in a row: 4 of the 6 edges in each, and the 4 between them.
 network = nx.disjoint_union_all([nx.complete_graph(4)] * 5)
 network.add_edges_from((4 * k + 3, 4 * k + 4) for k in range(4))
-side = sp.symbols("s:20")
-cut = sum((1 - side[i] * side[j]) / 2 for i, j in network.edges)
-result = popsparse.maximize(cut, spin=side, sparsity=Communities())
+cut = popsparse.Problem()
+side = cut.add_real("s", -1, 1, shape=len(network), discrete=True)
+cut.set_objective(side @ nx.laplacian_matrix(network) @ side / 4)
+result = popsparse.maximize(cut, sparsity=Communities())
 print(result)

@@ -1,7 +1,5 @@
 """A sparsity plug-in that splits a long sum, so that no group needs all of its variables."""
 
-import sympy as sp
-
 import popsparse
 from popsparse import Group, Pattern, Problem
 
@@ -14,7 +12,7 @@ class RunningTotals:
 
     def apply(self, problem: Problem) -> Pattern:
         n, x = len(problem.variables), problem.identity()
-        split = problem.copy(without="equality")
+        split = problem.copy(without="total")
         t = split.define(x[0], "t0")
         for i in range(1, n):
             t = split.define(t + x[i], f"t{i}")
@@ -23,8 +21,9 @@ class RunningTotals:
         return Pattern(split, groups)
 
 
-x = sp.symbols("x:30")
-objective = sum(x[i] ** 4 + x[i] * x[i + 1] for i in range(29)) + x[29] ** 4
-constraints = [sp.Eq(sum(x), 24)]
-result = popsparse.minimize(objective, constraints, bounds=(-1, 1), sparsity=RunningTotals(24))
+chain = Problem()
+x = chain.add_real("x", -1, 1, shape=30)
+chain.set_objective((x**4).sum() + x[:-1] @ x[1:])
+chain.require(x.sum() == 24, "total")
+result = popsparse.minimize(chain, sparsity=RunningTotals(24))
 print(result)

@@ -1,14 +1,15 @@
 """The maximum cut of the Petersen graph. Order 1 is Goemans and Williamson's bound."""
 
-import sympy as sp
+import networkx as nx
 
 import popsparse
 
-side = sp.symbols("s:10")
-edges = [e for i in range(5) for e in ((i, (i + 1) % 5), (i, i + 5), (i + 5, (i + 2) % 5 + 5))]
-cut = sum((1 - side[i] * side[j]) / 2 for i, j in edges)
+graph = nx.petersen_graph()
+problem = popsparse.Problem()
+side = problem.add_real("s", -1, 1, shape=len(graph), discrete=True)
+problem.set_objective(side @ nx.laplacian_matrix(graph) @ side / 4)
 
-first_order = popsparse.maximize(cut, spin=side, order=1)
-print(f"Order 1 allows at most {first_order.upper_bound:.4f} of {len(edges)} edges.")
-result = popsparse.maximize(cut, spin=side)
+first_order = popsparse.maximize(problem, order=1)
+print(f"Order 1 allows at most {first_order.upper_bound:.4f} of {graph.size()} edges.")
+result = popsparse.maximize(problem)
 print(result)

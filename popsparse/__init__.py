@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from popsparse.interfaces.writing import write_pip, write_poema
     from popsparse.local.nlp import solve_nonlinear
     from popsparse.local.nlp_types import NonlinearProgram, NonlinearSolution
+    from popsparse.model.entrywise import cos, exp, log, log10, sin, sqrt, tan, tanh
     from popsparse.model.problem import Problem
     from popsparse.plugins.registry import register
     from popsparse.relaxation.low_rank.relaxation import LowRankRelaxation, LowRankSolution
@@ -68,6 +69,7 @@ else:
         "search.result": ["Result"],
         "local.nlp": ["solve_nonlinear"],
         "local.nlp_types": ["NonlinearProgram", "NonlinearSolution"],
+        "model.entrywise": ["cos", "exp", "log", "log10", "sin", "sqrt", "tan", "tanh"],
         "model.problem": ["Problem"],
         "certificate.certificate": ["Certificate", "Verdict"],
         "relaxation.low_rank.relaxation": ["LowRankRelaxation", "LowRankSolution"],
@@ -121,9 +123,13 @@ __all__ = [
     "TooLargeError",
     "Verdict",
     "chordal_cliques",
+    "cos",
     "elimination_order",
+    "exp",
     "export",
     "has_running_intersection",
+    "log",
+    "log10",
     "machine_limits",
     "maximize",
     "minimize",
@@ -133,9 +139,13 @@ __all__ = [
     "require_extra",
     "shrink_conflict",
     "sigterm_as_ctrl_c",
+    "sin",
     "solve_file",
     "solve_nonlinear",
+    "sqrt",
     "sum_of_squares",
+    "tan",
+    "tanh",
     "verify",
     "write_atomically",
     "write_pip",

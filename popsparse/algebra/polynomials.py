@@ -1,18 +1,21 @@
-"""A vector of polynomials that computes like a NumPy vector."""
+"""An array of polynomials that computes like a NumPy array."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Number
-from typing import Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from popsparse.algebra import shapes
 from popsparse.algebra import terms as kernels
 from popsparse.algebra.doubles import as_given, nearest_doubles, outer_doubles
 from popsparse.algebra.monomials import NONE, REAL, conjugate_letters, values_at
+from popsparse.algebra.shapes import Shape
 from popsparse.algebra.terms import Terms
-from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, joined, offsets, owners, ranges
+from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, Numbers, offsets, owners
 from popsparse.runtime.errors import InputError
 
 Operand: TypeAlias = "Polynomials | ArrayLike"
@@ -39,18 +42,19 @@ class Comparison:
     """Of left − right, where that is not 0."""
 
     def __bool__(self) -> bool:
-        """`==` is true of one and the same vector, so that lists and dictionaries find it."""
+        """`==` is true of one and the same array, so that lists and dictionaries find it."""
         if self.sign:
             raise InputError("A comparison is neither true nor false; write a <= x <= b as two.")
         return self.left is self.right
 
 
 class Polynomials:
-    """A vector of polynomials in real and complex variables. It never changes.
+    """An array of polynomials in real and complex variables. It never changes.
 
-    Variables come from a `Problem`. `+`, `-`, `*`, `/` and `**` work entry by entry, with numbers,
-    arrays or other polynomials, and a vector of length 1 is broadcast. Each coefficient carries a
-    bound on its rounding error, so that a bound can be proved for the exact polynomials.
+    Variables come from a `Problem`. Operators, indexing and broadcasting are those of NumPy, and
+    so are the functions that take it, such as `np.sum`. Each coefficient carries a bound on its
+    rounding error, so that a bound can be proved for the exact polynomials. Ratios and functions
+    give an array that is no longer polynomial, which `minimize` and `maximize` still take.
 
     Examples
     --------
@@ -59,16 +63,28 @@ class Polynomials:
     [13.0]
     """
 
-    __slots__ = ("_names", "_recipe", "_terms")
-    __array_ufunc__ = None  # makes `array * polynomials` call `__rmul__`
+    __slots__ = ("_held", "_names", "_recipe", "_shape")
+    __pandas_priority__ = 5000  # makes `series * polynomials` call `__rmul__`
 
-    def __init__(self, terms: Terms, _recipe: Recipe | None = None) -> None:
-        self._terms, self._recipe = terms, _recipe
+    def __init__(
+        self, terms: Terms | None, _recipe: Recipe | None = None, _shape: Shape | None = None
+    ) -> None:
+        """The terms and the recipe are those of its entries as one flat vector."""
+        self._held, self._recipe = terms, _recipe
+        self._shape: Shape = (len(self._terms.starts) - 1,) if _shape is None else _shape
         self._names: Names = ()
+
+    @property
+    def _terms(self) -> Terms:
+        if self._held is None:
+            raise InputError(
+                "Only polynomials can be used here, and this has a ratio, a root or a function."
+            )
+        return self._held
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A recipe can be deeper than `pickle` and `deepcopy` can recurse."""
-        return _rebuilt, (self._terms, self._recipe and in_turn(self._recipe))
+        return _rebuilt, (self._held, self._recipe and in_turn(self._recipe), self._shape)
 
     @staticmethod
     def constants(values: ArrayLike, error: ArrayLike = 0.0) -> "Polynomials":
@@ -85,75 +101,141 @@ class Polynomials:
         -------
         Polynomials
         """
-        given = as_given(values)
-        if given.ndim != 1:
-            raise InputError(f"Coefficients must be a vector, not of shape {given.shape}.")
+        given, shape = _flat(values)
         errors = outer_doubles(error, 1, "error")
+        if len(shape) > 1 and errors.size > 1:
+            errors = np.broadcast_to(errors, shapes.common_shape(shape, errors.shape)).ravel()
         if np.any(errors < 0):
             raise InputError("error must be at least 0.")
         numbers, radii = nearest_doubles(given)
         radii = np.where(radii > 0, (radii + errors) * (1 + 2.0**-51), errors)
         rows = np.full((len(numbers), 1), NONE, np.int32)
         terms = Terms(np.arange(len(numbers) + 1), rows, numbers, radii)
-        return Polynomials(terms, Recipe("constants", (), (given, errors)))
+        return Polynomials(terms, Recipe("constants", (), (given, errors)), shape)
 
     @staticmethod
     def concatenate(parts: Sequence["Polynomials"]) -> "Polynomials":
         """One vector of the entries of all these."""
-        terms = [part._terms for part in parts]
-        starts = offsets(joined([t.starts[1:] - t.starts[:-1] for t in terms], np.int64))
-        width = max((t.monomials.shape[1] for t in terms), default=1)
-        monomials = np.full((starts[-1], width), NONE, np.int32)
-        first = 0
-        for t in terms:
-            monomials[first : first + len(t.radii), : t.monomials.shape[1]] = t.monomials
-            first += len(t.radii)
-        coefficients = joined([t.coefficients for t in terms], np.complex128)
-        radii = joined([t.radii for t in terms], np.float64)
-        return _made(Terms(starts, monomials, coefficients, radii), "concatenate", parts)
+        shape = (sum(part.size for part in parts),)
+        return _made("concatenate", parts, shape, None, lambda *terms: kernels.concatenate(terms))
+
+    @property
+    def shape(self) -> Shape:
+        """() for a single polynomial, which also acts as a vector of length 1."""
+        return self._shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self._shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self._shape)
+
+    @property
+    def T(self) -> "Polynomials":
+        return self.transpose()
+
+    @property
+    def mT(self) -> "Polynomials":
+        """With each matrix of a stack transposed."""
+        if self.ndim < 2:
+            raise InputError(f"mT is for matrices, not for the shape {self._shape}.")
+        return self.transpose(*range(self.ndim - 2), -1, -2)
+
+    def transpose(self, *axes: Any) -> "Polynomials":
+        """With its axes in this order, or else reversed."""
+        given = axes[0] if len(axes) == 1 else axes or None
+        order = shapes.axes_in(self._shape, given)[:: 1 if given is not None else -1]
+        if len(order) < self.ndim:
+            raise InputError(f"transpose needs all {self.ndim} axes, not {given!r}.")
+        return rearranged(self, shapes.positions(self._shape).transpose(order))
+
+    def reshape(self, *shape: Any, order: str = "C") -> "Polynomials":
+        """As in NumPy."""
+        places = shapes.reshaped(self._shape, shape[0] if len(shape) == 1 else shape, order)
+        return _in_shape(self, places.shape) if order == "C" else rearranged(self, places)
+
+    def ravel(self) -> "Polynomials":
+        """Its entries as a vector, row by row."""
+        return _in_shape(self, (self.size,))
+
+    flatten = ravel
 
     def __len__(self) -> int:
-        return len(self._terms.starts) - 1
+        return self._shape[0] if self._shape else 1
+
+    def __iter__(self) -> Iterator["Polynomials"]:
+        return map(self.__getitem__, range(len(self)))
 
     def __repr__(self) -> str:
-        return f"<{len(self)} polynomials with {len(self._terms.radii)} terms>"
+        count = "×".join(map(str, self._shape or (1,)))
+        if self._held is None:
+            return f"<{count} expressions>"
+        return f"<{count} polynomials with {len(self._held.radii)} terms>"
 
-    def __getitem__(self, index: int | slice | Sequence[int] | Ints | Bools) -> "Polynomials":
-        starts, monomials, coefficients, radii = self._terms
-        if not isinstance(index, slice | Integral) and len(index) == 0:  # type: ignore[arg-type]
+    def __getitem__(self, index: Any) -> "Polynomials":
+        if self._held is None or self.ndim > 1 or not isinstance(index, _OF_A_VECTOR):
+            is_new_axis = index is None or index is ... or type(index) is tuple
+            shape = self._shape if is_new_axis else self._shape or (1,)
+            return rearranged(self, shapes.indexed(shape, index))
+        # Without the positions of all entries, one entry of a long vector is quick to take.
+        if not isinstance(index, slice | Integral) and np.shape(index) == (0,):
             index = slice(0)
-        first = np.atleast_1d(starts[:-1][index])
-        lengths = starts[1:][index] - first
-        rows = ranges(first, lengths)
-        taken = Terms(offsets(lengths), monomials[rows], coefficients[rows], radii[rows])
-        place = index if isinstance(index, slice) else np.array(index, ndmin=1)
-        return _made(taken, "take", [self], place)
+        try:
+            shape, taken = np.shape(self._held.starts[1:][index]), kernels.take(self._held, index)
+        except (IndexError, TypeError, ValueError):
+            raise shapes.indexing_error(self._shape, index) from None
+        place = index if isinstance(index, slice) else np.array(index).ravel()
+        return _made("take", [self], shape, place, lambda _: taken)
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        raise InputError("An array of polynomials never changes. To fix x[0], require x[0] == 1.")
 
     def __add__(self, other: Operand) -> "Polynomials":
-        left, right = self._broadcast(other)
-        entry = np.arange(len(left))
-        return Polynomials.concatenate([left, right]).sum_by(np.tile(entry, 2), len(left))
+        left, right = _broadcast(self, other)
+        entry = np.arange(size := left.size)
+        both = Polynomials.concatenate([left, right])
+        return _in_shape(both.sum_by(np.tile(entry, 2), size), left._shape)
 
     def __neg__(self) -> "Polynomials":
-        return _made(self._terms._replace(coefficients=-self._terms.coefficients), "negate", [self])
+        return _alike("negate", [self], lambda own: own._replace(coefficients=-own.coefficients))
+
+    def __pos__(self) -> "Polynomials":
+        return self
+
+    def __abs__(self) -> "Polynomials":
+        return applied("abs", self)
 
     def __sub__(self, other: Operand) -> "Polynomials":
-        return self + -_as_polynomials(other)
+        return self + -as_array(other)
 
     def __rsub__(self, other: Operand) -> "Polynomials":
         return -self + other
 
     def __mul__(self, other: Operand) -> "Polynomials":
-        left, right = self._broadcast(other)
-        return _made(kernels.multiply(left._terms, right._terms), "multiply", [left, right])
+        return _alike("multiply", _broadcast(self, other), kernels.multiply)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: ArrayLike) -> "Polynomials":
-        if isinstance(divisor, Polynomials):
-            raise InputError("A quotient of polynomials is not a polynomial.")
-        divisors = Polynomials.constants(divisor)
+    def __matmul__(self, other: Operand) -> "Polynomials":
+        if _is_sparse(other):
+            shapes.require_product(self._shape, np.shape(other))
+            return _sparse_product(other.T, self.T).T  # type: ignore[union-attr]
+        right = as_array(other)
+        first, second, place, shape = shapes.matrix_product(self._shape, right._shape)
+        used = _may_be_nonzero(self)[first] & _may_be_nonzero(right)[second]
+        products = rearranged(self, first[used]) * rearranged(right, second[used])
+        return _in_shape(products.sum_by(place[used], math.prod(shape)), shape)
+
+    def __rmatmul__(self, other: Operand) -> "Polynomials":
+        return _sparse_product(other, self) if _is_sparse(other) else as_array(other) @ self
+
+    def __truediv__(self, divisor: Operand) -> "Polynomials":
+        if holds_polynomials(divisor):
+            return _alike("divide", _broadcast(self, divisor))
+        divisors = as_array(divisor)
         _, _, values, radii = divisors._terms
         if np.any(np.abs(values) <= 4 * radii):
             raise InputError("A polynomial cannot be divided by 0.")
@@ -163,15 +245,51 @@ class Polynomials:
         share = np.where(exact, 0, 2.0**-49 + 2 * radii / np.abs(values))
         # A complex quotient near the least double may come out as 0.
         factors = Polynomials.constants(inverse, np.abs(inverse) * share + ~exact * 1e-300)
-        return self * _made(factors._terms, "invert", [divisors])
+        return self * _alike("invert", [divisors], lambda _: factors._terms)
 
-    def __pow__(self, exponent: int) -> "Polynomials":
-        if not isinstance(exponent, Integral) or exponent < 0:
-            raise InputError(f"A power of {exponent} is not a polynomial.")
-        result = Polynomials.constants(np.ones(len(self)))
-        for _ in range(exponent):
-            result = result * self
-        return _made(result._terms, "power", [self], int(exponent))
+    def __rtruediv__(self, other: Operand) -> "Polynomials":
+        return as_array(other) / self
+
+    def __pow__(self, exponent: Operand) -> "Polynomials":
+        is_whole = isinstance(exponent, Integral | float) and exponent >= 0 == exponent % 1
+        if not is_whole:
+            return _alike("raise", _broadcast(self, exponent))
+
+        def power(base: Terms) -> Terms:
+            result = Polynomials.constants(np.ones(self.size))._terms
+            for _ in range(whole):
+                result = kernels.multiply(result, base)
+            return result
+
+        return _made("power", [self], self._shape, whole := int(cast(float, exponent)), power)
+
+    def __rpow__(self, base: Operand) -> "Polynomials":
+        return as_array(base) ** self
+
+    if not TYPE_CHECKING:  # It would take `array * polynomials` for an array of numbers.
+
+        def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+            """As one object, so that SciPy's sparse matrices leave their products to it."""
+            if dtype is not None and np.dtype(dtype) != object:
+                raise InputError("Polynomials are not numbers. Their values are result[x].")
+            holder = np.empty((), object)
+            holder[()] = self
+            return holder
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **keywords: Any) -> Any:
+        from popsparse.algebra.numpy_functions import of_ufunc
+
+        return of_ufunc(ufunc, method, operands, keywords)
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, keywords: Any) -> Any:
+        from popsparse.algebra.numpy_functions import of_function
+
+        return of_function(function, arguments, keywords)
+
+    def __lt__(self, other: Operand) -> Comparison:
+        raise InputError("A constraint cannot be strict; write <= or >=.")
+
+    __gt__ = __lt__
 
     def __le__(self, other: Operand) -> Comparison:
         return Comparison(self, other, -1)
@@ -180,55 +298,57 @@ class Polynomials:
         return Comparison(self, other, 1)
 
     def __eq__(self, other: Any) -> Comparison:  # type: ignore[override]
-        if not isinstance(other, Polynomials | Number | np.ndarray | list | tuple | range):
+        is_array = isinstance(other, list | tuple | range) or hasattr(other, "shape")
+        if not (is_array or isinstance(other, Number)):
             return NotImplemented
         return Comparison(self, cast(Operand, other), 0)
 
     __hash__ = object.__hash__
 
     def conj(self) -> "Polynomials":
-        starts, monomials, coefficients, radii = self._terms
-        flipped = Terms(starts, conjugate_letters(monomials), coefficients.conj(), radii)
-        return _made(kernels.collect(flipped), "conjugate", [self])
+        def conjugate(own: Terms) -> Terms:
+            letters, values = conjugate_letters(own.monomials), own.coefficients.conj()
+            return kernels.collect(own._replace(monomials=letters, coefficients=values))
+
+        return _alike("conjugate", [self], conjugate)
 
     @property
     def real(self) -> "Polynomials":
-        return _made(((self + self.conj()) * 0.5)._terms, "real", [self])
+        return _alike("real", [self], lambda _: ((self + self.conj()) * 0.5)._terms)
 
     @property
     def imag(self) -> "Polynomials":
-        return _made(((self - self.conj()) * -0.5j)._terms, "imaginary", [self])
+        return _alike("imaginary", [self], lambda _: ((self - self.conj()) * -0.5j)._terms)
 
-    def sum(self) -> "Polynomials":
-        """The sum of the entries, as a vector of length 1."""
-        return self.sum_by(np.zeros(len(self), np.int64), 1)
+    def sum(self, axis: Any = None, *, keepdims: bool = False) -> "Polynomials":
+        """The sum of all entries, or along one axis or several."""
+        if axis is None and not keepdims:
+            return _in_shape(self.sum_by(np.zeros(self.size, np.int64), 1), ())
+        place, shape = shapes.summed(self._shape, axis, keepdims)
+        return _in_shape(self.sum_by(place, math.prod(shape)), shape)
 
     def sum_by(self, index: ArrayLike, count: int) -> "Polynomials":
         """A vector of length `count` whose entry k sums the entries with `index` equal to k."""
-        starts, monomials, coefficients, radii = self._terms
-        entry = np.array(index, np.int64)
-        if entry.shape != (len(self),) or np.any((entry < 0) | (entry >= count)):
-            raise InputError(f"index must hold {len(self)} numbers from 0 to {count - 1}.")
-        target = entry[owners(starts)]
-        order = np.argsort(target, kind="stable")
-        starts = offsets(np.bincount(target, minlength=count))
-        moved = Terms(starts, monomials[order], coefficients[order], radii[order])
-        return _made(kernels.collect(moved), "sum", [self], (entry, count))
+        entry = np.array(index, np.int64).ravel()
+        if len(entry) != self.size or np.any((entry < 0) | (entry >= count)):
+            raise InputError(f"index must hold {self.size} numbers from 0 to {count - 1}.")
+        data = entry, count
+        return _made("sum", [self], (int(count),), data, lambda own: kernels.sum_by(own, *data))
 
     def substitute(self, images: "Polynomials") -> "Polynomials":
         """Replace each variable i by `images[i]`."""
         highest = self._terms.monomials.max(initial=NONE) >> 2
-        if highest >= len(images):
+        if highest >= len(images._terms.starts) - 1:
             raise InputError(f"There is no image for variable {highest}.")
-        return _made(kernels.substitute(self._terms, images._terms), "substitute", [self, images])
+        return _alike("substitute", [self, images], kernels.substitute)
 
     def evaluate(self, point: ArrayLike) -> Complexes:
         """The values where variable i is `point[i]`."""
         starts, monomials, coefficients, _ = self._terms
         terms = coefficients * values_at(monomials, np.asarray(point, np.complex128))
-        values = np.zeros(len(self), np.complex128)
+        values = np.zeros(len(starts) - 1, np.complex128)
         np.add.at(values, owners(starts), terms)
-        return values
+        return values.reshape(self._shape or 1)
 
     def derivatives(self) -> tuple["Polynomials", Ints, Ints]:
         """Those by each real variable of each entry, with that entry and that variable."""
@@ -248,7 +368,7 @@ class Polynomials:
             of_terms = (monomials != NONE).sum(1)
         else:
             of_terms = np.append(np.asarray(weights, np.int64), 0)[monomials >> 2].sum(1)
-        degrees = np.zeros(len(self), np.int64)
+        degrees = np.zeros(self.size, np.int64)
         np.maximum.at(degrees, owners(starts), of_terms)
         return degrees
 
@@ -256,35 +376,135 @@ class Polynomials:
         """The variables of each entry, in rising order."""
         starts, monomials, _, _ = self._terms
         keys = np.unique(((owners(starts)[:, None] << 32) + (monomials >> 2))[monomials != NONE])
-        cuts = np.searchsorted(keys >> 32, np.arange(len(self) + 1)).tolist()
+        cuts = np.searchsorted(keys >> 32, np.arange(self.size + 1)).tolist()
         flat = (keys & 0xFFFFFFFF).tolist()
-        return [tuple(flat[cuts[k] : cuts[k + 1]]) for k in range(len(self))]
+        return [tuple(flat[cuts[k] : cuts[k + 1]]) for k in range(self.size)]
 
     def terms(self) -> "Polynomials":
         """Every term of every entry, each as an entry of its own."""
         return Polynomials(self._terms._replace(starts=np.arange(len(self._terms.radii) + 1)))
 
-    def _broadcast(self, other: Operand) -> tuple["Polynomials", "Polynomials"]:
-        right = _as_polynomials(other)
-        if len(self) == len(right):
-            return self, right
-        if len(self) == 1:
-            return self[np.zeros(len(right), np.int64)], right
-        if len(right) == 1:
-            return self, right[np.zeros(len(self), np.int64)]
-        raise InputError(f"Cannot combine {len(self)} polynomials with {len(right)}.")
+
+_OF_A_VECTOR = int, slice, np.integer, np.ndarray, list, range
 
 
-def _as_polynomials(value: Operand) -> Polynomials:
-    return value if isinstance(value, Polynomials) else Polynomials.constants(value)
+def is_polynomial(array: Polynomials) -> bool:
+    return array._held is not None
+
+
+def holds_polynomials(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return any(holds_polynomials(own) for own in value if not isinstance(own, Number))
+    return isinstance(value, Polynomials)
+
+
+def as_array(value: Any) -> Polynomials:
+    """Of numbers, or of nested lists of polynomials and numbers."""
+    if isinstance(value, Polynomials):
+        return value
+    if isinstance(value, Comparison):
+        raise InputError("A comparison has no value; put brackets around each of its sides.")
+    if not holds_polynomials(value):
+        return Polynomials.constants(value.toarray() if _is_sparse(value) else value)
+    if isinstance(value, np.ndarray):
+        return as_array(value.tolist())
+    parts = [as_array(own) for own in value]
+    found = sorted({own._shape for own in parts})
+    if len(found) > 1 and found != [(), (1,)]:
+        raise InputError(f"A list has entries of the shapes {found[0]} and {found[-1]}.")
+    return _in_shape(Polynomials.concatenate(parts), (len(parts), *found[0]))
+
+
+def rearranged(array: Polynomials, places: Ints) -> Polynomials:
+    """In the shape of these positions in its flat vector."""
+    flat = np.ravel(places)
+    return _made("take", [array], np.shape(places), flat, lambda own: kernels.take(own, flat))
+
+
+def applied(name: str, *operands: Any) -> Polynomials:
+    """A function of the graph, entry by entry."""
+    parts = _broadcast(*operands)
+    return _made("call", parts, parts[0]._shape, name, None)
+
+
+def _flat(values: Any) -> tuple[Numbers, Shape]:
+    if isinstance(values, list | tuple) and any(isinstance(v, list | tuple) for v in values):
+        nested = np.array(values, object)
+        if any(isinstance(own, list | tuple | np.ndarray) for own in nested.flat):
+            raise InputError("The rows of an array must have one length.")
+        return as_given(nested.ravel().tolist()), nested.shape
+    given = as_given(values)
+    is_single = given.shape == (1,) and np.ndim(values) == 0
+    return given.ravel(), () if is_single else given.shape
+
+
+def _is_sparse(value: Any) -> bool:
+    return hasattr(value, "tocoo")
+
+
+def _sparse_product(matrix: Any, array: Polynomials) -> Polynomials:
+    shapes.require_product(matrix.shape, array._shape)
+    if array.ndim > 2 or matrix.ndim != 2:
+        return as_array(matrix) @ array
+    own, shape = matrix.tocoo(), (matrix.shape[0], *array._shape[1:])
+    products = array[own.col] * own.data.reshape(-1, *[1] * (array.ndim - 1))
+    return _in_shape(products.sum_by(shapes.positions(shape)[own.row], math.prod(shape)), shape)
+
+
+def _may_be_nonzero(array: Polynomials) -> Bools:
+    if (own := array._held) is None:
+        return np.ones(array.size, bool)
+    counts = np.bincount(owners(own.starts), (own.coefficients != 0) | (own.radii != 0), array.size)
+    # With no radius left, a sum may have been 0 in doubles and not in its decimals.
+    is_given = array._recipe is not None and array._recipe.operation == "constants"
+    return np.asarray((counts > 0) | (not is_given))
+
+
+def _broadcast(*operands: Any) -> list[Polynomials]:
+    parts = [as_array(own) for own in operands]
+    found = {own._shape for own in parts}
+    shape = max(found) if len(found - {()}) < 2 else shapes.common_shape(*(p.shape for p in parts))
+    size = math.prod(shape)
+    return [
+        _in_shape(own, shape)
+        if own.size == size
+        else rearranged(own, np.broadcast_to(shapes.positions(own._shape), shape))
+        for own in parts
+    ]
+
+
+def _in_shape(array: Polynomials, shape: Shape) -> Polynomials:
+    if shape == array._shape:
+        return array
+    result = Polynomials(array._held, array._recipe, shape)
+    result._names = array._names
+    return result
+
+
+def _alike(
+    operation: str, operands: Sequence[Polynomials], terms: Callable[..., Terms] | None = None
+) -> Polynomials:
+    return _made(operation, operands, operands[0]._shape, None, terms)
 
 
 def _made(
-    terms: Terms, operation: str, operands: Sequence[Polynomials], data: Any = None
+    operation: str,
+    operands: Sequence[Polynomials],
+    shape: Shape,
+    data: Any,
+    terms: Callable[..., Terms] | None,
 ) -> Polynomials:
-    recipes = tuple(operand._recipe for operand in operands if operand._recipe)
-    is_known = len(recipes) == len(operands)
-    made = Polynomials(terms, Recipe(operation, recipes, data) if is_known else None)
+    """`terms` takes those of the operands. What is not polynomial has only its recipe."""
+    held = [operand._held for operand in operands]
+    if terms is None or any(own is None for own in held):
+        recipes = tuple(own._recipe or Recipe("terms", (), own._held) for own in operands)
+        made = Polynomials(None, Recipe(operation, recipes, data), shape)
+    else:
+        recipes = tuple(operand._recipe for operand in operands if operand._recipe)
+        recipe = Recipe(operation, recipes, data) if len(recipes) == len(operands) else None
+        made = Polynomials(terms(*held), recipe, shape)
     for operand in operands[-1:] if operation == "substitute" else operands:
         made._names = common_names(made._names, operand._names)
     return made
@@ -308,11 +528,15 @@ def in_turn(recipe: Recipe) -> list[tuple[str, list[int], Any]]:
     return [(r.operation, [places[operand] for operand in r.operands], r.data) for r in places]
 
 
-def _rebuilt(terms: Terms, operations: list[tuple[str, list[int], Any]] | None) -> Polynomials:
+def _rebuilt(
+    terms: Terms | None,
+    operations: list[tuple[str, list[int], Any]] | None,
+    shape: Shape | None = None,
+) -> Polynomials:
     recipes: list[Recipe] = []
     for operation, places, data in operations or ():
         recipes.append(Recipe(operation, tuple(recipes[k] for k in places), data))
-    return Polynomials(terms, recipes[-1] if recipes else None)
+    return Polynomials(terms, recipes[-1] if recipes else None, shape)
 
 
 def recipe_of(polynomials: Polynomials) -> Recipe | None:
@@ -363,6 +587,6 @@ def term_sizes(polynomials: Polynomials, reach: Floats) -> Floats:
 
 def largest(polynomials: Polynomials, of_terms: Floats) -> Floats:
     """For each polynomial, the largest of a non-negative value given for each term."""
-    result = np.zeros(len(polynomials))
+    result = np.zeros(polynomials.size)
     np.maximum.at(result, owners(terms_of(polynomials).starts), of_terms)
     return result

@@ -1,6 +1,7 @@
 """Kernels on the terms of a list of polynomials: collecting, multiplying and substituting."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,16 @@ from popsparse.algebra.monomials import (
     multiply_into,
     set_row,
 )
-from popsparse.runtime.arrays import Complexes, Floats, Ints, SmallInts
+from popsparse.runtime.arrays import (
+    Complexes,
+    Floats,
+    Ints,
+    SmallInts,
+    joined,
+    offsets,
+    owners,
+    ranges,
+)
 from popsparse.runtime.clock import check_deadline
 from popsparse.runtime.kernels import strict_kernel
 
@@ -39,6 +49,36 @@ def collect(terms: Terms) -> Terms:
     out, slots = _room(lengths, terms.monomials.shape[1])
     _collect(terms, out, slots)
     return _trimmed(out)
+
+
+def concatenate(parts: Sequence[Terms]) -> Terms:
+    starts = offsets(joined([t.starts[1:] - t.starts[:-1] for t in parts], np.int64))
+    width = max((t.monomials.shape[1] for t in parts), default=1)
+    monomials = np.full((starts[-1], width), NONE, np.int32)
+    first = 0
+    for t in parts:
+        monomials[first : first + len(t.radii), : t.monomials.shape[1]] = t.monomials
+        first += len(t.radii)
+    coefficients = joined([t.coefficients for t in parts], np.complex128)
+    return Terms(starts, monomials, coefficients, joined([t.radii for t in parts], np.float64))
+
+
+def take(terms: Terms, index: Any) -> Terms:
+    first = terms.starts[:-1][index].ravel()
+    lengths = terms.starts[1:][index].ravel() - first
+    rows = ranges(first, lengths)
+    return Terms(
+        offsets(lengths), terms.monomials[rows], terms.coefficients[rows], terms.radii[rows]
+    )
+
+
+def sum_by(terms: Terms, entry: Ints, count: int) -> Terms:
+    target = entry[owners(terms.starts)]
+    order = np.argsort(target, kind="stable")
+    starts = offsets(np.bincount(target, minlength=count))
+    return collect(
+        Terms(starts, terms.monomials[order], terms.coefficients[order], terms.radii[order])
+    )
 
 
 def multiply(left: Terms, right: Terms) -> Terms:

@@ -61,7 +61,7 @@ def proof_lines(
         problem, offset = version1.centred_problem(source, maximize)
         own = counterpart(source, maximize, problem, BINARY, offset)
         argument = partial(_argue_version_1, certificate)
-    own.stated.written = source.objective if isinstance(source, Problem) else written
+    own.stated.written = written.objective if isinstance(written, Problem) else written
     conclude_proof(own.aiming_at(bound), argument)
     return own.writer.lines
 

@@ -4,6 +4,7 @@ import os
 import re
 from typing import Any, TypedDict
 
+from popsparse.model.from_arrays import with_functions_stated
 from popsparse.model.problem import Problem
 from popsparse.model.statement import Statement
 from popsparse.runtime.errors import InputError
@@ -36,7 +37,7 @@ def source_of(
         given = [own for own in (constraints, *domains.values()) if own is not None]
         if not all(isinstance(own, list | tuple) and not own for own in given):
             raise InputError("A Problem holds its own constraints and bounds; give no others.")
-        return objective
+        return with_functions_stated(objective, maximize)
     from popsparse.model.relations import from_sympy
 
     return from_sympy(objective, constraints, maximize, **domains)

@@ -120,7 +120,8 @@ def _of_problem(problem: Problem, point: Complexes) -> tuple[list[_Rows], int]:
                 _Rows(family.limits**2 - rows * rows.conj(), False, own, 2 * family.limits)
             )
         else:
-            parts.append(_Rows(rows, family.kind == Kind.ZERO, own, -np.ones(len(family))))
+            slopes = np.full(len(family), float(family.slope))
+            parts.append(_Rows(rows, family.kind == Kind.ZERO, own, slopes))
         count += len(family) * is_written
     return parts, count
 

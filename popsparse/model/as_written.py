@@ -12,6 +12,7 @@ from popsparse.algebra.enclosures import floor_of
 from popsparse.algebra.monomials import CONJUGATE
 from popsparse.algebra.numbers import ball, exact_number, inverse, rational
 from popsparse.algebra.polynomials import Polynomials, in_turn, recipe_of, terms_of
+from popsparse.model.calls import call
 from popsparse.model.definitions import Definer
 from popsparse.model.graph import Node, Operation, constant, leaf, variable
 from popsparse.model.lowering import Lowering
@@ -34,6 +35,7 @@ def with_floor(polynomial: Polynomials, lowering: Lowering) -> tuple[Polynomials
 
 def _lowered(polynomials: Polynomials, lowering: Lowering) -> tuple[Polynomials, Vector]:
     recipe = recipe_of(polynomials)
+    terms = terms_of(polynomials)
     if recipe is None or recipe.operation == "exact":
         return polynomials, []
     try:
@@ -41,15 +43,17 @@ def _lowered(polynomials: Polynomials, lowering: Lowering) -> tuple[Polynomials,
         return exact.to_polynomials(list(map(lowering, nodes))), nodes
     except InputError:
         # It is past the limits of exact arithmetic, and the balls still hold the binary reading.
-        return Polynomials(terms_of(polynomials)), []
+        return Polynomials(terms), []
 
 
-def nodes_of(polynomials: Polynomials) -> Vector:
-    """One for each entry."""
+def nodes_of(polynomials: Polynomials, variables: float = math.inf) -> Vector:
+    """One for each entry. It may use only so many variables. Its errors are clauses."""
     if (recipe := recipe_of(polynomials)) is None:
         return list(map(leaf, exact.from_polynomials(polynomials)))
     vectors: list[Vector] = []
     for operation, places, data in in_turn(recipe):
+        if operation == "letters" and data.max(initial=0) >> 2 >= variables:
+            raise InputError("it uses a variable of another problem")
         vectors.append(_MEANINGS[operation](data, *(vectors[place] for place in places)))
     return vectors[-1]
 
@@ -111,6 +115,7 @@ def _substitute(_: None, vector: Vector, nodes: Vector) -> Vector:
 
 _MEANINGS: dict[str, Callable[..., Any]] = {
     "exact": lambda parts: list(map(leaf, parts)),
+    "terms": lambda terms: nodes_of(Polynomials(terms)),
     "letters": lambda letters: list(map(variable, letters.tolist())),
     "constants": _constants,
     "concatenate": lambda _, *vectors: list(chain(*vectors)),
@@ -118,6 +123,9 @@ _MEANINGS: dict[str, Callable[..., Any]] = {
     "negate": _each("negative"),
     "multiply": _each("product"),
     "invert": _inverses,
+    "divide": _each("ratio"),
+    "raise": _each("power"),
+    "call": lambda name, *vectors: [call(name, [*own]) for own in zip(*vectors, strict=True)],
     "conjugate": _each("conjugate"),
     "real": _real,
     "imaginary": _each("imaginary"),

@@ -1,5 +1,6 @@
 """The parts of a problem: its variables, and its families of constraints."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING
@@ -34,6 +35,8 @@ class Constraints:
     limits: Floats
     """One for each constraint; only a modulus uses it."""
     size: int = 1
+    slope: int = -1
+    """How a row moves as the right side that it was written with rises."""
 
     def __len__(self) -> int:
         return len(self.limits)
@@ -62,6 +65,10 @@ class Variables:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def keys(self) -> tuple[Hashable, ...]:
+        """Those of a result's points: the names, or the numbers if two have one name."""
+        return self.names if len(set(self.names)) == len(self) else tuple(range(len(self)))
 
     def letters(self) -> Ints:
         return 4 * np.arange(len(self)) + np.where(self.is_complex, COMPLEX, REAL)

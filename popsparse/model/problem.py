@@ -1,9 +1,10 @@
 """A polynomial optimization problem, held as arrays."""
 
 import copy
-from collections.abc import Sequence
+import math
+from collections.abc import Sequence, Sized
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,11 +16,15 @@ from popsparse.algebra.monomials import COMPLEX, NONE
 from popsparse.algebra.polynomials import (
     Comparison,
     Polynomials,
+    as_array,
     common_names,
+    holds_polynomials,
+    is_polynomial,
     largest,
     terms_of,
     variables_of,
 )
+from popsparse.algebra.shapes import Shape, checked_shape
 from popsparse.model.defining import with_defined
 from popsparse.model.definitions import Definition
 from popsparse.model.lowering import Square
@@ -48,11 +53,11 @@ class Problem:
     Examples
     --------
     >>> problem = popsparse.Problem()
-    >>> x = problem.add_real(["a", "b"], 0, 2)
+    >>> x = problem.add_real("x", 0, 2, shape=2)
     >>> problem.set_objective(-x[0] * x[1])
-    >>> problem.require_nonnegative(2 - x.sum())
-    >>> round(popsparse.minimize(problem).upper_bound, 6)
-    -1.0
+    >>> problem.require(x.sum() <= 2)
+    >>> popsparse.minimize(problem)[x].round(3).tolist()
+    [1.0, 1.0]
     """
 
     def __init__(self) -> None:
@@ -81,20 +86,24 @@ class Problem:
 
     def add_real(
         self,
-        names: Sequence[str],
+        names: str | Sequence[str],
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
         *,
+        shape: int | Shape | None = None,
         weight: int = 1,
         discrete: bool = False,
     ) -> Polynomials:
-        """Add one real variable for each name.
+        """Add an array of real variables.
 
         Parameters
         ----------
-        names : list of str
+        names : str or list of str
+            One name X gives the entries the names X[0,0], X[0,1] and so on. A list has one each.
         lower, upper : array_like
-            One bound for all, or one for each.
+            They are broadcast to the shape.
+        shape : int or tuple of int, optional
+            By default one name gives a single variable, and a list gives a vector.
         weight : int
             Each counts as so many degrees, which suits one that stands for such a polynomial.
         discrete : bool
@@ -106,6 +115,8 @@ class Problem:
         """
         if weight < 1:
             raise InputError(f"weight must be at least 1, not {weight}.")
+        names, shape = _each_named(names, shape)
+        lower, upper = _flat(lower, shape, "lower"), _flat(upper, shape, "upper")
         sides = [_exact_sides(side, len(names)) for side in (lower, upper)]
         is_listed = discrete and not any(sides)
         added = self._add_variables(names, False, lower, upper, weight, is_listed)
@@ -117,18 +128,22 @@ class Problem:
                 self.require_nonnegative(
                     (added[list(own)] - list(own.values())) * sign, "exact bound"
                 )
-        return added
+        return added.reshape(shape)
 
     def add_integer(
-        self, names: Sequence[str], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+        self,
+        names: str | Sequence[str],
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        *,
+        shape: int | Shape | None = None,
     ) -> Polynomials:
-        """Add one variable that takes whole values for each name.
+        """Add an array of variables that take whole values.
 
         Parameters
         ----------
-        names : list of str
-        lower, upper : array_like
-            One bound for all, or one for each.
+        names, lower, upper, shape
+            As for `add_real`.
 
         Returns
         -------
@@ -142,25 +157,33 @@ class Problem:
         >>> popsparse.minimize(problem).minimizers
         [{'n': 3.0}]
         """
-        first, added = len(self.variables), self.add_real(names, lower, upper)
+        first, added = len(self.variables), self.add_real(names, lower, upper, shape=shape)
         integer = self.variables.integer | (np.arange(len(self.variables)) >= first)
         self.variables = replace(self.variables, integer=integer)
         return added
 
-    def add_complex(self, names: Sequence[str], limit: ArrayLike = np.inf) -> Polynomials:
-        """Add one complex variable for each name, with modulus at most `limit`.
+    def add_complex(
+        self,
+        names: str | Sequence[str],
+        limit: ArrayLike = np.inf,
+        *,
+        shape: int | Shape | None = None,
+    ) -> Polynomials:
+        """Add an array of complex variables, each with a modulus of at most `limit`.
 
         Parameters
         ----------
-        names : list of str
+        names, shape
+            As for `add_real`.
         limit : array_like
 
         Returns
         -------
         Polynomials
         """
-        limits = _one_each(limit, 1, len(names), "limit")
-        return self._add_variables(names, True, -limits, limits, 1, False)
+        names, shape = _each_named(names, shape)
+        limits = _one_each(_flat(limit, shape, "limit"), 1, len(names), "limit")
+        return self._add_variables(names, True, -limits, limits, 1, False).reshape(shape)
 
     def define(
         self, polynomials: Polynomials, names: str | Sequence[str] = "t", *, weight: int = 1
@@ -194,16 +217,20 @@ class Problem:
         """
         if not isinstance(polynomials, Polynomials):
             raise InputError(f"define takes Polynomials, not {type(polynomials).__name__}.")
-        self._check(polynomials, "A definition")
+        shape, polynomials = polynomials.shape, self._checked(polynomials, "A definition")
         first, count = len(self.variables), len(polynomials)
         if isinstance(names, str):
-            names = [names] if count == 1 else [f"{names}[{k}]" for k in range(count)]
+            names = [names] if count == 1 else _each_named(names, shape)[0]
         if not isinstance(names, Sequence | np.ndarray) or len(names) != count:
             raise InputError(f"define needs one name, or a list of {count}, not {names!r:.60}.")
         taken = set(self.variables.names)
         names = [f"{name}#{k}" if name in taken else name for k, name in enumerate(names, first)]
         if not isinstance(weight, int | np.integer) or weight < 1:
             raise InputError(f"weight must be a whole number of at least 1, not {weight!r}.")
+        if not is_polynomial(polynomials):
+            added = self.add_real(names, weight=weight)
+            self.require_zero(polynomials - added, "definition")
+            return added.reshape(shape)
         images, is_complex = exact.from_polynomials(polynomials), is_nonzero(polynomials.imag)
         self.variables = with_defined(self.variables, images, names, is_complex.tolist())
         self.variables.weight[first:] = weight
@@ -211,7 +238,7 @@ class Problem:
         added = variables_of(self.variables.letters()[first:])
         added._names = self.variables.names
         self.require_zero(polynomials - added, "definition")
-        return added
+        return added.reshape(shape)
 
     def set_objective(self, objective: Polynomials) -> None:
         """Minimize the sum of these real-valued polynomials.
@@ -220,7 +247,9 @@ class Problem:
         ----------
         objective : Polynomials
         """
-        self.objective = self._real_valued(objective.sum(), "The objective")
+        self.objective = self._real_valued(
+            _array(objective, "The objective").sum(), "The objective"
+        )
 
     def require(self, comparison: Comparison, name: str = "constraint") -> None:
         """Require a comparison of polynomials, entry by entry.
@@ -243,10 +272,15 @@ class Problem:
         """
         if not isinstance(comparison, Comparison):
             kind = type(comparison).__name__
-            raise InputError(f"require takes polynomials compared by <=, >= or ==, not {kind}.")
+            hint = " Call it once for each." * isinstance(comparison, list | tuple)
+            raise InputError(
+                f"require takes polynomials compared by <=, >= or ==, not {kind}.{hint}"
+            )
         excess = comparison.left - comparison.right
         if comparison.sign:
             self.require_nonnegative(excess if comparison.sign > 0 else -excess, name)
+            *others, added = self.constraints
+            self.constraints = (*others, replace(added, slope=-comparison.sign))
         else:
             self.require_zero(excess, name)
 
@@ -270,10 +304,11 @@ class Problem:
         name : str
             Of this family of constraints.
         """
-        self._check(polynomials, name)
-        imaginary = polynomials.imag
-        parts = [polynomials.real, imaginary[is_nonzero(imaginary)]]
-        self._add_family(name, Kind.ZERO, Polynomials.concatenate(parts))
+        rows = self._checked(polynomials, name)
+        if is_polynomial(rows):
+            imaginary = rows.imag
+            rows = Polynomials.concatenate([rows.real, imaginary[is_nonzero(imaginary)]])
+        self._add_family(name, Kind.ZERO, rows)
 
     def require_modulus(
         self, polynomials: Polynomials, limit: ArrayLike, name: str = "modulus"
@@ -287,29 +322,29 @@ class Problem:
         name : str
             Of this family of constraints.
         """
-        self._check(polynomials, name)
+        limit = _flat(limit, _array(polynomials, name).shape, "limit")
+        polynomials = self._checked(polynomials, name)
         limits = _limits(limit, len(polynomials), name)
         if np.any(limits == 0):
             self.require_zero(polynomials[limits == 0], name)
         active = (limits > 0) & (limits < np.inf)
         self.constraints += (Constraints(name, Kind.MODULUS, polynomials[active], limits[active]),)
 
-    def require_semidefinite(self, rows: Sequence[Any], name: str = "matrix") -> None:
+    def require_semidefinite(self, rows: Polynomials | Sequence[Any], name: str = "matrix") -> None:
         """Require that the Hermitian matrix with these rows is positive semidefinite.
 
         Parameters
         ----------
-        rows : list
-            Each is a vector of polynomials, or a list of single polynomials and numbers.
+        rows : Polynomials or list
+            A matrix, or its rows: vectors, or lists of single polynomials and numbers.
         name : str
             Of this family of constraints.
         """
         rows = [row if isinstance(row, Polynomials) else _joined(row) for row in rows]
         size = len(rows)
-        if size == 0 or any(len(row) != size for row in rows):
+        if size == 0 or any(row.size != size or row.ndim > 1 for row in rows):
             raise InputError(f"{name} is not a square matrix.")
-        entries = Polynomials.concatenate(rows)
-        self._check(entries, name)
+        entries = self._checked(Polynomials.concatenate(rows), name)
         adjoint = entries[np.arange(size * size).reshape(size, size).T.ravel()].conj()
         if np.any(is_nonzero(entries - adjoint)):
             raise InputError(f"{name} is not a symmetric or Hermitian matrix.")
@@ -327,7 +362,7 @@ class Problem:
         forms : Polynomials
         limit : array_like
         """
-        self._check(forms, "A range")
+        limit, forms = _flat(limit, forms.shape, "limit"), self._checked(forms, "A range")
         monomials = terms_of(forms).monomials
         if np.any(monomials[:, 0] & 3 != COMPLEX) or np.any(monomials[:, 1:] != NONE):
             raise InputError("A range must be linear in complex variables, with no conjugates.")
@@ -401,8 +436,6 @@ class Problem:
         weight: int,
         discrete: bool,
     ) -> Polynomials:
-        if isinstance(names, str):
-            raise InputError(f"names must be a list of names, such as [{names!r}].")
         old, count = self.variables, len(names)
         outward = 0 if discrete else 1
         low = _one_each(lower, -outward, count, "lower")
@@ -428,21 +461,27 @@ class Problem:
     def _add_family(self, name: str, kind: Kind, polynomials: Polynomials) -> None:
         self.constraints += (Constraints(name, kind, polynomials, np.ones(len(polynomials))),)
 
-    def _check(self, polynomials: Polynomials, name: str) -> None:
-        starts, monomials, coefficients, radii = terms_of(polynomials)
-        for entry in owners(starts)[~np.isfinite(coefficients) | ~np.isfinite(radii)][:1]:
-            raise InputError(f"{name} has a coefficient that is NaN or infinite, in entry {entry}.")
-        letters = monomials[monomials != NONE]
+    def _checked(self, array: Polynomials, name: str) -> Polynomials:
+        """As a vector. One that is not polynomial is checked in full when it is lowered."""
+        polynomials = _array(array, name).ravel()
         is_foreign = common_names(polynomials._names, self.variables.names) == (None,)
-        if (
-            is_foreign
-            or np.any(letters >> 2 >= len(self.variables))
-            or np.any(self.variables.is_complex[letters >> 2] != (letters & 2 == 0))
-        ):
+        if is_polynomial(polynomials):
+            starts, monomials, coefficients, radii = terms_of(polynomials)
+            for k in owners(starts)[~np.isfinite(coefficients) | ~np.isfinite(radii)][:1]:
+                raise InputError(f"{name} has a coefficient that is NaN or infinite, in entry {k}.")
+            letters = monomials[monomials != NONE]
+            is_foreign = (
+                is_foreign
+                or bool(np.any(letters >> 2 >= len(self.variables)))
+                or bool(np.any(self.variables.is_complex[letters >> 2] != (letters & 2 == 0)))
+            )
+        if is_foreign:
             raise InputError(f"{name} uses a variable of another problem.")
+        return polynomials
 
-    def _real_valued(self, polynomials: Polynomials, name: str) -> Polynomials:
-        self._check(polynomials, name)
+    def _real_valued(self, array: Polynomials, name: str) -> Polynomials:
+        if not is_polynomial(polynomials := self._checked(array, name)):
+            return polynomials
         for entry in np.flatnonzero(is_nonzero(polynomials.imag))[:1]:
             raise InputError(f"{name} is not real-valued, in entry {entry}; take its real part.")
         return polynomials.real
@@ -462,9 +501,43 @@ def is_nonzero(polynomials: Polynomials) -> Bools:
     return largest(polynomials, np.maximum(np.abs(terms.coefficients) - terms.radii, 0)) > 0
 
 
+def _array(given: Any, name: str) -> Polynomials:
+    try:
+        return as_array(given)
+    except InputError as error:
+        kind = type(given).__name__
+        raise InputError(
+            f"{name} must be made of a Problem's variables, not {kind}. {error}"
+        ) from None
+
+
 def _joined(entries: Sequence[Any]) -> Polynomials:
-    parts = [e if isinstance(e, Polynomials) else Polynomials.constants(e) for e in entries]
-    return Polynomials.concatenate(parts)
+    return Polynomials.concatenate([as_array(entry) for entry in entries])
+
+
+def _each_named(names: str | Sequence[str], given: Any) -> tuple[Sequence[str], Shape]:
+    if isinstance(names, str):
+        shape = checked_shape(() if given is None else given)
+        indices = product(*(map(str, range(size)) for size in shape))
+        return [f"{names}[{','.join(index)}]" if shape else names for index in indices], shape
+    if not isinstance(names, Sized):
+        raise InputError(f"names must be a name or a list of names, not {names!r:.60}.")
+    if math.prod(shape := checked_shape(len(names) if given is None else given)) != len(names):
+        raise InputError(f"The shape {shape} needs {math.prod(shape)} names, not {len(names)}.")
+    return names, shape
+
+
+def _flat(values: Any, shape: Shape, name: str) -> Any:
+    """One value, or one for each entry of that shape."""
+    if holds_polynomials(values):
+        raise InputError(f"{name} must be numbers. A bound in other variables is a constraint.")
+    if len(shape) < 2 or np.isscalar(values):
+        return values
+    try:
+        given = np.array(values, object if isinstance(values, list | tuple) else None)
+        return np.broadcast_to(given, shape).ravel()
+    except ValueError:
+        raise InputError(f"{name} must be one real number, or fit the shape {shape}.") from None
 
 
 def _one_each(values: ArrayLike, side: int, count: int, name: str) -> Floats:

@@ -14,12 +14,11 @@ from popsparse.algebra import exact
 from popsparse.algebra.enclosures import floor_of, product
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import COMPLEX, REAL
-from popsparse.algebra.numbers import radius_of, readings_of
 from popsparse.model.bounds import pairs_by_variable
 from popsparse.model.definitions import Definer
 from popsparse.model.expressions import VARIABLE_TYPES, Converter, shown
 from popsparse.model.lowering import Lowering
-from popsparse.model.statement import Statement, bounds_label
+from popsparse.model.statement import Statement, bounds_label, differ, is_real_valued
 from popsparse.model.text import TextReader
 from popsparse.runtime.errors import InputError, warn
 
@@ -176,7 +175,7 @@ class _Reader:
             raise InputError(f"{source} is a {size}×{matrix.cols} matrix, which is not square.")
         rows = [[self.convert(entry, source) for entry in row] for row in matrix.tolist()]
         for i, j in zip(*np.triu_indices(size), strict=True):
-            if _differ(rows[i][j], exact.conjugate(rows[j][i])):
+            if differ(rows[i][j], exact.conjugate(rows[j][i])):
                 raise InputError(f"{source} is not symmetric or Hermitian, at entry ({i}, {j}).")
         self.statement.semidefinite.append(rows)
 
@@ -218,7 +217,7 @@ class _Reader:
                 if side is None or side in (-sign * math.inf, -sign * sp.oo):
                     continue
                 value = self.convert(side, f"A bound of {variable}")
-                if any(value) or _differ(value, exact.conjugate(value)):
+                if any(value) or not is_real_valued(value):
                     raise InputError(f"A bound of {variable} must be real, not {shown(side)}.")
                 self.statement.nonnegative.append(exact.scale(exact.subtract(x, value), sign))
             self.statement.label_new_rows(bounds_label(_name(variable)))
@@ -281,15 +280,7 @@ def _natural(name: str) -> tuple[list[Any], str]:
     return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], name
 
 
-def _differ(left: Exact, right: Exact) -> bool:
-    """Whether they do in every reading."""
-    return left != right and any(
-        all(own.real**2 + own.imag**2 > radius_of(own) ** 2 for own in readings_of(value))
-        for value in exact.subtract(left, right).values()
-    )
-
-
 def _real(polynomial: Exact, source: str, original: Any) -> Exact:
-    if _differ(polynomial, exact.conjugate(polynomial)):
+    if not is_real_valued(polynomial):
         raise InputError(f"{source} is not real-valued: {shown(original)}; use re() or Abs()**2.")
     return polynomial

@@ -20,7 +20,7 @@ OF_DOMAINS = ("two values", "exact bound")
 
 def labels_of(source: Statement | Problem) -> list[str | int]:
     """Of the constraints, once each. The variables' own bounds and domains are not among them."""
-    own = vars(source.labels).values() if isinstance(source, Statement) else _names(source)
+    own = vars(source.labels).values() if isinstance(source, Statement) else row_names(source)
     labels = dict.fromkeys(label for label in chain(*own) if not _is_domain(label))
     positions = sorted(label for label in labels if isinstance(label, int))
     return [*positions, *(label for label in labels if isinstance(label, str))]
@@ -48,7 +48,7 @@ def with_only(source: Statement | Problem, labels: Iterable[str | int]) -> State
         family
         if family.kind == Kind.SEMIDEFINITE
         else replace(family, polynomials=family.polynomials[mask], limits=family.limits[mask])
-        for family, names in zip(source.constraints, _names(source), strict=True)
+        for family, names in zip(source.constraints, row_names(source), strict=True)
         if (mask := np.array(stays(names), bool)).any()
     )
     return problem
@@ -58,7 +58,7 @@ def _is_domain(label: Label) -> bool:
     return label is None or isinstance(label, BoundsLabel)
 
 
-def _names(problem: Problem) -> list[list[Label]]:
+def row_names(problem: Problem) -> list[list[Label]]:
     """As in "balance[3]". The count goes on through the families of one name."""
     counts, names = Counter[str](), list[list[Label]]()
     for family in problem.constraints:

@@ -1,11 +1,13 @@
 """The ways to write `start`, each turned into a value or NaN for every variable."""
 
 import cmath
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from popsparse.algebra.polynomials import Polynomials, is_polynomial, terms_of
+from popsparse.model.from_arrays import values_at
 from popsparse.model.statement import Statement
 from popsparse.model.user_problem import UserProblem
 from popsparse.runtime.arrays import Complexes
@@ -18,6 +20,7 @@ def start_values(start: Any, user: UserProblem) -> Complexes | None:
     if start is None:
         given = dict(user.source.start) if isinstance(user.source, Statement) else {}
     elif isinstance(start, Mapping):
+        start = dict(_by_entries(start, keys))
         places = {name: k for k, key in enumerate(keys) for name in (str(key), key)}
         for key in (key for key in start if key not in places and str(key) not in places):
             raise InputError(f"start names {key}, which is not a variable of the problem.")
@@ -30,6 +33,28 @@ def start_values(start: Any, user: UserProblem) -> Complexes | None:
         if value is not None:
             values[k] = _number(value, keys[k], bool(user.given.is_complex[k]))
     return None if np.isnan(values).all() else values
+
+
+def _by_entries(start: Mapping[Any, Any], keys: Sequence[Hashable]) -> Iterator[tuple[Any, Any]]:
+    """An array of a `Problem`'s variables stands for each of them."""
+    for key, given in start.items():
+        if not isinstance(key, Polynomials):
+            yield key, given
+            continue
+        numbers = (
+            values_at(
+                key, keys, np.arange(1, len(keys) + 1, dtype=float).astype(np.complex128)
+            ).real.ravel()
+            - 1
+        )
+        held = key.variables() if is_polynomial(key) else []
+        if held != [(k,) for k in numbers.tolist()] or len(terms_of(key).radii) != key.size:
+            raise InputError("start takes arrays of variables, and no expressions in them.")
+        try:
+            values = np.broadcast_to(given, key.shape).ravel().tolist()
+        except ValueError:
+            raise InputError(f"A start does not fit the shape {key.shape} of its array.") from None
+        yield from zip((keys[k] for (k,) in held), values, strict=True)
 
 
 def _number(value: Any, key: object, is_complex: bool) -> complex:

@@ -11,7 +11,15 @@ import numpy as np
 from popsparse.algebra import exact
 from popsparse.algebra.exact import Exact, Monomial
 from popsparse.algebra.monomials import REAL
-from popsparse.algebra.numbers import Ball, Number, from_double, inverse, readings_of, size_of
+from popsparse.algebra.numbers import (
+    Ball,
+    Number,
+    from_double,
+    inverse,
+    radius_of,
+    readings_of,
+    size_of,
+)
 from popsparse.model.definitions import Definition
 from popsparse.model.lifting import ties_of
 from popsparse.model.lowering import Square
@@ -107,6 +115,18 @@ class Statement:
                 for own in self.squares
             ),
         )
+
+
+def differ(left: Exact, right: Exact) -> bool:
+    """Whether they do in every reading."""
+    return left != right and any(
+        all(own.real**2 + own.imag**2 > radius_of(own) ** 2 for own in readings_of(value))
+        for value in exact.subtract(left, right).values()
+    )
+
+
+def is_real_valued(polynomial: Exact) -> bool:
+    return exact.is_real(polynomial) or not differ(polynomial, exact.conjugate(polynomial))
 
 
 def lifted(statement: Statement) -> Statement:

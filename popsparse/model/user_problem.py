@@ -53,9 +53,8 @@ def user_problem(source: Statement | Problem, maximize: bool = False) -> UserPro
         problem, labels = labeled_problem(own)
         notes = own.known_cause, tuple(own.positive), labels, source
         return UserProblem(exactly(problem), own.keys, own.maximize, problem.variables, *notes)
-    problem, names = source.copy(), source.variables.names
+    problem, keys = source.copy(), source.variables.keys()
     problem.objective = -problem.objective if maximize else problem.objective
-    keys = names if len(set(names)) == len(names) else tuple(range(len(names)))
     return UserProblem(exactly(problem), keys, maximize, problem.variables, source=source.copy())
 
 

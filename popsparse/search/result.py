@@ -1,13 +1,17 @@
 """What `minimize` returns."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from popsparse.algebra.polynomials import Polynomials
 from popsparse.certificate.certificate import Certificate
 from popsparse.local.duals import duals_at
+from popsparse.model.from_arrays import values_at
 from popsparse.model.problem import Problem
 from popsparse.model.user_problem import UserProblem
 from popsparse.relaxation.relaxation import Relaxation
@@ -65,6 +69,19 @@ class Result:
     _attempt: Attempt | None = field(repr=False)
     _stated: Callable[[], Attempt | None] | None = field(default=None, repr=False)
     """Solves the root's relaxation, if the search solved none, or only after substitutions."""
+
+    def __getitem__(self, variable: Any) -> Any:
+        """Its value at the best point. That of an array of a `Problem` has the array's shape."""
+        if not self.minimizers:
+            raise InputError(f"A result with no point has no values. {self.reason}")
+        point = self.minimizers[0]
+        if isinstance(variable, Polynomials):
+            return values_at(variable, [*point], np.array([*point.values()], np.complex128))[()]
+        if not isinstance(variable, Hashable) or variable not in point:
+            raise InputError(f"The problem has no variable {variable!r:.60}.")
+        return point[variable]
+
+    __iter__ = None
 
     @property
     def certified(self) -> bool:

@@ -79,9 +79,8 @@ def test_vectors_broadcast_index_and_sum():
 @pytest.mark.parametrize(
     ("misuse", "message"),
     [
-        (lambda p, x: x / x, "quotient"),
+        (lambda p, x: (x / x).degrees(), "Only polynomials"),
         (lambda p, x: x / 0, "divided by 0"),
-        (lambda p, x: x**-1, "power of -1"),
         (lambda p, x: x + np.ones(3), "2 polynomials with 3"),
         (lambda p, x: p.set_objective(x * np.nan), "NaN or infinite"),
         (lambda p, x: p.require_nonnegative(x * 1j, "wish"), "wish is not real-valued"),

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+import popsparse
+
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
@@ -29,6 +31,14 @@ def test_sensor_localization():
     names = run("sensor_localization.py")
     assert names["result"].status == "optimal"
     assert names["found"] == pytest.approx(names["truth"], abs=1e-5)
+
+
+def test_rotation_averaging():
+    problem, rotations, truth = run("rotation_averaging.py")["rotation_averaging"](20)
+    result = popsparse.minimize(problem, gap=0.1, threads=1)
+    found = result[rotations]
+    assert result.status == "optimal"
+    assert truth[0] @ found[0].T @ found == pytest.approx(truth, abs=0.1)
 
 
 def test_custom_sparsity():

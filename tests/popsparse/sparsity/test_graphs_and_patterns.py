@@ -136,5 +136,5 @@ def test_the_example_with_communities_is_certified():
     assert len(EXAMPLE.read_text().splitlines()) < 40
     assert (result.status, result.certified, result.lower_bound) == ("optimal", True, 24)
     assert sorted(len(g.variables) for g in result.relaxation.groups) == [2] * 4 + [4] * 5
-    verdict = popsparse.verify(result.certificate, example["cut"], spin=example["side"])
+    verdict = popsparse.verify(result.certificate, example["cut"])
     assert 24 <= verdict.upper_bound < 24.001
