@@ -53,7 +53,8 @@ def test_the_steps_and_conclusions_have_the_fields_that_the_manual_gives():
     rows = re.findall(r"^\| `(.*?)` \|(.*?)\|", section, re.M)
     listed = {name: re.findall("`(.*?)`", cell) for name, cell in rows}
     kinds = {
-        name: [f.name for f in fields(kind) if f.name[0] != "_"] for name, kind in KINDS.items()
+        name: [f.name for f in fields(kind) if f.init and f.name[0] != "_"]
+        for name, kind in KINDS.items()
     }
     assert listed == {name: own for name, own in kinds.items() if name != "proof"}
 

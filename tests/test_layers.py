@@ -163,6 +163,17 @@ def test_verify_runs_no_search_builder_or_solver():
     assert "popsparse.sdp.solvers.native.solver" in closure([popsparse.minimize.__module__])
 
 
+def test_only_the_reader_and_the_export_import_what_earlier_releases_need():
+    released = ["popsparse.certificate.released"]
+    users = {
+        module
+        for module in FILES
+        if any(is_within(other, released) for other in imports(tree_of(module)))
+        and not is_within(module, [*released, "popsparse.exporting"])
+    }
+    assert users == {"popsparse.certificate.encoding", "popsparse.certificate.verification"}
+
+
 def test_every_public_name_loads():
     for package in PACKAGES.values():
         assert all(getattr(package, name).__doc__ for name in package.__all__)

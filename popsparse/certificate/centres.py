@@ -9,7 +9,8 @@ from popsparse.algebra import exact
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import Rational, size_of
-from popsparse.certificate.steps import ImpliedBounds, Scaling, Step, apply_all
+from popsparse.certificate.implied_bounds import Propagate
+from popsparse.certificate.steps import Scaling, Step
 from popsparse.model.problem import Problem, Variables
 from popsparse.runtime.arrays import Floats
 
@@ -17,10 +18,10 @@ _FAR = 16
 """A variable this many half-widths from 0 is measured from its own centre."""
 
 
-def centred(problem: Problem) -> tuple[tuple[Step, ...], Problem | None]:
+def centred(problem: Problem, propagate: Propagate) -> tuple[tuple[Step, ...], Problem | None]:
     """Steps that find the implied bounds and move far variables to 0, and their result."""
-    steps: list[Step] = [ImpliedBounds()]
-    boxed = steps[-1].apply(problem)
+    step, boxed = propagate(problem)
+    steps: list[Step] = [step]
     # The first centre comes from rounded coefficients, and the second corrects it.
     for _ in range(2):
         if boxed is None:
@@ -30,8 +31,9 @@ def centred(problem: Problem) -> tuple[tuple[Step, ...], Problem | None]:
         origin = np.where(variables.integer, np.round(origin), origin)
         if not origin.any():
             break
-        steps += [Scaling(origin, np.ones(len(origin))), ImpliedBounds()]
-        boxed = apply_all(steps[-2:], boxed)
+        move = Scaling(origin, np.ones(len(origin)))
+        step, boxed = propagate(move.apply(boxed))
+        steps += [move, step]
     return tuple(steps), boxed
 
 

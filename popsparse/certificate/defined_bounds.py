@@ -12,9 +12,10 @@ from popsparse.algebra import enclosures, exact
 from popsparse.algebra.enclosures import ANY_REAL
 from popsparse.algebra.numbers import above, rational
 from popsparse.certificate.coordinates import require
+from popsparse.certificate.implied_bounds import ImpliedBounds, Propagate, Propagated
 from popsparse.certificate.proof import Proof
-from popsparse.certificate.propagation import implied_bounds, row_ranges
-from popsparse.certificate.steps import PATIENCE, Step
+from popsparse.certificate.propagation import row_ranges
+from popsparse.certificate.steps import Step
 from popsparse.model.definitions import Definition, reciprocal_range, root_range
 from popsparse.model.problem import Kind, Problem
 from popsparse.runtime.arrays import Ints
@@ -46,9 +47,22 @@ class DefinedBounds(Step):
     it was read has definitions, so after any step but a widening this one changes nothing."""
 
     margins: tuple[Margin, ...]
+    propagations: tuple[ImpliedBounds, ...]
+    """One before each level of definitions, at the start and again after each margin."""
+
+    def propagator(self) -> Propagate:
+        waiting = iter(self.propagations)
+
+        def replay(problem: Problem) -> Propagated:
+            step = next(waiting, None)
+            require(step is not None and step.cutoff == math.inf, "it lacks a propagation")
+            assert step
+            return step, step.apply(problem)
+
+        return replay
 
     def apply(self, problem: Problem) -> Problem:
-        boxes = DefinedBoxes(problem)
+        boxes = DefinedBoxes(problem, self.propagator())
         for margin in self.margins:
             own = boxes.for_denominator(margin.variable, margin.sign, margin.without)
             is_proved = (
@@ -60,8 +74,9 @@ class DefinedBounds(Step):
 
 
 class DefinedBoxes:
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, propagate: Propagate) -> None:
+        self.problem, self._propagate = problem, propagate
+        self.propagations: list[ImpliedBounds] = []
         first = len(problem.variables) - len(problem._definitions)
         self.definitions = dict(enumerate(problem._definitions, first))
         self.denominators: dict[int, Interval] = {}
@@ -121,7 +136,9 @@ class DefinedBoxes:
         )
 
     def _propagated(self) -> Problem:
-        return implied_bounds(self.problem, PATIENCE) or self.problem
+        step, result = self._propagate(self.problem)
+        self.propagations.append(step)
+        return result or self.problem
 
     def _range(self, variable: int, operands: list[Interval]) -> Interval:
         own, (low, high) = self.definitions[variable], operands[-1]

@@ -11,13 +11,13 @@ import numpy as np
 from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.defined_bounds import DefinedBounds, Margin
 from popsparse.certificate.definitions import Definitions
-from popsparse.certificate.dropping import LowDegree
-from popsparse.certificate.elimination import Elimination, PartialSums
+from popsparse.certificate.elimination import Elimination
 from popsparse.certificate.exact_definitions import ExactDefinitions
 from popsparse.certificate.exact_squares import ExactSquares, RationalIdentity
 from popsparse.certificate.homogenization import Homogenization
 from popsparse.certificate.identity import Identity
 from popsparse.certificate.identity_arrays import Arrays, expect, identity_arrays, read_identity
+from popsparse.certificate.implied_bounds import ImpliedBounds
 from popsparse.certificate.lagrangian import DefiniteLagrangian, Lagrangian
 from popsparse.certificate.lattice import RoundedRows, RoundedUp
 from popsparse.certificate.level_set import LevelSet
@@ -30,21 +30,23 @@ from popsparse.certificate.multiples import PositiveMultiple
 from popsparse.certificate.parts import Parts
 from popsparse.certificate.proof import AsWritten, Proof, Split, SumOfSquares, TermByTerm
 from popsparse.certificate.quadratic import CompletedSquares
+from popsparse.certificate.released.dropping import LowDegree
+from popsparse.certificate.released.partial_sums import PartialSums
+from popsparse.certificate.released.rounds import SweptBounds, SweptDefinedBounds
 from popsparse.certificate.released.sweeps import Sweeps, SweptTree
-from popsparse.certificate.steps import ImpliedBounds, Scaling, WeightedSum
+from popsparse.certificate.steps import Scaling, WeightedSum
 from popsparse.certificate.widening import Widening
 from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, Numbers, SmallInts
 
 KINDS: dict[str, Any] = {
     "proof": Proof,
     "widening": Widening,
-    "defined bounds": DefinedBounds,
+    "recorded defined bounds": DefinedBounds,
     "margin": Margin,
     "elimination": Elimination,
     "definitions": Definitions,
     "exact definitions": ExactDefinitions,
-    "partial sums": PartialSums,
-    "implied bounds": ImpliedBounds,
+    "recorded bounds": ImpliedBounds,
     "homogenization": Homogenization,
     "positive multiple": PositiveMultiple,
     "level set": LevelSet,
@@ -52,7 +54,6 @@ KINDS: dict[str, Any] = {
     "weighted sum": WeightedSum,
     "as written": AsWritten,
     "cuts": Cuts,
-    "low degree": LowDegree,
     "rounded rows": RoundedRows,
     "rounded up": RoundedUp,
     "completed squares": CompletedSquares,
@@ -74,6 +75,10 @@ KINDS: dict[str, Any] = {
     "enclosure": Enclosure,
     "vectors": Vectors,
     # Only earlier releases wrote these.
+    "implied bounds": SweptBounds,
+    "defined bounds": SweptDefinedBounds,
+    "partial sums": PartialSums,
+    "low degree": LowDegree,
     "tree": SweptTree,
     "deductions": Sweeps,
 }
@@ -97,7 +102,8 @@ _INFINITIES = {"inf": math.inf, "-inf": -math.inf}
 def _stored(kind: Any) -> dict[str, Any]:
     """The type of each field."""
     hints = get_type_hints(kind) | dict.fromkeys(_DEFLATED_FIELDS.get(kind, []), _DEFLATED)
-    return {own.name: hints[own.name] for own in fields(kind) if not own.name.startswith("_")}
+    names = [own.name for own in fields(kind) if own.init and not own.name.startswith("_")]
+    return {name: hints[name] for name in names}
 
 
 def _deflated(values: SmallInts) -> Numbers:

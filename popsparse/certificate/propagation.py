@@ -1,8 +1,8 @@
-"""Bounds that the constraints imply, by interval propagation. Every step rounds outward."""
+"""What rows imply for the bounds of their variables, in intervals that are rounded outward."""
 
 import copy
 import math
-from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +13,11 @@ from popsparse.algebra.monomials import NONE, REAL, conjugate_letters
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.algebra.terms import Terms
 from popsparse.model.problem import Kind, Problem, Variables
-from popsparse.runtime.arrays import Bools, Floats, Ints, owners
-from popsparse.runtime.clock import check_deadline
-
-_WORK = 3e6
-"""Terms times rounds. Stopping early only leaves the bounds wider."""
-_MARGIN = 2.0**-16
-"""Of a bound's size: the least width of a new box, so that rounding stays small inside it."""
+from popsparse.runtime.arrays import Bools, Floats, Ints, owners, ranges
 
 
 class Round(NamedTuple):
-    """What one pass over the rows finds. Rows are numbered as in `_inequalities`."""
+    """What one pass over the rows finds. Rows are numbered as in `inequalities`."""
 
     rows: Ints
     variables: Ints
@@ -34,72 +28,11 @@ class Round(NamedTuple):
     """The rows that cannot hold."""
 
 
-def implied_bounds(
-    problem: Problem, patience: float = math.inf, log: list[Round] | None = None
-) -> Problem | None:
-    """The same problem with tighter boxes, or None if it provably has no feasible point.
-
-    It stops after `patience` rounds in a row that give no open variable a bound, and in which no
-    variable shrinks for the first time: a cycle of rows can creep on for ever.
-    """
-    variables = problem.variables
-    # A complex variable stands for its modulus.
-    lower, upper = np.where(variables.is_complex, 0, variables.lower), variables.upper
-    with np.errstate(all="ignore"):
-        rows = _Rows(_inequalities(problem))
-        creeping, moved = 0, np.zeros(len(lower), bool)
-        active = rows
-        for _ in range(int(np.clip(_WORK / (len(rows.row) + 3000), 3, None))):
-            check_deadline()
-            own, found = active.propagate(lower, upper), (lower.copy(), upper.copy())
-            if log is not None:
-                log.append(own)
-            np.fmax.at(found[0], own.variables, own.low)
-            np.fmin.at(found[1], own.variables, own.high)
-            if len(own.failed) or np.any(found[0] > found[1]):
-                return None
-            opened = np.isinf([lower, upper]).sum() > np.isinf(found).sum()
-            narrowed = found[1] - found[0] < 0.9 * (upper - lower)
-            creeping = 0 if opened or np.any(narrowed & ~moved) else creeping + 1
-            moved |= narrowed
-            # The other rows would only repeat themselves.
-            active = rows.holding((found[0] != lower) | (found[1] != upper))
-            lower, upper = found
-            if (not opened and not narrowed.any()) or creeping >= patience:
-                break
-        # A coarse grid keeps a symmetric box symmetric, and its centre a short number.
-        margin = _MARGIN * np.maximum(np.abs(lower), np.abs(upper))
-        margin = np.where(upper - lower < margin, margin, 0)
-        grid = 2.0 ** np.floor(np.log2((upper - lower + margin).clip(min=1e-100)) - 24)
-        lower, upper = 0.0 - _raised(margin - lower, grid), _raised(upper + margin, grid)
-    boxed = (np.abs(lower) < 1e100) & (np.abs(upper) < 1e100) & ~variables.discrete
-    lower = np.where(variables.is_complex, -upper, lower)
-    result = problem.copy()
-    result.variables = replace(
-        variables,
-        lower=np.where(boxed, np.maximum(lower, variables.lower), variables.lower),
-        upper=np.where(boxed, np.minimum(upper, variables.upper), variables.upper),
-    )
-    return result
-
-
-def _raised(values: Floats, grid: Floats) -> Floats:
-    """To the next multiple of a power of 2, even where the quotient underflows."""
+def raised_to_grid(values: Floats, widths: Floats) -> Floats:
+    """To the next multiple of a power of 2 near 2⁻²⁴ of the width, even where that underflows."""
+    grid = 2.0 ** np.floor(np.log2(widths.clip(min=1e-100)) - 24)
     steps = np.ceil(values / grid)
     return np.asarray((steps + (steps * grid < values)) * grid, float)
-
-
-def implied_below(
-    problem: Problem, cutoff: float, patience: float = math.inf, log: list[Round] | None = None
-) -> Problem | None:
-    """The same, for just the points that cost at most `cutoff`.
-
-    A bound for those, if it is at most the cutoff, is a bound for all points.
-    """
-    boxed = implied_bounds(_capped(problem, cutoff), patience, log)
-    if boxed:
-        boxed.constraints = problem.constraints
-    return boxed
 
 
 def _capped(problem: Problem, cutoff: float) -> Problem:
@@ -110,7 +43,7 @@ def _capped(problem: Problem, cutoff: float) -> Problem:
 
 
 def separated_rows(problem: Problem, cutoff: float) -> Ints:
-    """For each of the last rows of `_inequalities`, the earlier one that it is made from."""
+    """For each of the last rows of `inequalities`, the earlier one that it is made from."""
     return _separated(_given_rows(_capped(problem, cutoff)))[1]
 
 
@@ -119,7 +52,7 @@ def row_ranges(rows: Polynomials, variables: Variables) -> Intervals:
     lower, sides = np.where(variables.is_complex, 0, variables.lower), []
     for sign, own in ((-1, -rows), (1, rows)):
         with np.errstate(all="ignore"):
-            terms = _Rows(_in_moduli(own))
+            terms = Rows(_in_moduli(own))
             highest = terms.highest(lower, variables.upper)
         highest = np.where(np.abs(highest) < 1e300, highest, np.inf)
         count, size, total = (
@@ -134,9 +67,12 @@ def least_value(problem: Problem) -> float:
     return float(row_ranges(problem.objective, problem.variables)[0][0])
 
 
-def _inequalities(problem: Problem) -> Polynomials:
-    """Real polynomials that are at least 0 at every feasible point."""
-    rows = _given_rows(problem)
+def inequalities(problem: Problem, cutoff: float) -> Polynomials:
+    """Real polynomials that are at least 0 at every feasible point that costs at most the cutoff.
+
+    Certificates refer to them by number, so a new kind of row must come last.
+    """
+    rows = _given_rows(_capped(problem, cutoff))
     return Polynomials.concatenate([rows, _separated(rows)[0]])
 
 
@@ -180,13 +116,13 @@ def _separated(rows: Polynomials) -> tuple[Polynomials, Ints]:
     return parts.sum_by(np.append(row[~mixed], row[term]), len(rows))[sources], sources
 
 
-class _Rows:
+class Rows:
     """Inequalities Σ c·Π (x + shift)^k ≥ 0. Only a completed square has a shift."""
 
     def __init__(self, rows: Polynomials) -> None:
         starts, monomials, coefficients, radii = terms_of(rows)
         self.count, self.row, self.variable = len(rows), owners(starts), monomials >> 2
-        used = monomials != NONE
+        self._starts, self._lengths, used = starts, np.diff(starts), monomials != NONE
         is_first = used & (np.diff(monomials, axis=1, prepend=NONE) != 0)
         self.exponent = (monomials[:, :, None] == monomials[:, None]).sum(2) * is_first
         low, high = intervals.total((coefficients.real,) * 2, (-radii, radii))
@@ -210,19 +146,37 @@ class _Rows:
         self.coefficient = low, high
         self.is_power &= (low > 0) | (high < 0)
 
-    def holding(self, variables: Bools) -> "_Rows":
-        """Only the rows that hold one of these variables."""
-        is_kept = np.zeros(self.count, bool)
-        is_kept[self.row[np.append(variables, False)[self.variable].any(1)]] = True
-        own, part = np.flatnonzero(is_kept[self.row]), copy.copy(self)
-        part.row, part.variable = self.row[own], self.variable[own]
+    def terms_in(self, rows: Ints) -> int:
+        return int(self._lengths[rows].sum())
+
+    def holding(self, variables: Bools) -> Ints:
+        """The rows that hold one of these variables."""
+        held, rows = self._by_variable
+        first, last = np.searchsorted(held, np.add.outer([0, 1], np.flatnonzero(variables)))
+        return np.unique(rows[ranges(first, last - first)])
+
+    @cached_property
+    def _by_variable(self) -> tuple[Ints, Ints]:
+        terms, places = np.nonzero(self.exponent)
+        held = self.variable[terms, places].astype(np.int64)
+        order = np.argsort(held, kind="stable")
+        return held[order], self.row[terms[order]]
+
+    def propagate(self, rows: Ints, lower: Floats, upper: Floats) -> Round:
+        """Each pure power of these rows must make up for the rest of its row."""
+        found = self._only(rows)._propagate(lower, upper)
+        return found._replace(rows=rows[found.rows], failed=rows[found.failed])
+
+    def _only(self, rows: Ints) -> "Rows":
+        own, part = ranges(self._starts[rows], self._lengths[rows]), copy.copy(self)
+        part.count, part.row = len(rows), np.repeat(np.arange(len(rows)), self._lengths[rows])
+        part.variable = self.variable[own]
         part.exponent, part.is_power = self.exponent[own], self.is_power[own]
         part.shift = self.shift[0][own], self.shift[1][own]
         part.coefficient = self.coefficient[0][own], self.coefficient[1][own]
         return part
 
-    def propagate(self, lower: Floats, upper: Floats) -> Round:
-        """Each pure power must make up for the rest of its row."""
+    def _propagate(self, lower: Floats, upper: Floats) -> Round:
         highest = self.highest(lower, upper)
         is_open = ~(highest < np.inf)
         finite = np.where(is_open, 0, highest)

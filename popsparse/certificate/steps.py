@@ -18,13 +18,9 @@ from popsparse.algebra.exact import Exact
 from popsparse.algebra.numbers import above, below, rational
 from popsparse.algebra.polynomials import Polynomials
 from popsparse.certificate.coordinates import require
-from popsparse.certificate.propagation import implied_below, implied_bounds
 from popsparse.model.problem import Kind, Problem
 from popsparse.model.user_problem import substituted
 from popsparse.runtime.arrays import Complexes, Floats
-
-PATIENCE = 30
-"""Rounds of propagation that only creep. Stored certificates depend on it."""
 
 
 class Step(ABC):
@@ -68,22 +64,6 @@ def to_original(steps: Sequence[Step], points: Complexes) -> Complexes:
     for step in reversed(steps):
         points = step.to_original(points)
     return points
-
-
-@dataclass(frozen=True, eq=False)
-class ImpliedBounds(Step):
-    """The boxes that interval propagation finds for the points that cost at most `cutoff`."""
-
-    cutoff: float = math.inf
-
-    def apply(self, problem: Problem) -> Problem | None:
-        if self.cutoff == math.inf:
-            return implied_bounds(problem, PATIENCE)
-        require(math.isfinite(self.cutoff), "its cutoff is not finite")
-        return implied_below(problem, self.cutoff, PATIENCE)
-
-    def valid_up_to(self) -> float:
-        return self.cutoff
 
 
 @dataclass(frozen=True, eq=False)

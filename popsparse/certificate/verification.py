@@ -8,9 +8,9 @@ import numpy as np
 
 from popsparse.algebra.doubles import past_decimals
 from popsparse.algebra.polynomials import terms_of
-from popsparse.certificate import version1
 from popsparse.certificate.certificate import Certificate, Verdict, judge
 from popsparse.certificate.proof import Proof
+from popsparse.certificate.released import version1
 from popsparse.model.problem import Problem
 from popsparse.model.statement import Statement
 from popsparse.model.user_problem import UserProblem, user_problem

@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 
 from popsparse.algebra.numbers import above, below
-from popsparse.certificate import version1
 from popsparse.certificate.certificate import Certificate, Verdict, judge
 from popsparse.certificate.proof import Proof, SumOfSquares, TermByTerm
-from popsparse.certificate.propagation import implied_bounds
-from popsparse.certificate.steps import ImpliedBounds, WeightedSum
+from popsparse.certificate.released import version1
+from popsparse.certificate.released.rounds import SweptBounds
+from popsparse.certificate.steps import WeightedSum
 from popsparse.certificate.verification import MaximumVerdict
 from popsparse.exporting.counterpart import Counterpart
 from popsparse.exporting.numbers import BINARY, DECIMAL
@@ -90,11 +90,13 @@ def proof_in(certificate: Certificate) -> Proof:
 def _argue_version_1(certificate: Certificate, own: Counterpart) -> None:
     """As `version1.check`."""
     details = certificate.details
-    if implied_bounds(own.problem) and version1.contradicts(own.problem, details.get("weights")):
-        steps = WeightedSum(np.array(details["weights"], float)), ImpliedBounds()
+    step, boxed = version1.implied(own.problem)
+    if boxed and version1.contradicts(own.problem, details.get("weights")):
+        steps = WeightedSum(np.array(details["weights"], float)), SweptBounds()
         return argue(Proof(steps, TermByTerm()), own)
-    cutoff = details.get("cutoff") if implied_bounds(own.problem) else None
-    own = replace(own, problem=propagated(own, math.inf, math.inf if cutoff is None else cutoff))
+    if (cutoff := details.get("cutoff") if boxed else None) is not None:
+        step, _ = version1.implied(own.problem, cutoff)
+    own = replace(own, problem=propagated(own, step))
     if cutoff is None and (moves := details.get("moves")):
         origin, unit = [0.0] * len(own.letters), [1.0] * len(own.letters)
         for i, shift, scale in moves:

@@ -5,8 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 
 from popsparse.certificate.defined_bounds import SQUARE, DefinedBounds, DefinedBoxes, Interval
+from popsparse.certificate.implied_bounds import Propagate
 from popsparse.certificate.proof import Proof
-from popsparse.certificate.steps import PATIENCE
 from popsparse.exporting.counterpart import Counterpart, Defined
 from popsparse.exporting.lemmas import above_maximum, bounded_below
 from popsparse.exporting.numbers import constant, polynomial_of, scaled, short_below, variable
@@ -22,7 +22,7 @@ Prove = Callable[[Proof, Counterpart], Fact]
 
 
 def defined_bounds(step: DefinedBounds, own: Counterpart, prove: Prove) -> Counterpart:
-    boxes = _Boxes(own)
+    boxes = _Boxes(own, step.propagator())
     for margin in step.margins:
         problem = boxes.for_denominator(margin.variable, margin.sign, margin.without)
         bottom = own.stated.definitions[margin.variable].operands[1]
@@ -40,13 +40,14 @@ def defined_bounds(step: DefinedBounds, own: Counterpart, prove: Prove) -> Count
 class _Boxes(DefinedBoxes):
     """Derives each range as the fast checker finds it."""
 
-    def __init__(self, own: Counterpart) -> None:
+    def __init__(self, own: Counterpart, propagate: Propagate) -> None:
         self._own, self._writer = own, own.writer
         self.margins: list[tuple[Polynomial, int, Fact]] = []
-        super().__init__(own.problem)
+        super().__init__(own.problem, propagate)
 
     def _propagated(self) -> Problem:
-        return propagated(replace(self._own, problem=self.problem), PATIENCE)
+        step, _ = self._propagate(self.problem)
+        return propagated(replace(self._own, problem=self.problem), step)
 
     def _range(self, i: int, operands: list[Interval]) -> Interval:
         found, defined = super()._range(i, operands), self._own.stated.definitions[i]

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from popsparse.certificate.elimination import FIXED, Elimination, PartialSums, Rows
+from popsparse.certificate.elimination import FIXED, Elimination, Rows
+from popsparse.certificate.released.partial_sums import PartialSums
 from popsparse.exporting.counterpart import Change, Counterpart
 from popsparse.exporting.lemmas import parabolas
 from popsparse.exporting.numbers import (

@@ -13,11 +13,11 @@ import numpy as np
 from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.defined_bounds import DefinedBounds
 from popsparse.certificate.definitions import Definitions
-from popsparse.certificate.dropping import LowDegree
-from popsparse.certificate.elimination import Elimination, PartialSums
+from popsparse.certificate.elimination import Elimination
 from popsparse.certificate.exact_definitions import ExactDefinitions
 from popsparse.certificate.exact_squares import ExactSquares
 from popsparse.certificate.homogenization import Homogenization
+from popsparse.certificate.implied_bounds import ImpliedBounds
 from popsparse.certificate.lagrangian import DefiniteLagrangian, Lagrangian
 from popsparse.certificate.lattice import RoundedRows, RoundedUp, lattice_of
 from popsparse.certificate.level_set import LevelSet
@@ -26,8 +26,11 @@ from popsparse.certificate.multiples import PositiveMultiple
 from popsparse.certificate.parts import Parts, owning_parts, parts_of
 from popsparse.certificate.proof import AsWritten, Proof, Split, SumOfSquares, TermByTerm, halves
 from popsparse.certificate.quadratic import CompletedSquares
+from popsparse.certificate.released.dropping import LowDegree
+from popsparse.certificate.released.partial_sums import PartialSums
+from popsparse.certificate.released.rounds import SweptBounds, SweptDefinedBounds
 from popsparse.certificate.released.sweeps import SweptTree
-from popsparse.certificate.steps import ImpliedBounds, Scaling, WeightedSum
+from popsparse.certificate.steps import Scaling, WeightedSum
 from popsparse.certificate.widening import Widening
 from popsparse.exporting import (
     defined_bounds,
@@ -162,6 +165,8 @@ _STEPS: dict[type, Any] = {
     PartialSums: elimination.partial_sums,
     RoundedRows: lattice.rounded_rows,
     Scaling: steps.scaling,
+    SweptBounds: steps.swept_bounds,
+    SweptDefinedBounds: partial(defined_bounds.defined_bounds, prove=_prove),
     WeightedSum: steps.weighted_sum,
     Widening: steps.widening,
 }

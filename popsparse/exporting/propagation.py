@@ -8,12 +8,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from popsparse.certificate.propagation import (
-    Round,
-    implied_below,
-    implied_bounds,
-    separated_rows,
-)
+from popsparse.certificate.implied_bounds import ImpliedBounds
+from popsparse.certificate.propagation import Round, separated_rows
 from popsparse.exporting.counterpart import Change, Counterpart, Matrix
 from popsparse.exporting.lemmas import by_means, by_squares, modulus_above, parabolas, reach_of
 from popsparse.exporting.numbers import added, constant, items, scaled, spelled, variable
@@ -27,15 +23,12 @@ Finding = tuple[int, float]
 """A row, and the bound that it gives."""
 
 
-def propagated(own: Counterpart, patience: float, cutoff: float = math.inf) -> Problem:
+def propagated(own: Counterpart, step: ImpliedBounds) -> Problem:
     """The problem with its implied bounds, which the box then has."""
     log: list[Round] = []
-    if cutoff < math.inf:
-        result = implied_below(own.problem, cutoff, patience, log)
-    else:
-        result = implied_bounds(own.problem, patience, log)
-    rows, findings = _Rows(own, cutoff), _findings(own.problem, log)
-    failed = log[-1].failed[:1].tolist()
+    result = step.replayed(own.problem, log)
+    rows, findings = _Rows(own, step.cutoff), _findings(own.problem, log)
+    failed = log[-1].failed[:1].tolist() if log else []
     if failed:
         wanted = rows.slots(failed[0])
     elif result is None:
@@ -88,7 +81,7 @@ def _needed(
 
 
 class _Rows:
-    """The facts behind the rows of `propagation._inequalities`, each derived on first use."""
+    """The facts behind the rows of `propagation.inequalities`, each derived on first use."""
 
     def __init__(self, own: Counterpart, cutoff: float) -> None:
         self._own, self._writer, self._cutoff = own, own.writer, cutoff

@@ -10,8 +10,10 @@ from itertools import combinations, product
 import numpy as np
 
 from popsparse.certificate.cuts import Cuts
-from popsparse.certificate.dropping import LowDegree
-from popsparse.certificate.steps import PATIENCE, ImpliedBounds, Scaling, WeightedSum
+from popsparse.certificate.implied_bounds import ImpliedBounds
+from popsparse.certificate.released.dropping import LowDegree
+from popsparse.certificate.released.rounds import SweptBounds, swept
+from popsparse.certificate.steps import Scaling, WeightedSum
 from popsparse.certificate.widening import Widening
 from popsparse.exporting.counterpart import Change, Counterpart, Row
 from popsparse.exporting.numbers import added, constant, scaled, spelled
@@ -22,7 +24,11 @@ from popsparse.standalone.polynomials import ONE, Polynomial
 
 
 def implied_bounds(step: ImpliedBounds, own: Counterpart) -> Counterpart:
-    return replace(own, problem=propagated(own, PATIENCE, step.cutoff))
+    return replace(own, problem=propagated(own, step))
+
+
+def swept_bounds(step: SweptBounds, own: Counterpart) -> Counterpart:
+    return implied_bounds(swept(own.problem, step.cutoff)[0], own)
 
 
 def scaling(step: Scaling, own: Counterpart) -> Counterpart:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from popsparse.certificate.level_set import LevelSet
-from popsparse.certificate.steps import ImpliedBounds
+from popsparse.presolve.propagation import propagated
 from popsparse.presolve.scaling import box_centred, natural_units
 from popsparse.presolve.transformed import Transformed
 
@@ -18,7 +18,7 @@ def narrowed(start: Transformed, cutoff: float) -> Transformed:
 
 def boxed_below(start: Transformed, cutoff: float) -> Transformed:
     """In the same variables."""
-    current = start.then(ImpliedBounds(cutoff))
+    current = propagated(start, cutoff)
     if cutoff < np.inf and not current.problem.variables.are_bounded():
         units = natural_units(current.problem)
         for digits in _SCALES:
@@ -26,6 +26,6 @@ def boxed_below(start: Transformed, cutoff: float) -> Transformed:
             if not np.array_equal(
                 boxed.problem.variables.box()[1], current.problem.variables.box()[1]
             ):
-                current = boxed.then(ImpliedBounds(cutoff))
+                current = propagated(boxed, cutoff)
                 break
     return current

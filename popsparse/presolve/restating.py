@@ -14,8 +14,8 @@ from popsparse.certificate.definitions import (
     Substitution,
     flat,
 )
-from popsparse.certificate.steps import ImpliedBounds
 from popsparse.model.problem import Kind, Problem, Variables
+from popsparse.presolve.propagation import propagated
 from popsparse.presolve.transformed import EmptyError, Transformed
 from popsparse.runtime.errors import InputError
 
@@ -31,7 +31,7 @@ def restated_as(source: Transformed, rewritten: Problem) -> Transformed | None:
     try:
         result = source.then(_definitions(problem, rewritten))
         if not _is_within(result.problem.variables, rewritten.variables):
-            result = result.then(ImpliedBounds())
+            result = propagated(result)
     except (MismatchError, InputError, EmptyError):
         return None
     return result if _is_within(result.problem.variables, rewritten.variables) else None

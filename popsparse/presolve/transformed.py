@@ -23,7 +23,13 @@ class Transformed:
 
     def then(self, *steps: Step) -> "Transformed":
         """Raises `EmptyError`."""
-        problem = apply_all(steps, self.problem)
+        return self._with(steps, apply_all(steps, self.problem))
+
+    def after(self, step: Step, problem: Problem | None) -> "Transformed":
+        """As `then`, where the checker's own code has just worked out the result."""
+        return self._with((step,), problem)
+
+    def _with(self, steps: tuple[Step, ...], problem: Problem | None) -> "Transformed":
         if problem is None:
             raise EmptyError((*self.steps, *steps))
         return replace(self, problem=problem, steps=(*self.steps, *steps))

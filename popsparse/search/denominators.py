@@ -21,6 +21,7 @@ from popsparse.certificate.defined_bounds import (
 )
 from popsparse.model.problem import Problem
 from popsparse.model.user_problem import UserProblem
+from popsparse.presolve.propagation import implied_bounds
 from popsparse.runtime.errors import InputError
 from popsparse.search.loop import Search
 from popsparse.search.result import Result
@@ -52,8 +53,9 @@ def with_defined_bounds(
         left = seconds_left()
         return solve_auxiliary(problem, None, min(_SECONDS, left / 2)) if left > 0 else None
 
-    boxes, margins = DefinedBoxes(user.problem), []
-    strict = DefinedBoxes(_strictly(user.problem, user.positive)) if user.positive else boxes
+    new_boxes = partial(DefinedBoxes, propagate=implied_bounds)
+    boxes, margins = new_boxes(user.problem), []
+    strict = new_boxes(_strictly(user.problem, user.positive)) if user.positive else boxes
     waiting = [v for v in sorted(boxes.denominators) if not strict.is_clear(v)]
     waiting.sort(key=lambda v: max(map(len, boxes.definitions[v].operands[1])))
     zeros: dict[int, str | None] = {}
@@ -79,7 +81,7 @@ def with_defined_bounds(
             for message in filter(None, map(zeros.get, tried)):
                 raise InputError(message)
             waiting = [v for v in waiting if v not in tried]
-    return DefinedBounds(tuple(margins)), boxes.problem
+    return DefinedBounds(tuple(margins), tuple(boxes.propagations)), boxes.problem
 
 
 def _dependents(boxes: DefinedBoxes, variables: list[int]) -> list[int]:

@@ -32,6 +32,7 @@ from popsparse.search.loop import INTERRUPTED, TIME_LIMIT, Search
 from popsparse.search.options import Options
 from popsparse.search.result import Result, Status
 from popsparse.search.scheduler import Scheduler
+from popsparse.search.tree.checkpoint import stored_root
 
 _ABSOLUTE_GAP = 1e-6
 _ROUGH_GAP, _ROUGH_SHARE = 50.0, 0.01
@@ -96,7 +97,8 @@ def _solve(
     result = partial(result, _user=user, _attempt=None, certificate=None, seconds=0.0)
     infeasible = partial(result, status="infeasible", reason=user.known_cause or _INFEASIBLE)
     try:
-        root = _presolved(user, options, search)
+        stored = stored_root(options, user.problem, *stated) if stated else None
+        root = stored or _presolved(user, options, search)
     except EmptyError as empty:
         proof = Proof(empty.steps, TermByTerm())
         return infeasible(certificate=Certifier(user)(proof, limited(math.inf, empty.steps)))

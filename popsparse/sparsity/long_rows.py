@@ -22,8 +22,8 @@ from popsparse.algebra.monomials import COMPLEX, REAL
 from popsparse.algebra.numbers import Ball, Number
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.definitions import NO_SOURCE, Definitions, Restated, flat
-from popsparse.certificate.steps import ImpliedBounds
 from popsparse.model.problem import Kind, Problem
+from popsparse.presolve.propagation import propagated
 from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.arrays import offsets
 from popsparse.runtime.clock import in_time
@@ -93,7 +93,7 @@ def split_rows(
     families.append((Kind.ZERO, [Restated(NO_SOURCE, row) for row in splitter.equalities]))
     step = Definitions.of(splitter.images, splitter.is_complex, families)
     try:
-        return Splitting(start.then(step, ImpliedBounds()), list(dict.fromkeys(splitter.groups)))
+        return Splitting(propagated(start.then(step)), list(dict.fromkeys(splitter.groups)))
     except MismatchError:
         return None
 

@@ -12,13 +12,13 @@ from popsparse.algebra.monomials import NONE, REAL
 from popsparse.algebra.polynomials import Polynomials, from_monomials, terms_of
 from popsparse.certificate import lagrangian
 from popsparse.certificate.cuts import Cuts
-from popsparse.certificate.defined_bounds import DefinedBounds, Margin
-from popsparse.certificate.dropping import LowDegree
-from popsparse.certificate.elimination import FIXED, Elimination, PartialSums, Rows
+from popsparse.certificate.defined_bounds import Margin
+from popsparse.certificate.elimination import FIXED, Elimination, Rows
 from popsparse.certificate.encoding import KINDS
 from popsparse.certificate.exact_squares import ExactSquares, RationalIdentity, readings
 from popsparse.certificate.homogenization import Homogenization
 from popsparse.certificate.identity import ONE, Identity
+from popsparse.certificate.implied_bounds import ImpliedBounds
 from popsparse.certificate.lagrangian import Lagrangian
 from popsparse.certificate.lattice import RoundedUp
 from popsparse.certificate.level_set import LevelSet
@@ -31,9 +31,13 @@ from popsparse.certificate.linear.tree import LinearTightening, RootProof, Tree
 from popsparse.certificate.multiples import PositiveMultiple
 from popsparse.certificate.parts import Parts
 from popsparse.certificate.proof import AsWritten, Proof, Split, SumOfSquares, TermByTerm
+from popsparse.certificate.propagation import inequalities
 from popsparse.certificate.quadratic import CompletedSquares
+from popsparse.certificate.released.dropping import LowDegree
+from popsparse.certificate.released.partial_sums import PartialSums
+from popsparse.certificate.released.rounds import SweptBounds, SweptDefinedBounds
 from popsparse.certificate.released.sweeps import Sweeps
-from popsparse.certificate.steps import ImpliedBounds, Scaling, WeightedSum
+from popsparse.certificate.steps import Scaling, WeightedSum
 from popsparse.model.problem import Kind
 from popsparse.runtime.arrays import offsets
 
@@ -129,7 +133,7 @@ class Forger:
         return (start if abs(start) < 1e300 else 0.0) + self.random.choice([0, self._number()])
 
     def _quick_proof(self):
-        steps = (ImpliedBounds(),) * (self.random.random() < 0.2)
+        steps = (SweptBounds(),) * (self.random.random() < 0.2)
         return Proof(steps, self.random.choice([TermByTerm, AsWritten, CompletedSquares])())
 
     def scaling(self):
@@ -158,7 +162,14 @@ class Forger:
         return Scaling(origin, np.ldexp(1.0, digits[:-1]))
 
     def implied_bounds(self):
-        return ImpliedBounds(self.random.choice([math.inf, self._cost()]))
+        """All rows in each round, and a claim that every variable has no room at all."""
+        cutoff, rounds = self.random.choice([math.inf, self._cost()]), self.random.randint(0, 4)
+        if self.random.random() < 0.3:
+            return SweptBounds(cutoff)
+        with np.errstate(all="ignore"):
+            count = len(inequalities(self.problem, cutoff))
+        rows, far = np.tile(np.arange(count), rounds), np.full(self.count, np.inf)
+        return ImpliedBounds(cutoff, ints([count] * rounds), rows, np.arange(self.count), far, -far)
 
     @cached_property
     def _rows(self):
@@ -202,7 +213,7 @@ class Forger:
     def defined_bounds(self):
         sign, without = self.random.randint(-1, 1), ints([])
         margin = Margin(self.count - 1, sign, self._size(), without, self._quick_proof())
-        return DefinedBounds((margin,) * self.random.randint(0, 1))
+        return SweptDefinedBounds((margin,) * self.random.randint(0, 1))
 
     def weighted_sum(self):
         own = self.variables
@@ -229,7 +240,7 @@ class Forger:
         return LevelSet(self._cost(), np.array([self._size() for _ in range(self.count)]))
 
     def homogenization(self):
-        proof = Proof((ImpliedBounds(),), TermByTerm())
+        proof = Proof((SweptBounds(),), TermByTerm())
         return Homogenization(self._cost(), 2.0 ** abs(self._digits()), proof)
 
     def split(self):

@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from popsparse.certificate.homogenization import Homogenization, far_out
-from popsparse.certificate.steps import ImpliedBounds
 from popsparse.plugins.from_the_best_point import FromTheBestPoint, if_positive, is_small
+from popsparse.presolve.propagation import propagated
 from popsparse.presolve.scaling import box_centred, in_natural_units
 from popsparse.presolve.transformed import EmptyError, Transformed
 from popsparse.search.plugin import WAIT, Slices
@@ -44,8 +44,8 @@ class WithinARadius(FromTheBestPoint):
             radius = factor * 2.0 ** math.ceil(math.log2(max(float(distance), 1)))
             result = self.solve(far_out(problem, cutoff, radius), None)
             if proof := if_positive(result):
-                steps = Homogenization(cutoff, radius, proof), ImpliedBounds(cutoff)
-                return box_centred(source.then(*steps))
+                boxed = source.then(Homogenization(cutoff, radius, proof))
+                return box_centred(propagated(boxed, cutoff))
             # No radius leaves out a good point at infinity.
             if not result or any(p[len(p) - 1] * radius < 0.1 for p in result.minimizers[:1]):
                 break

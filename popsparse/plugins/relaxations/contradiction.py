@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Iterator
 
 from popsparse.certificate.proof import Proof, TermByTerm
-from popsparse.certificate.steps import ImpliedBounds
 from popsparse.presolve.contradiction import find_contradictions
 from popsparse.presolve.divisibility import rounding_steps
+from popsparse.presolve.propagation import implied_bounds
 from popsparse.presolve.transformed import Transformed
 from popsparse.search.loop import Bound
 from popsparse.search.plugin import WAIT, Plugin, Slices
@@ -32,8 +32,10 @@ class Contradiction(Plugin):
         if any(point.is_exact for _, point in self.search.points()):
             return
         for first in [(), rounding_steps(problem)] if problem.variables.integer.any() else [()]:
-            for weights in find_contradictions(Transformed(problem).then(*first).problem):
-                bound = context.proved(Proof((*first, weights, ImpliedBounds()), TermByTerm()))
+            rounded = Transformed(problem).then(*first).problem
+            for weights in find_contradictions(rounded):
+                step, _ = implied_bounds(weights.apply(rounded))
+                bound = context.proved(Proof((*first, weights, step), TermByTerm()))
                 if bound.value == math.inf:
                     yield bound
                     return

@@ -14,12 +14,15 @@ import numpy as np
 from popsparse.certificate.certificate import Certificate
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.defined_bounds import DefinedBounds
-from popsparse.certificate.linear.tree import Tree
+from popsparse.certificate.elimination import Elimination
+from popsparse.certificate.linear.tree import LinearTightening, Tree
 from popsparse.certificate.proof import Proof, TermByTerm, limited
 from popsparse.certificate.steps import Step, apply_all
 from popsparse.certificate.verification import Certifier, is_about
 from popsparse.certificate.widening import Widening
+from popsparse.model.problem import Problem
 from popsparse.model.user_problem import UserProblem
+from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.clock import now
 from popsparse.runtime.errors import InputError
 from popsparse.runtime.files import require_writable
@@ -45,6 +48,40 @@ def stored_start(options: Options, user: UserProblem) -> tuple[Step, ...] | None
     with _blaming(path):
         apply_all(steps, user.problem)
     return steps
+
+
+def stored_root(
+    options: Options, problem: Problem, user: UserProblem, first: tuple[Step, ...]
+) -> Transformed | None:
+    """The presolved problem of a stored tree, which today's presolve need not find again.
+
+    `problem` is the user's after the first steps. Raises `EmptyError`.
+    """
+    if (path := options.checkpoint) is None or (stored := _read(path, user)) is None:
+        return None
+    proof, root = stored[0], Transformed(problem)
+    if not _has_a_tree_after(proof, first):
+        return None
+    rest = proof.steps[len(first) :]
+    for step in takewhile(lambda own: not isinstance(own, LinearTightening), rest):
+        is_elimination = isinstance(step, Elimination)
+        if step.valid_up_to() < math.inf or (is_elimination and not options.may_presolve):
+            return None
+        with _blaming(path):
+            root = root.then(step)
+        if is_elimination and len(root.steps) == 1:
+            root = replace(root, reduced=root.problem)
+    return root
+
+
+def _has_a_tree_after(proof: Proof, steps: tuple[Step, ...]) -> bool:
+    tree = proof.conclusion
+    if not (isinstance(tree, Tree) and len(tree.claimed) > 1):
+        return False
+    if [*map(type, proof.steps[: len(steps)])] != [*map(type, steps)]:
+        return False
+    first = proof.steps[0] if proof.steps else None
+    return not isinstance(first, Widening) or (bool(steps) and are_equal(first, steps[0]))
 
 
 def _read(path: str | os.PathLike[str], user: UserProblem) -> tuple[Proof, list[Any]] | None:
@@ -95,11 +132,9 @@ class Checkpoint:
         if len(point) == len(context.user.keys) and all(type(x) is float for x in point):
             context.primal.offer(np.nan_to_num(np.array(point, np.complex128)))
         tree, root = proof.conclusion, self._steps
-        has_our_root = [*map(type, proof.steps[: len(root)])] == [*map(type, root)]
-        if has_our_root and isinstance(root[0], Widening):
-            has_our_root = are_equal(proof.steps[0], root[0])
-        if not (isinstance(tree, Tree) and len(tree.claimed) > 1 and has_our_root):
+        if not _has_a_tree_after(proof, root):
             return None
+        assert isinstance(tree, Tree)
         # A tree for a wider gap than today's has thrown away what is now needed.
         cost, cutoff = context.search.best_cost(), tree.deductions.cutoffs.min(initial=math.inf)
         is_too_coarse = cutoff < cost - context.search.allowed_gap(cost)

@@ -18,8 +18,9 @@ from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.linear.lifting import Lifting, lifted
 from popsparse.certificate.linear.sparse import Vectors
 from popsparse.certificate.proof import AsWritten, Proof, Split, TermByTerm
-from popsparse.certificate.steps import ImpliedBounds, Scaling
+from popsparse.certificate.steps import Scaling
 from popsparse.model.user_problem import exactly
+from popsparse.presolve.propagation import implied_bounds
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 FORGED = Path(__file__).parent / "forged"
@@ -47,7 +48,8 @@ def test_random_proofs_prove_nothing_false():
 
 
 def test_random_proofs_find_a_fault_that_is_put_in(monkeypatch):
-    monkeypatch.setattr(propagation, "_raised", lambda values, grid: np.floor(values / grid) * grid)
+    root = propagation.intervals.root
+    monkeypatch.setattr(propagation.intervals, "root", lambda *own: np.divide(root(*own), 2))
     assert fuzz(1000).false
 
 
@@ -67,7 +69,8 @@ def test_propagation_keeps_a_bound_that_is_a_hair_from_zero(sign):
     a = problem.add_real(["a"], *sorted([-sign * 2.0**-1000, sign * 2.0**120]))
     b = problem.add_real(["b"], 0, 2.0**300)
     problem.set_objective(sign * a * b * b * 2.0**400)
-    assert -1.001 < Proof((ImpliedBounds(),), TermByTerm()).proved_bound(exactly(problem)) <= -1
+    step, _ = implied_bounds(exactly(problem))
+    assert -1.001 < Proof((step,), TermByTerm()).proved_bound(exactly(problem)) <= -1
 
 
 def test_a_square_whose_double_overflows_keeps_its_points():
@@ -76,8 +79,7 @@ def test_a_square_whose_double_overflows_keeps_its_points():
     x = problem.add_real(["x"], -1, 1)
     problem.require_nonnegative(x * [1e154, -1e154] + [0, 1e150])
     assert (
-        ImpliedBounds().apply(Cuts(ints([2]), ints([2, 3])).apply(problem)).variables.upper[0]
-        >= 1e-4
+        implied_bounds(Cuts(ints([2]), ints([2, 3])).apply(problem))[1].variables.upper[0] >= 1e-4
     )
 
 

@@ -6,13 +6,14 @@ import pytest
 import sympy as sp
 
 from popsparse import Certificate, InputError, maximize, minimize, verify
-from popsparse.certificate.defined_bounds import DefinedBounds
+from popsparse.certificate.defined_bounds import DefinedBounds, DefinedBoxes
 from popsparse.certificate.proof import Proof, TermByTerm
 from popsparse.certificate.steps import Scaling
 from popsparse.local.judge import Judge
 from popsparse.model.definitions import root_range
 from popsparse.model.relations import from_sympy
 from popsparse.model.user_problem import user_problem
+from popsparse.presolve.propagation import implied_bounds
 
 x, y = sp.symbols("x y")
 p, n, z = sp.Symbol("p", positive=True), sp.Symbol("n", integer=True), sp.Symbol("z", complex=True)
@@ -79,7 +80,7 @@ def test_each_point_lifts_into_the_boxes_at_its_own_cost(seed):
     draw = np.random.default_rng(seed)
     objective = random_expression(draw, 3) + x * y / 7
     user = user_problem(from_sympy(objective, [], False, bounds=(-2, 1)))
-    boxes, judge = DefinedBounds(()).apply(user.problem).variables, Judge(user)
+    boxes, judge = DefinedBoxes(user.problem, implied_bounds).problem.variables, Judge(user)
     for a, b in [(-2, -2), (1, -2), (0, 0), *draw.uniform(-2, 1, (4, 2))]:
         point = judge.completed(np.append([a, b], np.zeros(len(user.keys) - 2)).astype(complex))
         assert np.all((boxes.lower <= point.real) & (point.real <= boxes.upper))
@@ -118,7 +119,7 @@ def test_a_tampered_margin_is_rejected():
     (margin,) = first.margins
 
     def verdict(**changes):
-        steps = (DefinedBounds((replace(margin, **changes),)), *others)
+        steps = (replace(first, margins=(replace(margin, **changes),)), *others)
         return verify(replace(certificate, _proof=replace(certificate._proof, steps=steps)), *SLOPE)
 
     assert verdict().valid
@@ -126,6 +127,9 @@ def test_a_tampered_margin_is_rejected():
     lies += [{"without": np.array([0])}, {"proof": Proof((), TermByTerm())}]
     for lie in lies:
         assert "does not fit" in verdict(**lie).reason, lie
+    for kept in ((), tuple(replace(own, cutoff=-5.0) for own in first.propagations)):
+        proof = replace(certificate._proof, steps=(replace(first, propagations=kept), *others))
+        assert "propagation" in verify(replace(certificate, _proof=proof), *SLOPE).reason
     assert not verify(certificate, (x - y) / (x + 2 * y), SLOPE[1]).valid
     assert not verify(replace(certificate, bound=-2.99), *SLOPE).valid
 
@@ -134,8 +138,9 @@ def test_definitions_do_not_outlive_a_change_of_variables():
     """After x = 10 + x', the definition |x| would put the box of |x'| on |x|."""
     problem = user_problem(from_sympy(-abs(x), [], False, bounds=(10, 11))).problem
     moved = Scaling(np.array([10.0, 0]), np.ones(2))
-    assert Proof((DefinedBounds(()),), TermByTerm()).proved_bound(problem) == pytest.approx(-11)
-    assert Proof((moved, DefinedBounds(())), TermByTerm()).proved_bound(problem) == -np.inf
+    step = DefinedBounds((), tuple(DefinedBoxes(problem, implied_bounds).propagations))
+    assert Proof((step,), TermByTerm()).proved_bound(problem) == pytest.approx(-11)
+    assert Proof((moved, step), TermByTerm()).proved_bound(problem) == -np.inf
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import sympy as sp
 
 import popsparse
 from popsparse import Problem, Relaxation
-from popsparse.certificate.propagation import implied_bounds
+from popsparse.presolve.propagation import implied_bounds
 
 COUNT = 4
 SLACK = 1e-5
@@ -99,7 +99,7 @@ def test_implied_bounds_keep_every_feasible_point(seed):
     ellipse = (random.uniform(1, 3, 2) * (x - random.normal(size=2)) ** 2).sum()
     problem.require_nonnegative(4 - ellipse + random.uniform(-1, 1) * x[0] * x[1])
     problem.require_nonnegative(random.normal() + random_polynomial(random, x, 3, 3))
-    samples, boxed = feasible_samples(problem, -5, 5, 1500), implied_bounds(problem)
+    samples, boxed = feasible_samples(problem, -5, 5, 1500), implied_bounds(problem)[1]
     if boxed is None:
         assert len(samples) == 0
     else:
@@ -112,4 +112,4 @@ def test_implied_bounds_count_a_coefficient_s_radius():
     problem = Problem()
     x = problem.add_real(["x"])
     problem.require_nonnegative(1 - popsparse.Polynomials.constants(1, error=0.75) * x**2)
-    assert 2 <= implied_bounds(problem).variables.upper[0] < 2.001
+    assert 2 <= implied_bounds(problem)[1].variables.upper[0] < 2.001

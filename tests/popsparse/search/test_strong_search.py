@@ -10,8 +10,8 @@ import sympy as sp
 
 import popsparse
 from popsparse import InputError, Problem, Relaxation, maximize, minimize
-from popsparse.certificate.dropping import LowDegree
 from popsparse.certificate.lattice import lattice_of
+from popsparse.certificate.released.dropping import LowDegree
 
 
 def max_cut(graph):

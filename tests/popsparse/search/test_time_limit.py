@@ -15,7 +15,7 @@ import popsparse
 from popsparse.algebra import exact
 from popsparse.algebra.editable import Editable
 from popsparse.algebra.polynomials import terms_of
-from popsparse.certificate.elimination import PartialSums
+from popsparse.certificate.released.partial_sums import PartialSums
 from popsparse.certificate.steps import apply_all
 from popsparse.interfaces import api
 from popsparse.local import penalty, polish

@@ -9,7 +9,7 @@ from pytest import approx  # noqa: PT013
 
 import popsparse
 from popsparse.certificate.coordinates import MismatchError
-from popsparse.certificate.elimination import PartialSums
+from popsparse.certificate.released.partial_sums import PartialSums
 from popsparse.presolve.transformed import Transformed
 from popsparse.sparsity.long_rows import with_partial_sums
 

@@ -15,6 +15,7 @@ from popsparse.plugins.heuristics.neighbourhoods import Neighbourhoods
 from popsparse.plugins.moments import boxes
 from popsparse.plugins.relaxations import linear_tree
 from popsparse.plugins.relaxations.moment_hierarchy import MomentHierarchy
+from popsparse.presolve import propagation
 from popsparse.relaxation.linear.pool import Pool
 from popsparse.runtime import workers
 from popsparse.search import context
@@ -209,6 +210,18 @@ def test_a_crashed_search_goes_on_from_its_checkpoint(tmp_path, monkeypatch, ste
     assert 0 < len(steps) < 0.7 * whole
     steps.clear()
     assert_solved(popsparse.minimize(problem, checkpoint=path), problem, least)
+    assert not steps
+
+
+def test_a_checkpoint_outlives_a_change_in_propagation(tmp_path, monkeypatch, steps):
+    (problem, least), path = market_split(), tmp_path / "search"
+    x = problem.identity()
+    problem.require_nonnegative(500 - x[14] - x[15] - x[16])
+    popsparse.minimize(problem, threads=1, checkpoint=path)
+    assert len(popsparse.Certificate.load(path)._proof.steps[-1].rows)
+    steps.clear()
+    monkeypatch.setattr(propagation, "_PATIENCE", 0)
+    assert_solved(popsparse.minimize(problem, threads=1, checkpoint=path), problem, least)
     assert not steps
 
 

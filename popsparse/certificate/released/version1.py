@@ -17,12 +17,14 @@ from popsparse.algebra.numbers import rational, readings_of
 from popsparse.certificate.centres import centred, far_centres
 from popsparse.certificate.certificate import Certificate, Verdict
 from popsparse.certificate.coordinates import MismatchError
-from popsparse.certificate.propagation import implied_below, implied_bounds
-from popsparse.certificate.steps import ImpliedBounds, Step, WeightedSum, apply_all
+from popsparse.certificate.released.rounds import SweptBounds, swept
+from popsparse.certificate.steps import Step, WeightedSum, apply_all
 from popsparse.model.problem import Problem
 from popsparse.model.statement import Statement, to_problem
 from popsparse.model.user_problem import mapped
 from popsparse.runtime.arrays import Floats
+
+implied = partial(swept, patience=math.inf)
 
 
 def centred_problem(source: Statement | Problem, maximize: bool) -> tuple[Problem, Floats]:
@@ -35,7 +37,7 @@ def centred_problem(source: Statement | Problem, maximize: bool) -> tuple[Proble
     offset, problem = np.zeros(len(source.keys)), to_problem(source)
     # The first centre comes from rounded coefficients, and the second corrects it.
     for _ in range(2):
-        step = far_centres(shifted.objective, (implied_bounds(problem) or problem).variables)
+        step = far_centres(shifted.objective, (implied(problem)[1] or problem).variables)
         if not step.any():
             break
         offset += step
@@ -50,7 +52,7 @@ def _binary(polynomial: Exact) -> Exact:
 
 
 def check(certificate: Certificate, problem: Problem, as_written: Problem) -> Verdict:
-    boxed, cutoff = implied_bounds(problem), certificate.details.get("cutoff")
+    boxed, cutoff = implied(problem)[1], certificate.details.get("cutoff")
     if boxed is None or contradicts(problem, certificate.details.get("weights")):
         if _is_only_rounding(as_written, certificate):
             return Verdict(False, reason="it holds only if the decimals are rounded to doubles")
@@ -68,7 +70,7 @@ def contradicts(problem: Problem, weights: object) -> bool:
     if not all(type(weight) in (int, float) and 0 <= weight <= 2**53 for weight in weights):
         return False
     try:
-        steps: list[Step] = [WeightedSum(np.array(weights, float)), ImpliedBounds()]
+        steps: list[Step] = [WeightedSum(np.array(weights, float)), SweptBounds()]
         return apply_all(steps, problem) is None
     except MismatchError:
         return False
@@ -76,7 +78,7 @@ def contradicts(problem: Problem, weights: object) -> bool:
 
 def _is_only_rounding(as_written: Problem, certificate: Certificate) -> bool:
     """Whether the same argument fails once the floats stand for their decimals too."""
-    both = centred(as_written)[1]
+    both = centred(as_written, swept)[1]
     weights = certificate.details.get("weights")
     return both is not None and not (contradicts(both, weights) or contradicts(as_written, weights))
 
@@ -85,7 +87,7 @@ def _check_below(problem: Problem, certificate: Certificate, cutoff: object) -> 
     """The identity covers the points that cost at most the cutoff, and the cutoff the others."""
     if not isinstance(cutoff, float) or not certificate.bound <= cutoff < math.inf:
         return Verdict(False, reason="the certificate claims more than its cutoff")
-    narrowed = implied_below(problem, cutoff)
+    narrowed = implied(problem, cutoff)[1]
     if narrowed is None:
         return Verdict(True, cutoff)
     verdict = certificate.check(narrowed)
