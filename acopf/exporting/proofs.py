@@ -8,6 +8,7 @@ import popsparse
 from acopf.exporting import relaxed
 from acopf.exporting.limits import Derivations
 from acopf.exporting.statement import PowerFlow
+from acopf.formulation.additions import Additions
 from acopf.formulation.circuit import is_plain
 from acopf.formulation.conflicts import selection_from, with_only
 from acopf.formulation.model import Model, as_network
@@ -119,6 +120,8 @@ def _notes(network: Network, certificate: Certificate) -> list[str]:
         "Its wide angle ranges are narrowed, which is not derived.": "angle_cuts" in details,
         "Its ratings and angle limits are left out.": details.get("line_limits") is False,
     }
+    for rule in (rule for rule in network.rules if isinstance(rule, Additions)):
+        notes |= {f"{own} is the model's {name!a}.": True for own, name in rule.names().items()}
     return [f"# {note}" for note, applies in notes.items() if applies]
 
 

@@ -133,6 +133,14 @@ class Additions:
         problem.require_modulus(images[plane], upper[plane], "added modulus")
         return images
 
+    def names(self) -> dict[str, str]:
+        """The user's name for each added variable, by what `_own_variables` makes of it."""
+        variables = self.problem.variables
+        return {
+            f"x{k}" + f" + 1j*y{k}" * bool(variables.is_complex[k]): variables.names[k]
+            for k in range(self.layout.first, len(variables))
+        }
+
     def _sees_angles(self) -> bool:
         """Whether turning an island changes a row. A wrong answer would only cost tightness."""
         random, island = np.random.default_rng(0), anchors(self.layout.network)

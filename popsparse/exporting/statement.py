@@ -83,7 +83,7 @@ class Stated:
         return added(parts)
 
     def _label(self, name: Label) -> str:
-        label = f"@{plain_name(name).rstrip('.')}" if type(name) is str else "@"
+        label = f"@{plain_name(name.replace(' ', '_')).rstrip('.')}" if type(name) is str else "@"
         is_free = label not in self.writer.checker.facts and label != "@"
         return label if is_free and not label.startswith("@_") else self.writer.new_label()
 
@@ -96,7 +96,7 @@ class Stated:
             claim = f"{text(-left)} <= {text(-right)}"
         else:
             claim = f"{text(left)} {'=' if kind == Kind.ZERO else '>='} {text(right)}"
-        self.writer.lines.append(f"given {label}: {claim}")
+        self.writer.lines.append(f"given {label}: {claim}{_renamed(name, label)}")
         self.writer.checker.admit(label, Relation(polynomial, "=" if kind == Kind.ZERO else ">="))
         self.rows.append((kind, Fact(label, polynomial)))
         return Fact(label, polynomial)
@@ -108,7 +108,7 @@ class Stated:
             rows[i][j], rows[j][i] = (entry.real(),) * 2 if i == j else (entry, entry.conjugate())
         label, text = self._label(name), self.writer.text
         written = "; ".join(", ".join(map(text, row)) for row in rows)
-        self.writer.write(f"semidefinite {label}: {written}")
+        self.writer.write(f"semidefinite {label}: {written}{_renamed(name, label)}")
         self.rows.append((Kind.SEMIDEFINITE, Matrix(label, rows)))
         return Matrix(label, rows)
 
@@ -119,10 +119,11 @@ class Stated:
             return (self.give_matrix(entries, family.name),)
         found: list[Row] = []
         for k, row in enumerate(rows):
-            own, name = self.polynomial(row), f"{family.name.replace(' ', '_')}[{k}]"
+            own, name = self.polynomial(row), f"{family.name}[{k}]"
             if family.kind == Kind.MODULUS:
                 label, limit = self._label(name), read(family.limits[k], self.reading)
-                self.writer.write(f"given {label}: |{self.writer.text(own)}| <= {spelled(limit)}")
+                claim = f"|{self.writer.text(own)}| <= {spelled(limit)}"
+                self.writer.write(f"given {label}: {claim}{_renamed(name, label)}")
                 found.append(Disc(self.writer.fact(label), own, limit))
             else:
                 found.append(self.give(own.real(), family.kind, name))
@@ -159,6 +160,11 @@ class Stated:
             stages.append(change.stage(polynomial.letters()))
             polynomial = change.of(polynomial)
         return polynomial, stages
+
+
+def _renamed(name: Label, label: str) -> str:
+    """A comment with a constraint's own name, if its label is another."""
+    return f"  # {name!a}" if type(name) is str and label != f"@{name}" else ""
 
 
 def counterpart(

@@ -8,6 +8,7 @@ from typing import Any
 
 from .limits import require_small
 from .polynomials import (
+    CONJUGATE,
     INTEGER,
     J,
     Monomial,
@@ -150,6 +151,18 @@ class Box:
             return INFINITY
         highest, unbounded = self.highest_terms(-polynomial)
         return -INFINITY if unbounded else -highest
+
+    def worst_term(self, polynomial: Polynomial, names: list[str]) -> str:
+        """For a message only: a clause on the term with the lowest least value."""
+        terms = ((self.least(Polynomial({m: c}, 1)), m) for m, c in polynomial.terms.items() if m)
+        least, monomial = min(terms, default=(0, ()))
+        own = (
+            f"conj({names[x >> 2]})" if x & 3 == CONJUGATE else names[x >> 2]
+            for x in monomial
+            if x != J
+        )
+        clause = f"; the worst term is that in {'*'.join(own)[:200]}" * bool(monomial)
+        return clause + ", which has no bound" * (least == -INFINITY)
 
     def least_sign(self, polynomial: Polynomial) -> Any:
         """A number with the sign of `least`. A single bound needs no fraction for it."""

@@ -200,7 +200,7 @@ class Checker:
                 fails_beyond = slope * limit + rest <= 0
             follows = slope < 0 and fails_beyond and unbounded in ([], [monomial])
             if not follows and (unbounded or highest >= 0):
-                self._require_least(claim.polynomial, False)
+                self._require_least(claim.polynomial, False, own - row)
         for claim in claims:
             self.admit(None, claim)
 
@@ -276,9 +276,13 @@ class Checker:
             is_small = largest <= claim.limit and not unbounded
             require(is_small or self.box.is_empty, "what is left over is too large")
 
-    def _require_least(self, polynomial: Polynomial, is_strict: bool) -> None:
+    def _require_least(
+        self, polynomial: Polynomial, is_strict: bool, blamed: Polynomial | None = None
+    ) -> None:
         sign = self.box.least_sign(polynomial)
-        require(sign > 0 if is_strict else sign >= 0, "it does not follow on the box")
+        if not (sign > 0 if is_strict else sign >= 0):
+            worst = self.box.worst_term(blamed or polynomial, list(self.letters))
+            raise ProofError(f"it does not follow on the box{worst}")
 
     def leftover(self, claim: Polynomial, reason: str) -> tuple[Polynomial, Sum]:
         """The claim less the terms after "by", rewritten by the equations after each "with"."""

@@ -88,14 +88,17 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("file", help="a proof, as text or gzipped")
     parser.add_argument("--problem", action="store_true", help="print its problem; check no more")
     options = parser.parse_args(arguments)
+    shown: list[str] = []
     try:
-        verdict = check(lines_of(options.file), _show if options.problem else None)
+        verdict = check(lines_of(options.file), shown.append if options.problem else None)
     except OSError as error:
         reason = f"the file cannot be read: {error.strerror}"
         print(as_json({"valid": False, "lower_bound": None, "reason": reason}))
         return 2
     if verdict:
         print(as_json(verdict))
+    else:
+        _show("\n".join(shown))
     return int(verdict.get("valid") is False)
 
 

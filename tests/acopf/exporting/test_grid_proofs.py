@@ -131,7 +131,9 @@ def test_a_users_own_variables_and_rows_are_stated(tmp_path):
     model.problem.set_objective(model.problem.objective - 100 * spare)
     certificate = acopf.solve(model, threads=1, gap=50).certificate
     assert_exports(model, certificate, out=tmp_path / "a.proof")
-    assert re.search(r"given @\S*quota\S* p3 .*\nproof\n", (tmp_path / "a.proof").read_text(), re.S)
+    text = (tmp_path / "a.proof").read_text()
+    (name,) = re.findall(r"# (\w+) is the model's 'spare'", text)
+    assert re.search(rf"given @\S*quota\S* p3 \+ {name} .*\nproof\n", text, re.S)
 
 
 @pytest.mark.parametrize("study", [{"flow_limit": "current"}, {"tap_range": (0.9, 1.1)}], ids=str)

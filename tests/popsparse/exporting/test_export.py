@@ -133,6 +133,7 @@ PIP = """Maximize
  gain: 0.1 x + by
 Subject To
  budget: x + 3 by <= 4.5
+ cap(1): x + by <= 8
 Bounds
  0 <= x <= 2
  0 <= by <= 9
@@ -154,6 +155,7 @@ def test_the_commands_write_and_check_a_proof_under_the_users_names(tmp_path, mo
     assert run("export a.pip a.cert --out a.proof.gz").exit_code == 0
     lines = gzip.decompress(Path("a.proof.gz").read_bytes()).decode().splitlines()
     wanted = {"integer by_  # 'by'", "given @budget: x + 3*by_ <= 4.5", "maximize 0.1*x + by_"}
+    wanted.add("given @cap_1: x + by_ <= 8  # 'cap(1)'")
     assert wanted <= set(lines)
     assert 0 <= Fraction(check(lines_of("a.proof.gz"))["exact"]) - Fraction("1.15") < 1e-4
     assert json.loads(run("verify a.pip a.cert --exact --json").stdout)["upper_bound"] >= 1.15

@@ -60,7 +60,8 @@ def test_the_problem_is_printed_without_the_proof(capsys, tmp_path):
         0,
         START.removesuffix("proof\n"),
     )
-    assert run(capsys, tmp_path, "popsparse proof 1\nreal x", "--problem")[0] == 1
+    code, printed = run(capsys, tmp_path, "popsparse proof 1\nreal x\ngiven y >= 0", "--problem")
+    assert (code, json.loads(printed)["line"]) == (1, 3)
 
 
 def test_windows_line_ends_and_a_byte_order_mark_are_read(capsys, tmp_path):

@@ -298,5 +298,23 @@ def test_a_maximum_has_an_upper_bound_that_is_rounded_up():
 
 def test_the_proofs_in_the_manual_are_valid():
     page = Path(__file__).parents[3] / "docs/reference/proof-format.md"
-    (proof,) = re.findall(r"```proof\n(.*?)```", page.read_text("utf-8"), re.S)
-    assert check(proof.splitlines())["upper_bound"] == 2
+    proofs = re.findall(r"```proof\n(.*?)```", page.read_text("utf-8"), re.S)
+    verdicts = [check(proof.splitlines()) for proof in proofs]
+    assert all(verdict["valid"] for verdict in verdicts)
+    assert verdicts[0]["upper_bound"] == 2
+    assert [verdict["infeasible"] for verdict in verdicts].count(True) == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "ending"),
+    [
+        ("combine x - 9*x*y >= 0", "that in x*y"),
+        ("combine x + free >= 0", "that in free, which has no bound"),
+        ("narrow x <= 1 by @loose", "that in free, which has no bound"),
+        ("combine -1 >= 0", "on the box"),
+    ],
+)
+def test_a_refusal_names_the_worst_term(line, ending):
+    start = "popsparse proof 1 / real x y free / given |x| <= 2 / given |y| <= 1"
+    problem = f"{start} / given @loose: x <= free / minimize x / proof".replace(" / ", "\n")
+    assert verdict_on(line, problem)["reason"].endswith(ending)
