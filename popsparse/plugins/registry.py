@@ -5,6 +5,7 @@ from typing import TypeVar
 from popsparse.plugins.branching.independent_parts import IndependentParts
 from popsparse.plugins.branching.moment_boxes import MomentBoxes
 from popsparse.plugins.heuristics.annealing import Annealing
+from popsparse.plugins.heuristics.convex import ConvexDescent
 from popsparse.plugins.heuristics.corners import Corners
 from popsparse.plugins.heuristics.diving import Diving
 from popsparse.plugins.heuristics.equalities_in_turn import EqualitiesInTurn
@@ -43,6 +44,7 @@ _PRESOLVERS = (substitution, centring)
 _PLUGINS: tuple[type[Plugin], ...] = (
     GivenStart,
     Annealing,
+    ConvexDescent,
     Multistart,
     EqualitiesInTurn,
     Corners,

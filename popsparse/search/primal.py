@@ -43,7 +43,7 @@ class Primal(Incumbents):
         """Where the descents ended, feasible or not."""
         self.iterations = 0
         """Ipopt's, in those descents."""
-        self._has_integers = bool(np.any(user.given.discrete | user.given.integer))
+        self.has_integers = bool(np.any(user.given.discrete | user.given.integer))
         self._permutations: list[Ints] = []
         self.is_rough = False
         """Whether the best point may gain from `refine`."""
@@ -182,7 +182,7 @@ class Primal(Incumbents):
         start = point = self._inside(start)
         if warm and self.annealer.is_useful:
             point = self.annealer(start)
-        if not (is_one_of_many or self._has_integers):
+        if not (is_one_of_many or self.has_integers):
             return self._descend_by_ipopt(start, point, warm, math.inf)
         is_linear, found, best = self.descents.is_linear_next(), len(self._found), self.best
         budget, iterations, began = self.descents.budget(is_linear), self.iterations, now()

@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from popsparse.certificate.linear.model import COST, NONE
-from popsparse.relaxation.linear.pool import pressures
 from popsparse.relaxation.linear.prover import Prover
+from popsparse.relaxation.linear.whole_box import nonconvex_factors
 from popsparse.runtime.arrays import Floats, Ints, owners
 
 _BATCHES = 8
@@ -19,16 +19,8 @@ class Fixing:
         self._prover, self._random, model = prover, random, prover.root.model
         own = np.arange(prover.root.width)[prover.variables]
         self.integers: Ints = own[(model.integer | model.two_valued)[own]]
-        is_pair = model.two_valued | (model.integer & (np.ptp(prover.root.box, axis=0) <= 1))
-        is_curved = (model.left != NONE) & ~is_pair[model.left] & ~is_pair[model.right]
-        # Tangents serve a square that is only pressed down, and the product in a cone.
-        is_curved &= (model.left != model.right) | pressures(model, prover.lifting.source != NONE)[
-            1
-        ]
-        assert prover.outer is not None
-        is_curved[prover.outer.cones.columns] = False
-        self._pairs = np.array([model.left[is_curved], model.right[is_curved]])
-        self.is_convex = not is_curved.any()
+        self._pairs = nonconvex_factors(prover)
+        self.is_convex = not self._pairs.size
         """But for the integers."""
 
     def at_random(self, point: Floats) -> Floats:

@@ -70,7 +70,7 @@ class Neighbourhoods(Plugin):
         context, root, moves, idle = self.context, self.context.shared(LinearRoot), None, 0.0
         refining = 0.0
         while True:
-            while (prover := root.prover) is None or not prover.program.work:
+            while (prover := root.prover) is None or not prover.root_scale:
                 yield WAIT
             if prover.root.width < _FEW_COLUMNS and context.primal.best:
                 return None

@@ -82,6 +82,8 @@ class LinearTree(Plugin):
             self._cluster = Cluster(self.options.scheduler)
             context.crew.on_close.append(self._cluster.close)
         yield _SLICE
+        context.shared(LinearRoot).prover = self._planted().prover
+        yield 0.0
         while not (tree := self._planted()).stopped:
             if (left := context.seconds_left() - tree.checking_seconds()) <= 0:
                 break

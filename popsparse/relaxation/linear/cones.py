@@ -3,6 +3,7 @@
 import numpy as np
 
 from popsparse.certificate.linear.cones import ConeCuts
+from popsparse.certificate.linear.lifting import Lifting
 from popsparse.certificate.linear.model import NONE, ONE, Model
 from popsparse.certificate.linear.root import Root
 from popsparse.runtime.arrays import Bools, Floats, Ints, offsets, owners, ranges
@@ -15,25 +16,22 @@ _FLATTEST = 1e-6
 class Cones:
     """Each reads c·u·v ≥ Σ d·s² + a constant. It is convex where u and v are at least 0."""
 
-    def __init__(self, model: Model, is_constraint: Bools) -> None:
-        row = owners(model.starts[: model.propagated + 1])
-        left, right = (own[model.columns[: len(row)]] for own in (model.left, model.right))
-        is_constant, found = model.columns[: len(row)] == ONE, []
-        for high, may in ((model.high, is_constraint), (-model.low, model.is_equality)):
-            high = high[: len(row)]
-            is_product = (high > 0) & (left != NONE)
-            is_square = (high < 0) & (left != NONE) & (left == right)
-            is_slight = np.maximum(-model.low, model.high)[: len(row)] < _ROUNDING
-            is_other = ~(is_product | is_square | is_slight | (is_constant & (high < 0)))
+    def __init__(self, model: Model, lifting: Lifting) -> None:
+        row, proposed = owners(lifting.rows.starts), lifting.rows.values
+        left, right = (own[lifting.rows.indices] for own in (model.left, model.right))
+        is_constant, found = lifting.rows.indices == ONE, []
+        for values, may in ((proposed, True), (-proposed, model.is_equality[: model.propagated])):
+            is_product = (values > 0) & (left != NONE)
+            is_term = (values < 0) & (((left != NONE) & (left == right)) | is_constant)
             products, others, terms = (
                 np.bincount(row[own], minlength=model.propagated)
-                for own in (is_product, is_other, (high < 0) & ~is_slight)
+                for own in (is_product, (values != 0) & ~is_product & ~is_term, is_term)
             )
-            is_cone = (products == 1) & (others == 0) & (terms > 0)
-            is_cone &= may[: model.propagated] & is_constraint
+            is_cone = (products == 1) & (others == 0) & (terms > 0) & (lifting.source != NONE) & may
             found.append(np.flatnonzero(is_product & is_cone[row]))
         self._products = np.concatenate(found)
         rows, columns = row[self._products], model.columns[self._products]
+        self.rows: Ints = rows
         self.columns: Ints = columns
         """Those of the products."""
         self.factors: Ints = np.array([model.left[columns], model.right[columns]])
@@ -43,12 +41,14 @@ class Cones:
             owners(offsets(self._lengths)),
         )
         self._weight = np.maximum(model.high, -model.low)[self._products]
-        is_negated = (model.high[self._products] < 0)[self._cone]
+        is_negated = (proposed[self._products] < 0)[self._cone]
         high = np.where(is_negated, -model.low[entries], model.high[entries])
         self._bases = np.where(is_constant[entries], ONE, left[entries])
         is_term = (high < 0) & (self._bases != NONE) & (left == right)[entries]
         # HiGHS takes no row with a column twice.
         is_term &= (self._bases != self.factors[:, self._cone]).all(0)
+        # Rounding that falls on a variable with no box leaves a row with no constant.
+        is_term &= (np.bincount(self._cone, high == np.inf, len(self)) == 0)[self._cone]
         self._depths = np.where(is_term, -high, 0)
         squares = np.bincount(self._cone, is_term & (self._bases != ONE), len(self))
         self.is_hyperbola: Bools = squares == 0

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from popsparse.certificate.linear.cones import ConeCuts
+from popsparse.certificate.linear.lifting import Lifting
 from popsparse.certificate.linear.model import NONE, ONE
 from popsparse.certificate.linear.root import Root, SplitCuts
 from popsparse.relaxation.linear.cones import Cones
@@ -29,11 +30,11 @@ class OuterApproximation:
         root: Root,
         pool: Pool,
         program: Program,
-        is_constraint: Bools,
+        lifting: Lifting,
         add_rows: Callable[[SplitCuts | ConeCuts], SmallInts],
     ) -> None:
         self._root, self._pool, self._program, self._add_rows = root, pool, program, add_rows
-        self.cones = Cones(root.model, is_constraint)
+        self.cones = Cones(root.model, lifting)
 
     def __bool__(self) -> bool:
         return bool(len(self.cones) or len(self._switches))

@@ -35,6 +35,7 @@ _OPTIONS = {
 }
 _MOST_WORK = 7e5
 """Of one solve, so that the search can pause and be interrupted."""
+_LARGE = 2000
 _DUAL, _PRIMAL = 1, 4
 _HIGHS = highspy.HighsModelStatus
 _STATUSES = {int(own): own for own in highspy.HighsBasisStatus.__members__.values()}
@@ -108,6 +109,8 @@ class Program:
             self.highs.setBasis(basis)
         elif start.basis is not None:
             self.highs.setBasis(start.basis)
+        # HiGHS presolves only where it has no basis.
+        self._option("presolve", "on" if start.basis is None and len(self.rows) > _LARGE else "off")
         self.work += 100 + len(values) / 4
 
     def add(self, model: Model, recipes: Recipes, rows: SmallInts) -> None:
@@ -190,7 +193,7 @@ class Program:
         weights *= np.abs(weights) > 1e-11 * np.abs(weights).max(1, keepdims=True)
         return sparse.csr_array(weights * self.row_scale)
 
-    def _option(self, name: str, value: float) -> None:
+    def _option(self, name: str, value: float | str) -> None:
         if self._set.get(name) != value:
             self._set[name] = value
             self.highs.setOptionValue(name, value)

@@ -12,7 +12,7 @@ import numpy as np
 
 from popsparse.certificate.linear.cones import ConeCuts
 from popsparse.certificate.linear.lifting import Lifting, variable_columns
-from popsparse.certificate.linear.model import COST, GIVEN, NONE
+from popsparse.certificate.linear.model import COST, GIVEN
 from popsparse.certificate.linear.narrowing import (
     EMPTY,
     NARROWED,
@@ -118,8 +118,7 @@ class Prover:
         self._events: list[Event] = []
 
     def _new_outer(self) -> OuterApproximation:
-        is_constraint = self.lifting.source != NONE
-        return OuterApproximation(self.root, self.pool, self.program, is_constraint, self.add_rows)
+        return OuterApproximation(self.root, self.pool, self.program, self.lifting, self.add_rows)
 
     def portable(self, recipes: int) -> "Prover":
         """To be pickled for a worker, which bounds nodes. It has only the first recipes."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import networkx as nx
@@ -13,7 +14,7 @@ from popsparse.runtime.arrays import Bools, Floats
 
 Polynomial = dict[Monomial, float]
 
-_LARGEST_BLOCK = 300
+_SMALL_BLOCK, _LARGEST_BLOCK = 10, 300
 _WORTH_A_COLUMN = 0.01
 _SMALLEST = 1e-30
 _NOISE = 1e-10
@@ -88,6 +89,14 @@ def _largest_diagonal(matrix: Floats, own: Bools) -> Floats:
 
 def _factored(matrix: Floats) -> list[tuple[int, float, Floats]] | None:
     """LDLᵀ with pivots, or None if the matrix is not positive semidefinite."""
+    factor = _remembered if len(matrix) <= _SMALL_BLOCK else _remembered.__wrapped__
+    return factor(matrix.tobytes(), len(matrix))
+
+
+@lru_cache(256)
+def _remembered(entries: bytes, count: int) -> list[tuple[int, float, Floats]] | None:
+    """A discretized problem has thousands of equal blocks."""
+    matrix = np.frombuffer(entries).reshape(count, count)
     size, rest, factors = np.sqrt(np.diag(matrix)), matrix.copy(), []
     while (shares := np.diag(rest) / size**2).max() > _NOISE:
         pivot = int(shares.round(12).argmax())

@@ -76,6 +76,18 @@ def nonlinear_columns(prover: Prover) -> Ints:
     return np.asarray(factors[~model.two_valued[factors] & (model.left[factors] < 0)])
 
 
+def nonconvex_factors(prover: Prover) -> Ints:
+    """Two rows, with a pair for each product that neither tangents nor a two-valued factor pin."""
+    model, source = prover.root.model, prover.lifting.source
+    assert prover.outer is not None
+    counts = (source != NONE) & ~np.isin(source, source[prover.outer.cones.rows])
+    is_pair = model.two_valued | (model.integer & (np.ptp(prover.root.box, axis=0) <= 1))
+    down, up = pressures(model, counts)
+    is_curved = (model.left != NONE) & ~is_pair[model.left] & ~is_pair[model.right]
+    is_curved &= up | (down & (model.left != model.right))
+    return np.array([model.left[is_curved], model.right[is_curved]])
+
+
 def shrinkage(before: Floats, after: Floats) -> float:
     """The mean share by which the widths fell."""
     old, new = before[1] - before[0], after[1] - after[0]
@@ -109,8 +121,10 @@ def touch_whole(prover: Prover, at: Floats) -> Iterator[None]:
     """Tangents at a local minimum close a convex problem, as its multipliers are then optimal."""
     whole = prover.whole
     assert prover.outer is not None
-    if not whole.is_empty and len(rows := prover.outer.tangents(None, at)):
-        prover.load(whole)
+    if prover.deduce(whole) == EMPTY:
+        return
+    prover.load(whole)
+    if len(rows := prover.outer.tangents(None, at)):
         prover.program.add(prover.root.model, prover.pool.recipes, rows)
         whole.start = prover.program.start()
         yield from bound_whole(prover)

@@ -55,8 +55,8 @@ class JudgedIncumbent:
     def descend(self, point: Floats) -> int:
         """While there is no point, every other descent is in plain units."""
         primal, values = self._primal, self._root.to_user(point.astype(np.complex128))
-        before = primal.iterations
-        if self._is_plain_next and self.cost() == math.inf and not primal.descents.is_linear_next():
+        before, is_linear = primal.iterations, primal.has_integers and primal.descents.has_choice
+        if self._is_plain_next and self.cost() == math.inf and not is_linear:
             self._descend_plainly(values)
         else:
             primal.descend(values, warm=True, is_one_of_many=True)

@@ -187,6 +187,8 @@ class TreeSearch:
 
     def _at_the_root(self) -> Iterator[None]:
         is_first = self.node_count == 0
+        if is_first and self._prover.whole.start.basis is None:
+            yield from self._touch()
         yield from self._boxed()
         prover = self._prover
         cutoff = prover.cutoff
@@ -196,14 +198,18 @@ class TreeSearch:
         if self._read_cutoff() < cutoff:
             yield from self._boxed()
             prover = self._prover
-        if (best := self._incumbent.point()) is not None:
-            yield from whole_box.touch_whole(prover, self._inspect.columns_at(best))
+        yield from self._touch()
         for stage in (whole_box.tighten_whole, whole_box.cut_whole):
             for _ in stage(prover):
                 yield
                 self._read_cutoff()
             if not prover.whole.is_empty:
                 self._heuristics.consider(self._inspect(prover.whole))
+
+    def _touch(self) -> Iterator[None]:
+        self._read_cutoff()
+        if (best := self._incumbent.point()) is not None:
+            yield from whole_box.touch_whole(self._prover, self._inspect.columns_at(best))
 
     def _boxed(self) -> Iterator[None]:
         """A first bound. Whenever more variables have a box, the problem is lifted anew on it."""
