@@ -187,8 +187,6 @@ class TreeSearch:
 
     def _at_the_root(self) -> Iterator[None]:
         is_first = self.node_count == 0
-        if is_first and self._prover.whole.start.basis is None:
-            yield from self._touch()
         yield from self._boxed()
         prover = self._prover
         cutoff = prover.cutoff
@@ -218,6 +216,8 @@ class TreeSearch:
             self._read_cutoff()
             prover.deduce(prover.whole)
             if len(whole_box.open_variables(prover)) == self._open_at_first:
+                if prover.whole.start.basis is None:
+                    yield from self._touch()
                 yield from whole_box.bound_whole(prover)
                 yield from whole_box.find_box(prover)
             if prover.whole.is_empty or not self._open_at_first:
