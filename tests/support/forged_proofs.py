@@ -22,6 +22,7 @@ from popsparse.certificate.implied_bounds import ImpliedBounds
 from popsparse.certificate.lagrangian import Lagrangian
 from popsparse.certificate.lattice import RoundedUp
 from popsparse.certificate.level_set import LevelSet
+from popsparse.certificate.linear.cones import ConeCuts
 from popsparse.certificate.linear.lifting import Lifting, sources
 from popsparse.certificate.linear.model import COST, FIRST_VARIABLE
 from popsparse.certificate.linear.narrowing import KINDS_OF_CAUSE
@@ -373,6 +374,14 @@ class Forger:
                 SplitCuts(cut, split, self._sums(2, len(codes)), self._sparse(2, self._size))
             )
             codes[-1] = 0, len(lifting.rows), 0, 0
+        if random.random() < 0.2 and len(
+            own := np.flatnonzero(lifting.left[lifting.rows.indices] >= 0)
+        ):
+            entry = random.choice(own.tolist())
+            row = np.searchsorted(lifting.rows.starts, entry, "right") - 1
+            slopes = self._sparse(len(lifting.rows[row][0]), self._number)
+            events.append(ConeCuts(ints([entry]), np.full(2, self._size()), slopes))
+            codes[-2] = 0, len(lifting.rows), 0, 0
         if random.random() < 0.1:
             sides = 2 * random.randrange(width) + np.arange(2)
             events.append(Enclosure(sides, self._sums(2, len(codes))))
