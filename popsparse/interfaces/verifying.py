@@ -46,6 +46,8 @@ def verify(
 def with_source(
     certificate: Certificate | Path, problem: Any, constraints: Any, domains: dict[str, Any]
 ) -> tuple[Certificate, Statement | Problem]:
+    for name in domains.keys() - Domains.__annotations__:
+        raise TypeError(f"There is no argument {name!r}.")
     if not isinstance(certificate, Certificate | str | os.PathLike):
         raise InputError(f"certificate must be a Certificate or a path, not {certificate!r}.")
     if not isinstance(certificate, Certificate):

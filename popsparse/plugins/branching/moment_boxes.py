@@ -26,6 +26,7 @@ from popsparse.plugins.moments.solves import (
     MomentSolves,
 )
 from popsparse.presolve.scaling import in_unit_box
+from popsparse.relaxation.cuts.pool import CutPool
 from popsparse.runtime.arrays import Floats, owners
 from popsparse.runtime.crew import Loan
 from popsparse.runtime.machine import memory_bytes
@@ -42,6 +43,8 @@ _SPREAD = 1e-3
 _DEEPEST = 100
 _USUAL_BOXES = 16
 """A next relaxation of the whole box goes first, unless it costs more than so many boxes."""
+_LEFT_BY_CUTS = 0.5
+"""Of the gap. If cuts leave less, each box gets them too."""
 _CUTS_FOR_A_VARIABLE, _ON_COURSE = 40, 0.85
 """After so many, each doubling of them must leave at most that share of the gap."""
 
@@ -80,7 +83,14 @@ class MomentBoxes(MomentPlugin):
             own = [a for a in own if a.relaxation.order >= least and self.options.order is None]
             own = [a for a in own if a.relaxation.order == own[0].relaxation.order]
         root = max(own, key=lambda attempt: attempt.proved, default=None)
-        if root is None or root in tried:
+        if root is None:
+            return None
+        cut = [a for a in self.context.attempts if a.proof and solves.stretches.pool_of(a)]
+        cut = [a for a in cut if a.relaxation.order == root.relaxation.order == 1]
+        best, cost = max(cut, key=lambda a: a.proved, default=root), self.search.best_cost()
+        if cost - best.proved < _LEFT_BY_CUTS * (cost - root.proved):
+            root = best
+        if root in tried:
             return None
         is_early = solves.next_seconds < _USUAL_BOXES * solves.seconds(root.relaxation)
         return None if is_early and not solves.is_blurred else root
@@ -99,6 +109,7 @@ class _Box:
     path: tuple[Step, ...]
     """From the user's problem to that one."""
     depth: int
+    pool: CutPool | None = None
     found: Bounded = field(default_factory=lambda: Bounded(Proof((), TermByTerm()), -math.inf))
     steps: tuple[Step, ...] = ()
     """From that problem to the one that is cut."""
@@ -106,7 +117,7 @@ class _Box:
     parts: list["_Box"] = field(default_factory=list)
 
     def take_in(self, found: Bounded) -> None:
-        self.problem, self.found = None, found
+        self.problem, self.pool, self.found = None, None, found
         self.steps = found.moments.steps if found.moments else ()
 
     def best(self) -> tuple[Proof, float]:
@@ -124,7 +135,13 @@ class _Boxes:
         assert root.proof
         self._context, self._solves, self._like = context, solves, root.relaxation
         self._top = _Box(None, (), 0)
-        self._top.take_in(Bounded(root.proof, root.proved, moments_of(root)))
+        self._top.take_in(
+            Bounded(
+                root.proof,
+                root.proved,
+                moments_of(root)._replace(pool=solves.stretches.pool_of(root)),
+            )
+        )
         self._nodes, self._numbers = Frontier([Node(root.proved, 0, self._top)]), count(1)
         self._seconds = solves.seconds(root.relaxation)
         needed = root.relaxation.size.costs[solves.method(root.relaxation)].bytes
@@ -148,7 +165,7 @@ class _Boxes:
                     nodes.wait(patience=5 * self._seconds)
                 elif node.region.problem:
                     yield self._seconds
-                    task = self._task(node.region.problem, 1 if workers else context.threads())
+                    task = self._task(node.region, 1 if workers else context.threads())
                     self._take_in(node, found := bounded(task))
                     if found.is_interrupted:
                         raise KeyboardInterrupt
@@ -182,17 +199,28 @@ class _Boxes:
                 problem = None
             for node in passed:
                 nodes.put_back(node)
-        return Loan(bounded, self._task(problem, 1), partial(self._land, lent)) if problem else None
+        return (
+            Loan(bounded, self._task(lent[0].region, 1), partial(self._land, lent))
+            if problem
+            else None
+        )
 
     def _land(self, lent: list[Node[_Box]], found: Bounded | None) -> None:
         with self._nodes.lock:
             if self._nodes.end_loan(lent, is_lost=found is None) and found:
                 self._take_in(lent[0], found)
 
-    def _task(self, problem: Problem, threads: int) -> Task:
+    def _task(self, box: _Box, threads: int) -> Task:
+        assert box.problem
         left = self._context.seconds_left()
         settings = replace(self._method.settings, time_limit=left, threads=threads)
-        return Task(problem, self._cutoff, self._enough, self._method._replace(settings=settings))
+        return Task(
+            box.problem,
+            self._cutoff,
+            self._enough,
+            self._method._replace(settings=settings),
+            box.pool,
+        )
 
     def _take_in(self, node: Node[_Box], found: Bounded) -> None:
         node.region.take_in(found)
@@ -205,7 +233,10 @@ class _Boxes:
         ):
             return nodes.settle(node, node.bound)
         box.found, path = box.found._replace(moments=None), box.path + box.steps
-        box.parts = [_Box(own, path, box.depth + 1) for own in halves(moments.problem, *box.cut)]
+        box.parts = [
+            _Box(own, path, box.depth + 1, moments.pool)
+            for own in halves(moments.problem, *box.cut)
+        ]
         children = [Node(node.bound, -next(self._numbers), part) for part in box.parts]
         for child in nodes.replace(node, children):
             nodes.put_back(child)
@@ -213,7 +244,7 @@ class _Boxes:
 
     def _cut(self, box: _Box, moments: Moments) -> bool:
         """Whether it has chosen a place to cut."""
-        context, (problem, _, mean, variance) = self._context, moments
+        context, (problem, _, mean, variance, _) = self._context, moments
         centre, half = problem.variables.box()
         if (
             context.descent_seconds() < max(self._seconds, QUICK_SECONDS)

@@ -80,7 +80,9 @@ class Neighbourhoods(Plugin):
                 yield WAIT
             if moves is None or moves.prover is not prover:
                 moves = _Moves(context, prover)
-            is_needless = prover.whole.is_empty or (prover.root.width < _FEW_COLUMNS and primal.best)
+            is_needless = prover.whole.is_empty or (
+                prover.root.width < _FEW_COLUMNS and primal.best
+            )
             if is_needless or (move := moves.next()) is None:
                 return None
             self.weight = _IDLE + 2 ** (-idle / _HALF_LIFE) if primal.best else _WITH_NO_POINT
@@ -112,7 +114,9 @@ class _Moves:
         def is_open(move: _Move) -> bool:
             if move.order == Order.PUMP:
                 return not has_point and self._context.shared(Continuous).latest is not None
-            needs_point = move.order in (Order.DISTANCE, Order.RANDOM) and len(self._fixing.integers)
+            needs_point = move.order in (Order.DISTANCE, Order.RANDOM) and len(
+                self._fixing.integers
+            )
             return has_point or not needs_point
 
         def turn(move: _Move) -> float:
@@ -145,7 +149,9 @@ class _Moves:
         is_needed = primal.best is None and primal.descents.is_mostly_linear
         most = move.effort * (_PATIENT if is_needed and move.order == Order.NONE else 1)
         seconds, with_a_point = (min(own * _SECONDS, left) for own in (most, move.effort))
-        return Effort(int(_NODES * most**2), seconds, with_a_point, int(self._random.integers(2**31)))
+        return Effort(
+            int(_NODES * most**2), seconds, with_a_point, int(self._random.integers(2**31))
+        )
 
     def _adapt(self, move: _Move, outcome: MixedOutcome, cutoff: float) -> None:
         if move.is_whole and outcome.is_finished and not len(outcome.points) and cutoff < math.inf:

@@ -9,17 +9,21 @@ import numpy as np
 from popsparse.certificate.proof import Proof, TermByTerm, limited
 from popsparse.certificate.steps import Step
 from popsparse.model.problem import Problem
+from popsparse.plugins.moments.cutting import Cutting, method_for_rounds
 from popsparse.plugins.moments.planning import Planner, best_method
 from popsparse.presolve.narrowing import narrowed
 from popsparse.presolve.scaling import size_on_box
 from popsparse.presolve.transformed import EmptyError, Transformed
+from popsparse.relaxation.cuts.pool import CutPool
 from popsparse.runtime.arrays import Complexes, Floats
+from popsparse.runtime.clock import now
 from popsparse.sdp.settings import Settings
-from popsparse.search.attempt import Attempt, attempt
+from popsparse.search.attempt import Attempt, attempt, concluded, restated_by
 from popsparse.search.options import Options
 from popsparse.sparsity.strategies import Sparsity
 
 TOLERANCE, ADMM_TOLERANCE = 1e-9, 1e-7
+_WITH_CUTS, _ROUNDS, _LEAST_GAIN = 1e-7, 2, 0.5
 
 
 class Accuracy(NamedTuple):
@@ -49,6 +53,8 @@ class Task(NamedTuple):
     enough: float
     """A bound that closes the box."""
     method: BoxMethod
+    pool: CutPool | None = None
+    """The parent's cuts, if it had any. They are made anew for this box."""
 
 
 class Moments(NamedTuple):
@@ -59,6 +65,7 @@ class Moments(NamedTuple):
     """Those that led to it."""
     mean: Complexes
     variance: Floats
+    pool: CutPool | None = None
 
 
 class Bounded(NamedTuple):
@@ -77,11 +84,11 @@ def bounded(task: Task) -> Bounded:
     bound = limited(proof.conclusion.proved_bound(source.problem), source.steps)
     if bound >= task.enough:
         return Bounded(proof, bound)
-    own = _solved(source, task.method)
+    own, pool = _with_cuts(source, task) if task.pool else (_solved(source, task.method), None)
     if own.proof and own.proved > bound:
         proof, bound = own.proof, own.proved
     is_interrupted = own.solution is not None and own.solution.outcome == "interrupted"
-    return Bounded(proof, bound, moments_of(own), is_interrupted)
+    return Bounded(proof, bound, moments_of(own)._replace(pool=pool), is_interrupted)
 
 
 def moments_of(own: Attempt) -> Moments:
@@ -111,3 +118,24 @@ def _solved(source: Transformed, how: BoxMethod) -> Attempt:
     tolerance = ADMM_TOLERANCE if method == "admm" else how.accuracy.tolerance(source.problem)
     settings = replace(how.settings, method=method, tolerance=tolerance)
     return attempt(source, relaxation, how.options.solver, settings)
+
+
+def _with_cuts(source: Transformed, task: Task) -> tuple[Attempt, CutPool]:
+    how, (solver, problem) = task.method, (task.method.options.solver, source.problem)
+    planner = Planner(problem, how.sparsity, how.options)
+    relaxation = planner.for_cuts(planner.cheapest(how.order))[-1]
+    method = method_for_rounds(relaxation, solver)
+    cutting = Cutting(relaxation, solver, method, task.pool, _LEAST_GAIN)
+    settings, end = replace(how.settings, tolerance=_WITH_CUTS), now() + how.settings.time_limit
+    # Interior points pause after each round. ADMM's rounds are short, and go on until they stall.
+    pause = 0.0 if method == "moments" else math.inf
+    for _ in range(_ROUNDS):
+        best = cutting.run(
+            replace(settings, time_limit=max(end - now(), 0)),
+            0.0 if method == "moments" else math.inf,
+        )
+        if cutting.is_finished:
+            break
+    cuts = best.cuts if len(best.pool) else None
+    shown, restated = best.relaxation if cuts else relaxation, restated_by(source, relaxation)
+    return concluded(source, shown, best.solution, restated, cuts), cutting.next_pool

@@ -115,6 +115,11 @@ class Cutting:
         self._bounds: list[float] = []
         self.is_finished = False
 
+    @property
+    def next_pool(self) -> CutPool:
+        """With the cuts that the last round violated."""
+        return self._rounds.cuts.pool
+
     def run(self, settings: Settings, pause_after: float = math.inf) -> Strengthened:
         """It pauses after the first round that ends later than so many seconds."""
         start, settings = clock.now(), replace(settings, method=self._method)

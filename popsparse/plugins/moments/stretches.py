@@ -46,6 +46,9 @@ class Stretches:
     def has_cuts(self, source: Transformed) -> bool:
         return source is self._source and len(self._pool) > 0
 
+    def pool_of(self, attempt: Attempt) -> CutPool | None:
+        return self._pool if attempt.cuts and self.has_cuts(attempt.source) else None
+
     def of(
         self,
         source: Transformed,

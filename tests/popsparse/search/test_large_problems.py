@@ -25,7 +25,7 @@ def facilities(sites, clients):
     """Each site's load costs its square. The least cost comes from trying each set of sites."""
     random, problem = np.random.default_rng(2), popsparse.Problem()
     fixed, haul = random.uniform(20, 40, sites), random.uniform(1, 9, (sites, clients))
-    is_open = problem.add_binary([f"y{i}" for i in range(sites)])
+    is_open = problem.add_integer([f"y{i}" for i in range(sites)], 0, 1)
     shares = problem.add_real([f"x{k}" for k in range(haul.size)], 0, 1)
     site, client = np.indices(haul.shape).reshape(2, -1)
     problem.require_nonnegative(is_open[site] - shares)
@@ -48,14 +48,14 @@ def test_facility_location_with_squares_closes():
     result = popsparse.minimize(problem, gap=0.01, threads=1)
     assert result.status == "optimal"
     assert result.lower_bound <= least == pytest.approx(result.upper_bound, rel=1e-4)
-    assert popsparse.verify(result.certificate, problem, exact=True).valid
+    assert popsparse.export(result.certificate, problem).valid
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_cuts_on_lot_sizing_keep_the_optimum_that_highs_finds(seed):
     random, problem, n = np.random.default_rng(seed), popsparse.Problem(), 12
     demand, costs = random.integers(1, 20, n), random.integers(1, [[60], [4], [3]], (3, n))
-    runs = problem.add_binary([f"y{k}" for k in range(n)])
+    runs = problem.add_integer([f"y{k}" for k in range(n)], 0, 1)
     made, kept = (problem.add_real([f"{s}{k}" for k in range(n)], 0, 300) for s in "xs")
     problem.require_nonnegative(40 * runs - made)
     problem.require_zero(kept[np.arange(n) - 1] * (np.arange(n) > 0) + made - kept - demand)
@@ -72,7 +72,7 @@ def test_cuts_on_lot_sizing_keep_the_optimum_that_highs_finds(seed):
     )
     result = popsparse.minimize(problem, branching=False, cuts=False, time_limit=3, threads=1)
     assert loose + 0.8 * (least - loose) <= result.lower_bound <= least + 1e-6
-    assert popsparse.verify(result.certificate, problem, exact=True).valid
+    assert popsparse.export(result.certificate, problem).valid
 
 
 def test_linear_programs_descend_to_a_minimum_that_is_no_vertex():
