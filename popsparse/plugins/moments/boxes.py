@@ -132,7 +132,7 @@ def _with_cuts(source: Transformed, task: Task) -> tuple[Attempt, CutPool]:
     for _ in range(_ROUNDS):
         best = cutting.run(
             replace(settings, time_limit=max(end - now(), 0)),
-            0.0 if method == "moments" else math.inf,
+            pause,
         )
         if cutting.is_finished:
             break

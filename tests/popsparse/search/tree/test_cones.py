@@ -43,9 +43,7 @@ def test_a_convex_problem_closes_at_the_root(objective, constraints, bounds, lea
     result = popsparse.minimize(objective, constraints, bounds=bounds, branching=False, gap=0.01)
     assert result.status == "optimal"
     assert result.lower_bound <= least == pytest.approx(result.upper_bound, abs=1e-6)
-    verdict = popsparse.export(
-        result.certificate, objective, constraints, bounds=bounds
-    )
+    verdict = popsparse.export(result.certificate, objective, constraints, bounds=bounds)
     assert verdict.valid, verdict.reason
 
 
