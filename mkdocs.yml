@@ -53,6 +53,7 @@ nav:
       - reference/sums-of-squares.md
       - reference/arrays.md
       - reference/formulas.md
+      - reference/functions.md
       - reference/problem-files.md
       - reference/relaxations.md
       - reference/acopf.md

@@ -11,6 +11,7 @@ from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import Rational, size_of
 from popsparse.certificate.implied_bounds import Propagate
 from popsparse.certificate.steps import Scaling, Step
+from popsparse.model.links import are_linked
 from popsparse.model.problem import Problem, Variables
 from popsparse.runtime.arrays import Floats
 
@@ -29,6 +30,7 @@ def centred(problem: Problem, propagate: Propagate) -> tuple[tuple[Step, ...], P
         variables = boxed.variables
         origin = far_centres(exact.from_polynomials(boxed.objective)[0], variables)
         origin = np.where(variables.integer, np.round(origin), origin)
+        origin[are_linked(boxed._links, len(origin))] = 0
         if not origin.any():
             break
         move = Scaling(origin, np.ones(len(origin)))

@@ -10,13 +10,15 @@ import numpy as np
 
 from popsparse.algebra import enclosures, exact
 from popsparse.algebra.enclosures import ANY_REAL
-from popsparse.algebra.numbers import above, rational
+from popsparse.algebra.numbers import above, below, rational
 from popsparse.certificate.coordinates import require
 from popsparse.certificate.implied_bounds import ImpliedBounds, Propagate, Propagated
 from popsparse.certificate.proof import Proof
 from popsparse.certificate.propagation import row_ranges
 from popsparse.certificate.steps import Step
+from popsparse.functions.function import Function
 from popsparse.model.definitions import Definition, reciprocal_range, root_range
+from popsparse.model.links import apart_from
 from popsparse.model.problem import Kind, Problem
 from popsparse.runtime.arrays import Ints
 
@@ -80,7 +82,11 @@ class DefinedBoxes:
         first = len(problem.variables) - len(problem._definitions)
         self.definitions = dict(enumerate(problem._definitions, first))
         self.denominators: dict[int, Interval] = {}
-        """The range of each ratio's, by its variable."""
+        """The range of each ratio's, by its variable. So too for an argument that may be a pole."""
+        self.poles: dict[int, float] = {}
+        """For each of those arguments that is not yet known to avoid them, one of its poles."""
+        self.arguments: dict[int, tuple[float, float]] = {}
+        """The range of each function's."""
         self._margins: dict[frozenset[Any], Margin] = {}
         inequalities = (f.polynomials for f in problem.constraints if f.kind == Kind.NONNEGATIVE)
         rows = chain.from_iterable(map(exact.from_polynomials, inequalities))
@@ -93,7 +99,9 @@ class DefinedBoxes:
         self._narrow()
 
     def is_clear(self, variable: int) -> bool:
-        """Whether its denominator is known not to be 0."""
+        """Whether its denominator is known not to be 0, or its argument to be no pole."""
+        if self.definitions[variable].function:
+            return variable not in self.poles
         low, high = self.denominators[variable]
         return low > 0 or high < 0 or _key(self.definitions[variable]) in self._margins
 
@@ -104,7 +112,7 @@ class DefinedBoxes:
     def for_denominator(self, variable: int, sign: int, without: Ints) -> Problem:
         """The problem of a margin."""
         require(variable in self.denominators and sign in (1, -1, SQUARE), "a margin fits no ratio")
-        bottom, gone = self.definitions[variable].operands[1], set(without.ravel().tolist())
+        bottom, gone = self.definitions[variable].operands[-1], set(without.ravel().tolist())
         fits = gone <= self.definitions.keys() - {x >> 2 for m in bottom for x in m}
         require(fits, "a margin leaves out a variable that it needs")
         result = without_variables(self.problem, gone)
@@ -147,6 +155,10 @@ class DefinedBoxes:
         if own.operation == "root":
             top = high if high == math.inf else root_range(high, own.index)[1]
             return root_range(max(low, 0), own.index)[0], top
+        if own.operation == "argument":
+            return low, high
+        if own.function:
+            return self._of_function(variable, own.function, low, high)
         if own.written:
             low, high = max(low, own.written[0]), min(high, own.written[1])
         if _key(own) in self._inequalities:
@@ -164,6 +176,17 @@ class DefinedBoxes:
         assert found
         return found
 
+    def _of_function(self, variable: int, function: Function, low: Any, high: Any) -> Interval:
+        margin = self._margins.get(_key(self.definitions[variable]))
+        low = max(below(low), function.least)
+        low = max(low, margin.least) if margin and margin.sign > 0 else low
+        ends = self.arguments[variable] = low, max(above(high), low)
+        self.poles.pop(variable, None)
+        if not math.isnan(pole := float(function.poles(*np.array(ends)[:, None])[0])):
+            self.denominators[variable], self.poles[variable] = ends, pole
+        least, most = function.enclosure(*np.array(ends)[:, None])
+        return _exact(float(least[0])), _exact(float(most[0]))
+
 
 def without_variables(problem: Problem, gone: set[int]) -> Problem:
     """They become 0, and each constraint on them is left out. The objective must not use them."""
@@ -179,7 +202,7 @@ def without_variables(problem: Problem, gone: set[int]) -> Problem:
     lower, upper = result.variables.lower.copy(), result.variables.upper.copy()
     lower[list(gone)] = upper[list(gone)] = 0
     result.variables = replace(result.variables, lower=lower, upper=upper)
-    result.constraints = tuple(families)
+    result.constraints, result._links = tuple(families), apart_from(problem._links, gone)
     return result
 
 
@@ -187,8 +210,8 @@ def used_by(definition: Definition) -> set[int]:
     return {x >> 2 for operand in definition.operands for monomial in operand for x in monomial}
 
 
-def _key(ratio: Definition) -> frozenset[Any]:
-    return frozenset(ratio.operands[1].items())
+def _key(own: Definition) -> frozenset[Any]:
+    return frozenset(own.operands[-1].items())
 
 
 def _exact(end: float) -> Any:

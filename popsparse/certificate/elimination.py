@@ -49,6 +49,7 @@ class Rows:
                 self.add(row, family.kind, family.name)
         self._others = tuple(f for f in problem.constraints if f.kind not in _SCALAR)
         self._pinned = {v for family in self._others for own in family.variables() for v in own}
+        self._pinned.update(v for link in problem._links for v in link[1:])
         self.definitions: dict[int, tuple[Exact, int]] = {}
         """Of each eliminated variable: its image, and the side of that on which it may also lie."""
 

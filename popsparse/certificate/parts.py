@@ -11,6 +11,7 @@ from popsparse.algebra.numbers import below
 from popsparse.algebra.polynomials import Polynomials, keep_terms, terms_of
 from popsparse.certificate.coordinates import require
 from popsparse.certificate.proof import Proof
+from popsparse.model.links import Link
 from popsparse.model.problem import Kind, Problem, Variables
 from popsparse.runtime.arrays import Ints, owners
 
@@ -57,6 +58,11 @@ def parts_of(problem: Problem, part_of: Ints, count: int) -> list[Problem]:
             replace(f, polynomials=_renumbered(f.polynomials[stay], own), limits=f.limits[stay])
             for f, rows in zip(problem.constraints, of_rows, strict=True)
             if (stay := rows == k).any()
+        )
+        part._links = tuple(
+            Link(link.function, *np.searchsorted(own, link[1:]).tolist())
+            for link in problem._links
+            if part_of[link.argument] == k == part_of[link.value]
         )
         parts.append(part)
     return parts

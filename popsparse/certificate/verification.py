@@ -1,16 +1,19 @@
 """Ties a certificate to the user's problem, and checks it against that problem alone."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from popsparse.algebra.doubles import past_decimals
+from popsparse.algebra.numbers import readings_of
 from popsparse.algebra.polynomials import terms_of
 from popsparse.certificate.certificate import Certificate, Verdict, judge
 from popsparse.certificate.proof import Proof
 from popsparse.certificate.released import version1
+from popsparse.functions.function import Function
 from popsparse.model.problem import Problem
 from popsparse.model.statement import Statement
 from popsparse.model.user_problem import UserProblem, user_problem
@@ -68,10 +71,20 @@ def _subject(user: UserProblem) -> str:
         lower=np.where(is_moved, past_decimals(given.lower, -1), own.lower),
         upper=np.where(is_moved, past_decimals(given.upper, 1), own.upper),
     )
-    return _digest(problem, user.maximize, own.integer)
+    functions = (
+        ((k, sorted(definition.operands[0])), definition.function)
+        for k, definition in enumerate(user.problem._definitions)
+        if definition.function
+    )
+    return _digest(problem, user.maximize, own.integer, functions)
 
 
-def _digest(problem: Problem, maximize: bool, of_variables: Any) -> str:
+def _digest(
+    problem: Problem,
+    maximize: bool,
+    of_variables: Any,
+    functions: Iterable[tuple[Any, Function]] = (),
+) -> str:
     """Of the numbers that define the problem. Names are not among them."""
     variables = problem.variables
     arrays: list[Any] = [[maximize], of_variables, *terms_of(problem.objective)]
@@ -79,6 +92,9 @@ def _digest(problem: Problem, maximize: bool, of_variables: Any) -> str:
     for family in (problem.ranges, *problem.constraints):
         arrays += [[family.kind, family.size], family.limits, *terms_of(family.polynomials)]
     digest = hashlib.sha256()
+    for place, function in functions:
+        readings = readings_of(function.parameter or 0)
+        digest.update(f"{place} {function.name} {' '.join(map(str, readings))}".encode())
     for array in arrays:
         values = np.asarray(array, np.complex128) + 0  # −0 becomes 0
         digest.update(str(values.shape).encode() + values.astype("<c16").tobytes())

@@ -9,6 +9,7 @@ from popsparse.certificate.implied_bounds import Propagate
 from popsparse.certificate.proof import Proof
 from popsparse.exporting.counterpart import Counterpart, Defined
 from popsparse.exporting.lemmas import above_maximum, bounded_below
+from popsparse.exporting.lines import narrow_value
 from popsparse.exporting.numbers import constant, polynomial_of, scaled, short_below, variable
 from popsparse.exporting.propagation import propagated
 from popsparse.exporting.steps import without_variables
@@ -25,7 +26,7 @@ def defined_bounds(step: DefinedBounds, own: Counterpart, prove: Prove) -> Count
     boxes = _Boxes(own, step.propagator())
     for margin in step.margins:
         problem = boxes.for_denominator(margin.variable, margin.sign, margin.without)
-        bottom = own.stated.definitions[margin.variable].operands[1]
+        bottom = own.stated.definitions[margin.variable].operands[-1]
         objective = scaled(bottom, margin.sign) if margin.sign else bottom * bottom
         changed, stages = own.stated.changed(objective)
         gone = set(margin.without.ravel().tolist())
@@ -52,6 +53,19 @@ class _Boxes(DefinedBoxes):
     def _range(self, i: int, operands: list[Interval]) -> Interval:
         found, defined = super()._range(i, operands), self._own.stated.definitions[i]
         operation, t = self.definitions[i].operation, variable(defined.letter)
+        if operation == "argument":
+            for sign in (1, -1):
+                self._bound(
+                    defined.letter, sign, [], self._own.stated.changed(defined.operands[0])[1]
+                )
+            return found
+        if function := self.definitions[i].function:
+            letters = max(defined.operands[0].letters()), defined.letter
+            for end, sign in zip(found, (1, -1), strict=True):
+                if not isinstance(end, float):
+                    span, level = self.arguments[i], float(sign * end)
+                    narrow_value(self._writer, function, letters, span, sign, level)
+            return found
         values = [self._valued(operand) for operand in defined.operands]
         if operation == "ratio":
             self._narrow_denominator(defined, values[1])

@@ -218,6 +218,12 @@ def _state(stated: Stated, own: Statement, source: Statement, variables: Variabl
         name, slacks = str(own.keys[i]), list[Fact]()
         if definition.operation == "max":
             letter, slacks = maximum(writer, operands, name)
+        elif definition.operation == "argument":
+            letter = writer.define(operands[0], name)
+        elif function := definition.function:
+            parameter = function.as_read(stated.reading).parameter
+            given = [] if parameter is None else [constant(parameter.real)]
+            letter = writer.call(function.name, operands + given, name)
         else:
             index = [constant(definition.index)] * (definition.operation == "root")
             letter = writer.call(definition.operation, operands + index, name)
@@ -234,7 +240,10 @@ def _state(stated: Stated, own: Statement, source: Statement, variables: Variabl
     stated.finish(own.objective, own.maximize)
 
     for i, (letter, _, slacks, _) in stated.definitions.items():
-        stated.rows.append((Kind.ZERO, writer.definition(letter)))
+        if not (function := own.definitions[i - count].function):
+            stated.rows.append((Kind.ZERO, writer.definition(letter)))
+        elif function.least == 0:
+            stated.rows.append((Kind.NONNEGATIVE, writer.definition(letter, 1)))
         for slack in slacks:
             stated.rows.append((Kind.NONNEGATIVE, writer.combine(slack.polynomial, slack.label)))
         if slacks and variables.lower[i] == 0:

@@ -13,6 +13,7 @@ from popsparse.certificate.linear.model import (
     CORNER,
     COST,
     GIVEN,
+    LINE,
     NONE,
     ONE,
     TANGENT,
@@ -20,6 +21,7 @@ from popsparse.certificate.linear.model import (
 )
 from popsparse.certificate.linear.narrowing import (
     BY_CUTOFF,
+    BY_LEVEL,
     BY_NEGATED_ROW,
     BY_ROW,
     BY_SUM,
@@ -30,6 +32,7 @@ from popsparse.certificate.linear.root import Deduction, Root
 from popsparse.certificate.linear.rows import LARGEST_WHOLE
 from popsparse.exporting.counterpart import Counterpart
 from popsparse.exporting.lifting import Lifted
+from popsparse.exporting.lines import TreeLines
 from popsparse.exporting.numbers import spelled
 from popsparse.runtime.arrays import Floats, Ints, SmallInts
 
@@ -68,7 +71,8 @@ Entry = Event | Callable[[], list[str]]
 class Trail:
     def __init__(self, own: Counterpart, lifted: Lifted, root: Root, recipes: Recipes) -> None:
         self.writer, self.lifted, self.root, self._recipes = own.writer, lifted, root, recipes
-        self._codes, self._points = recipes.codes.tolist(), recipes.points.tolist()
+        self._codes, self._points = recipes.codes.tolist(), recipes.points[:, 0].tolist()
+        self.lines = TreeLines(own, recipes)
         self.names = [own.writer.monomial(monomial) or "1" for monomial in lifted.columns]
         model = root.model
         self.left, self.right = model.left.tolist(), model.right.tolist()
@@ -164,6 +168,8 @@ class Trail:
                 cause = entry.cause
                 if isinstance(cause, Sum) or cause % KINDS_OF_CAUSE in _OF_ROWS:
                     claims.append(entry)
+                elif cause % KINDS_OF_CAUSE == BY_LEVEL:
+                    lines += reversed(self._by_level(entry, cause // KINDS_OF_CAUSE))
                 elif cause >= 0:
                     lines += reversed(self._by_product(entry, cause // KINDS_OF_CAUSE))
         lines += [self._by_row(claims)] if claims else []
@@ -258,6 +264,10 @@ class Trail:
             if kind == GIVEN:
                 if a < len(self.lifted.rows) and (weight > 0 or (weight and is_equality[a])):
                     terms.append(self.given(a, weight))
+            elif kind >= LINE:
+                if weight > 0 and self.lines.covers(recipe, *self.values[2 * a : 2 * a + 2]):
+                    self.need(self.lines.slots(recipe))
+                    terms.append(f"{spelled(weight)}*{self.lines.label(recipe)}")
             elif weight > 0 and a < len(self.left) and self.left[a] >= 0:
                 products = self._products(kind, a, b, c, self._points[recipe])
                 terms += [f"{spelled(weight)}*{product}" for product in products]
@@ -309,6 +319,16 @@ class Trail:
         """A label, and the line that supposes this bound to fail."""
         label, sense = self.writer.new_label(), ">" if slot & 1 else "<"
         return label, f"suppose {label}: {self.names[slot >> 1]} {sense} {_spelled(value)}"
+
+    def _by_level(self, event: Event, recipe: int) -> list[str]:
+        """As `lines.by_level`."""
+        _, _, y, side = self._codes[recipe]
+        label, slot = self.lines.label(recipe), event.slot
+        if slot >> 1 == y:
+            self.need(self.lines.slots(recipe))
+            return [f"narrow {self._claim(slot, event.value)} by {label}"]
+        self.need((slot, 2 * y + 1 - side))
+        return [self.beyond(slot, event.found)[1], f"contradiction by {label}"]
 
     def _by_product(self, event: Event, column: int) -> list[str]:
         """As `narrowing._by_product`."""

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from popsparse.certificate.linear.cones import ConeCuts
-from popsparse.certificate.linear.model import FIRST_VARIABLE, NONE, Recipes
+from popsparse.certificate.linear.lines import from_stored
+from popsparse.certificate.linear.model import FIRST_VARIABLE, NONE
 from popsparse.certificate.linear.narrowing import take_side
 from popsparse.certificate.linear.root import Deductions, Enclosure, Root, SplitCuts
 from popsparse.certificate.linear.tree import LinearTightening, RootProof, Tree, on_box
@@ -29,7 +30,7 @@ class _Root:
     def __init__(self, own: Counterpart, proof: RootProof) -> None:
         self.writer, self.lifted = own.writer, Lifted(own, proof.lifting)
         self.root = Root(own.problem, proof.lifting)
-        self.recipes = Recipes(proof.codes.reshape(-1, 4), proof.points)
+        self.recipes = from_stored(proof.codes.reshape(-1, 4), proof.points)
         self.trail, self.log = Trail(own, self.lifted, self.root, self.recipes), list[Entry]()
         self.by_goal = ""
         """The reason of a contradiction, once the box is empty or the cost has reached the goal."""
@@ -57,7 +58,7 @@ class _Root:
         trail, values = self.trail, self.trail.values.copy()
         trail.enter_root()
         lines = trail.undone(self.log)
-        for line in [*trail.lemmas, *lines, *more]:
+        for line in [*trail.lemmas, *trail.lines.written(), *lines, *more]:
             self.writer.write(line) if is_seen else self.writer.lines.append(line)
         trail.values, trail.lemmas, self.log = values, [], []
 

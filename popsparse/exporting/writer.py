@@ -17,7 +17,6 @@ from popsparse.exporting.numbers import (
 )
 from popsparse.runtime.errors import InputError
 from popsparse.standalone.checker import FALSE, FIRST_LINE, Checker
-from popsparse.standalone.functions import FUNCTIONS
 from popsparse.standalone.limits import ProofError
 from popsparse.standalone.polynomials import J, Monomial, Polynomial, Rational
 from popsparse.standalone.syntax import NAME, RESERVED, Relation
@@ -134,7 +133,6 @@ class Writer:
         return self._define(self.text(value), wish)
 
     def call(self, function: str, arguments: Sequence[Polynomial], wish: str = "t") -> int:
-        assert function in FUNCTIONS
         return self._define(f"{function}({', '.join(map(self.text, arguments))})", wish)
 
     def _define(self, value: str, wish: str) -> int:

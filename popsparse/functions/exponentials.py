@@ -56,6 +56,10 @@ class Exponential(Exp):
         assert self.parameter is not None
         return -1 if real_range(self.parameter)[1] < 1 and order % 2 else 1
 
+    def error(self, x: Floats, size: Floats) -> Floats:
+        """The two readings of the base drift apart."""
+        return super().error(x, size * (1 + np.abs(np.nan_to_num(x, posinf=0, neginf=0)) / 256))
+
 
 class Log(Function):
     name, least, is_open = "log", 0.0, True
@@ -134,8 +138,10 @@ class XLogX(Function):
     def enclosure(self, low: Floats, high: Floats, order: int = 0) -> Intervals:
         if order:
             return super().enclosure(low, high, order)
-        first, last, slopes = self.at_each(low), self.at_each(high), self.enclosure(low, high, 1)
-        least = np.select([slopes[0] > 0, slopes[1] < 0], [first[0], last[0]], self.values[0])
+        first, last = self.at_each(low), self.at_each(high)
+        # It falls until 1/e, which lies between these two numbers.
+        cases = [low > 0.3678794411714424, high < 0.3678794411714422]
+        least = np.select(cases, [first[0], last[0]], self.values[0])
         return least, np.maximum(first[1], last[1])
 
     def __call__(self, x: Floats, order: int = 0) -> Floats:

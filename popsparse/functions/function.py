@@ -23,7 +23,7 @@ from popsparse.algebra.numbers import (
 from popsparse.runtime.arrays import Floats
 
 Arb = Any
-_BITS, _BITS_OF_A_VALUE = 80, 192
+_BITS, _BITS_OF_A_VALUE = 128, 192
 _LARGEST, _SMALLEST = 1e300, 2.0**-1000
 
 
@@ -84,6 +84,10 @@ class Function(ABC):
     @abstractmethod
     def with_slope(self, slope: Floats) -> list[Floats]:
         """The same for the first derivative."""
+
+    def error(self, x: Floats, size: Floats) -> Floats:
+        """Well above that of plain doubles, in a sum of this size that holds the value at x."""
+        return size * 2.0**-42 + (1e-200 if self.values[0] == 0 else 2.0**-100)
 
     def at_each(self, points: Floats, order: int = 0) -> Intervals:
         """Doubles around a derivative, with room to spare for the standalone checker's series."""

@@ -94,10 +94,6 @@ class _Tangent(Function):
         t = self.rough_value(x)
         return (1 + self.bend * t * t) * (2 * self.bend * t) ** (order - 1) if order else t
 
-    def with_slope(self, slope: Floats) -> list[Floats]:
-        (own,) = self.inverse(np.sqrt(self.bend * (slope - 1)))
-        return [own, -own]
-
 
 class Tan(_Tangent):
     name, period, bend = "tan", math.pi, 1
@@ -120,6 +116,9 @@ class Tan(_Tangent):
     def inverse(self, value: Floats) -> list[Floats]:
         return [np.arctan(value)]
 
+    def with_slope(self, slope: Floats) -> list[Floats]:
+        return [side * np.arccos(slope**-0.5) for side in (1, -1)]
+
 
 class Tanh(_Tangent):
     name, values, bend = "tanh", (-1.0, 1.0), -1
@@ -133,6 +132,9 @@ class Tanh(_Tangent):
 
     def inverse(self, value: Floats) -> list[Floats]:
         return [np.arctanh(value)]
+
+    def with_slope(self, slope: Floats) -> list[Floats]:
+        return [side * np.arccosh(slope**-0.5) for side in (1, -1)]
 
 
 SIN, COS, TAN, TANH = Sin(), Cos(), Tan(), Tanh()

@@ -9,28 +9,33 @@ from popsparse.algebra.evaluation import ExactPoint
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import real_range, rounded
-from popsparse.model.definitions import Definition
+from popsparse.model.definitions import Definition, variable_of
 from popsparse.runtime.arrays import Complexes, Floats
 
 _SLIGHT = 1e-6
 
 
 class DefinedPoint(ExactPoint):
-    """It ignores what the point holds for them. Raises `NumberError` for a division by 0."""
+    """It ignores what the point holds for them. Raises `NumberError` where one has no value."""
 
     def __init__(self, point: Complexes, definitions: Sequence[Definition]) -> None:
         self._first, self.point = len(point) - len(definitions), point.copy()
         self.point[self._first :] = 0
         super().__init__(self.point)
         self._outside: Exact | None = None
-        """A radicand that is just under 0."""
+        """A radicand, or the argument of a power, that is just under 0."""
         self.denominators: list[float] = []
+        arguments: dict[int | None, Exact] = {}
         for variable, own in enumerate(definitions, self._first):
             operands = [self.value_of(operand) for operand in own.operands]
-            if own.operation == "root" and -_SLIGHT < real_range(operands[0])[0] < 0:
-                self._outside = self._outside or own.operands[0]
-            if own.operation == "ratio":
-                self.denominators.append(rounded(operands[1])[0].real)
+            has_end = own.function.least == 0 if own.function else own.operation == "root"
+            if has_end and -_SLIGHT < real_range(operands[0])[0] < 0:
+                inner = arguments.get(variable_of(own.operands[0]), own.operands[0])
+                self._outside = self._outside or inner
+            if own.operation == "ratio" or (own.function and own.function.is_open):
+                self.denominators.append(rounded(operands[-1])[0].real)
+            if own.operation == "argument":
+                arguments[4 * variable + REAL] = own.operands[0]
             value = own.value(operands)
             self._whole[variable] = value * self._unit
             self.point[variable] = rounded(value)[0]

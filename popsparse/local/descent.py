@@ -9,6 +9,7 @@ from scipy import sparse
 
 from popsparse.algebra.polynomials import Polynomials, term_sizes, terms_of, without_constant
 from popsparse.certificate.steps import Scaling
+from popsparse.local.linked import worst_miss
 from popsparse.local.polish import Polisher
 from popsparse.local.smooth import PolynomialProgram
 from popsparse.model.problem import Constraints, Kind, Problem, Variables
@@ -86,6 +87,7 @@ class Descent:
             worst = [
                 _violation(f, local, reach, self._least_reach) for f in self.problem.constraints
             ]
+            worst.append(worst_miss(self.problem._links, local.real, reach))
         return max(worst, default=0.0) if np.isfinite(worst).all() else math.inf
 
     def cost_of_repair(self, point: Complexes) -> float:

@@ -12,7 +12,7 @@ from scipy import sparse
 from popsparse.algebra import exact
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.polynomials import Polynomials, from_monomials
-from popsparse.local.smooth import PolynomialProgram
+from popsparse.local.linked import program_of
 from popsparse.model.problem import Kind, Problem
 from popsparse.model.selection import OF_DOMAINS
 from popsparse.model.statement import Statement, lifted
@@ -50,7 +50,9 @@ def duals_at(user: UserProblem, point: Complexes) -> list[float] | None:
     letters = from_monomials(4 * np.arange(len(x))[:, None] + REAL)
     images = letters[: len(own)] + (letters[len(own) :] * 1j).sum_by(imaginary, len(own))
     rows = Polynomials.concatenate([part.polynomials for part in parts]).substitute(images).real
-    program = PolynomialProgram(user.problem.objective.substitute(images).real, rows, len(x))
+    objective, links = user.problem.objective.substitute(images).real, user.problem._links
+    program = program_of(objective, rows, len(x), links, np.ones(len(x)))
+    parts.insert(0, _Rows(rows[:0], True, np.full(len(links), -1), np.zeros(len(links))))
 
     step = _STEP * np.maximum(np.abs(x), min(1.0, np.abs(x).max(initial=0)) or 1.0)
     box = np.full((2, len(x)), [[-1.0], [1.0]])
@@ -59,7 +61,7 @@ def duals_at(user: UserProblem, point: Complexes) -> list[float] | None:
     box[:, imaginary] = [[-1], [1]]
     row, column = program.jacobian_pattern
     slopes = sparse.csr_array(
-        (program.jacobian(x) * step[column], (row, column)), (len(rows), len(x))
+        (program.jacobian(x) * step[column], (row, column)), (len(links) + len(rows), len(x))
     )
     sizes = abs(slopes) @ np.ones(len(x))
     sizes = np.where(sizes > 0, sizes, 1)

@@ -48,6 +48,8 @@ class Judge:
         (self._objective,) = exact.from_polynomials(user.problem.objective)
         self._rows = [exact.from_polynomials(family.polynomials) for family in self._families]
         self.definitions = user.problem._definitions
+        self._has_loose_links = bool(user.problem._links) and not self.definitions
+        """As in a part of a problem. Only a descent's tolerance holds a point to them."""
         self._last: tuple[bytes, DefinedPoint] | None = None
         """A point is often completed and then judged."""
 
@@ -93,7 +95,7 @@ class Judge:
             return None
         if (at := self._at(point)) is None:
             return None
-        is_exact = not np.any(own.is_complex & (own.upper < np.inf))
+        is_exact = not (np.any(own.is_complex & (own.upper < np.inf)) or self._has_loose_links)
         spacing = np.where(own.discrete | own.integer, 0, _LAST_PLACES * np.spacing(np.abs(point)))
         is_added = np.arange(len(point)) >= len(point) - len(self.definitions)
         around = Polynomials.constants(at.point, 4 * np.spacing(np.abs(at.point)) * is_added)

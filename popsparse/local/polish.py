@@ -16,10 +16,10 @@ from popsparse.algebra.polynomials import (
     terms_of,
 )
 from popsparse.local.linearly import descend_linearly
+from popsparse.local.linked import program_of
 from popsparse.local.nlp import solve_nonlinear
 from popsparse.local.nlp_types import IpoptOptions
 from popsparse.local.penalty import descend_softly
-from popsparse.local.smooth import PolynomialProgram
 from popsparse.model.problem import Kind, Problem
 from popsparse.runtime.arrays import Complexes, Floats, joined
 from popsparse.runtime.clock import check_deadline
@@ -62,19 +62,24 @@ class Polisher:
             else:
                 (zero if family.kind == Kind.ZERO else above).append(own)
         rows = _normalized(Polynomials.concatenate([*zero, *above]).real)
-        self._is_equality = np.arange(len(rows)) < sum(map(len, zero))
+        links = problem._links
+        self._is_equality = np.arange(-len(links), len(rows)) < sum(map(len, zero))
         objective = problem.objective.substitute(images).real
         objective = keep_terms(objective, terms_of(objective).monomials[:, 0] != NONE)
         objective = _normalized(objective)
-        self._program = PolynomialProgram(objective, rows, self._width)
+        self._program = program_of(objective, rows, self._width, links, units)
         self._program.constraint_bounds = (
-            np.zeros(len(rows)),
+            np.zeros(len(self._is_equality)),
             np.where(self._is_equality, 0, np.inf),
         )
         self._options = _OPTIONS | {"tol": _TOLERANCE * _weakest_pull(objective, self._width)}
         self._has_linear_cost = objective.degrees()[0] == 1
         self._lower, self._upper = np.full(self._width, -np.inf), np.full(self._width, np.inf)
         self._lower[:count], self._upper[:count] = variables.lower / units, variables.upper / units
+        for function, argument, _ in links:
+            self._lower[argument] = np.clip(
+                function.least, self._lower[argument], self._upper[argument]
+            )
 
     def __call__(
         self,

@@ -48,9 +48,9 @@ class PolynomialProgram:
     def __init__(self, objective: Polynomials, constraints: Polynomials, count: int) -> None:
         self._count, self._rows = count, len(constraints)
         self._cost, self._gradient = (_Derivatives(objective, order) for order in (0, 1))
-        self._values, self.jacobian = (_Derivatives(constraints, order) for order in (0, 1))
+        self._values, self._slopes = (_Derivatives(constraints, order) for order in (0, 1))
         self._curvature = _Derivatives(Polynomials.concatenate([objective, constraints]), 2)
-        self.jacobian_pattern = self.jacobian.row, self.jacobian.taken[0]
+        self.jacobian_pattern = self._slopes.row, self._slopes.taken[0]
         self.hessian_pattern = self._curvature.taken[0], self._curvature.taken[1]
         self.bounds = np.full(count, -np.inf), np.full(count, np.inf)
         self.constraint_bounds = np.zeros(self._rows), np.zeros(self._rows)
@@ -63,6 +63,9 @@ class PolynomialProgram:
 
     def constraints(self, x: Floats) -> Floats:
         return np.bincount(self._values.row, self._values(x), self._rows).astype(float)
+
+    def jacobian(self, x: Floats) -> Floats:
+        return self._slopes(x)
 
     def hessian(self, x: Floats, objective_weight: float, multipliers: Floats) -> Floats:
         weights = np.append(objective_weight, multipliers)[self._curvature.row]

@@ -12,7 +12,6 @@ from popsparse.algebra import exact
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.numbers import real_range
 from popsparse.model.definitions import FIRST_ADDED, Definition
-from popsparse.runtime.errors import InputError
 
 
 @dataclass
@@ -34,6 +33,7 @@ def ties_of(
     signed = {letter for letter, own in given.items() if own.is_nonnegative}
     signed.update(filter(None, map(_kept_nonnegative, nonnegative)))
     ties, unused, pushed_up = Ties(), count(FIRST_ADDED + 4 * len(given), 4), set[int]()
+    domains: dict[object, Exact] = {}
 
     def note(rows: Sequence[Exact], *, is_wanted_high: bool) -> None:
         for monomial, value in (term for row in rows for term in row.items()):
@@ -59,8 +59,12 @@ def ties_of(
             ties.zero += [exact.multiply(*slacks)] if is_equal else []
         elif own.operation == "root":
             ties.zero.append(exact.subtract(exact.power(t, own.index), own.operands[0]))
-        elif own.operation != "ratio":
-            raise InputError(f"The function {own.name} cannot be solved yet.")
+        elif own.operation == "argument":
+            ties.zero += slacks
+        elif own.function:
+            # Its link says the rest.
+            if own.function.least == 0:
+                domains[frozenset(own.operands[0].items())] = own.operands[0]
         else:
             ties.zero.append(exact.subtract(exact.multiply(t, own.operands[1]), own.operands[0]))
         note(slacks, is_wanted_high=not is_equal)
@@ -72,6 +76,7 @@ def ties_of(
     note(others, is_wanted_high=False)
     for entry in reversed(given.items()):
         tie(*entry)
+    ties.nonnegative += domains.values()
     ties.definitions = dict(reversed(ties.definitions.items()))
     return ties
 

@@ -27,6 +27,7 @@ from popsparse.algebra.polynomials import (
 from popsparse.algebra.shapes import Shape, checked_shape
 from popsparse.model.defining import with_defined
 from popsparse.model.definitions import Definition
+from popsparse.model.links import Link
 from popsparse.model.lowering import Square
 from popsparse.model.parts import Constraints as Constraints
 from popsparse.model.parts import Kind as Kind
@@ -69,6 +70,8 @@ class Problem:
         """Of its last variables. A copy has none, as it may be given other coordinates."""
         self._squares: tuple[tuple[Square, ...], ...] = ()
         """As in `Statement`."""
+        self._links: tuple[Link, ...] = ()
+        """A copy keeps them, so a change of coordinates must take out those that it touches."""
         self._defined: tuple[tuple[int, Polynomials], ...] = ()
         """What `define` was given, each with the number of its first variable."""
         self.constraints: tuple[Constraints, ...] = ()

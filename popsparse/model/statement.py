@@ -20,9 +20,10 @@ from popsparse.algebra.numbers import (
     readings_of,
     size_of,
 )
-from popsparse.model.definitions import Definition
+from popsparse.model.definitions import FIRST_ADDED, Definition
 from popsparse.model.lifting import ties_of
 from popsparse.model.lowering import Square
+from popsparse.model.merging import Merger
 from popsparse.model.problem import Problem, is_nonzero
 
 Label = str | int | None
@@ -133,6 +134,8 @@ def lifted(statement: Statement) -> Statement:
     """With the added variables as its last ones, and the constraints that tie them."""
     if not statement.definitions:
         return statement
+    if any(own.function for own in statement.definitions):
+        statement = _merged(statement)
     objective = exact.scale(statement.objective, 1 if statement.maximize else -1)
     entries = [entry for rows in statement.semidefinite for row in rows for entry in row]
     ties = ties_of(
@@ -142,7 +145,7 @@ def lifted(statement: Statement) -> Statement:
     letters = {letter: 4 * k + REAL for k, letter in enumerate(ties.definitions, first)}
     return replace(
         statement,
-        keys=(*statement.keys, *(f"_{own.operation}{k}" for k, own in enumerate(added, 1))),
+        keys=(*statement.keys, *(f"_{own.name}{k}" for k, own in enumerate(added, 1))),
         is_complex=statement.is_complex + (False,) * len(added),
         nonnegative=statement.nonnegative + ties.nonnegative,
         zero=statement.zero + ties.zero,
@@ -153,6 +156,16 @@ def lifted(statement: Statement) -> Statement:
             zero=statement.labels.zero + [None] * len(ties.zero),
         ),
     ).mapped(lambda polynomial: exact.rename(polynomial, lambda x: letters.get(x, x)))
+
+
+def _merged(statement: Statement) -> Statement:
+    merger = Merger(statement.definitions, [s.base for own in statement.squares for s in own])
+    own = replace(statement, definitions=()).mapped(merger.change)
+    entries = [entry for rows in own.semidefinite for row in rows for entry in row]
+    kept = merger.kept([own.objective, *own.nonnegative, *own.zero, *entries])
+    letters = {letter: FIRST_ADDED + 4 * k for k, letter in enumerate(kept)}
+    own = replace(own, definitions=tuple(kept.values()))
+    return own.mapped(lambda polynomial: exact.rename(polynomial, lambda x: letters.get(x, x)))
 
 
 def to_problem(statement: Statement) -> Problem:

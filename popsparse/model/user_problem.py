@@ -15,6 +15,7 @@ from popsparse.algebra.numbers import from_double, read_as, readings_of
 from popsparse.algebra.polynomials import Polynomials
 from popsparse.model.as_written import as_written, with_floor
 from popsparse.model.definitions import Definer
+from popsparse.model.links import apart_from, links_of
 from popsparse.model.lowering import Lowering
 from popsparse.model.problem import Problem, Variables
 from popsparse.model.statement import Label, Statement, labeled_problem, lifted
@@ -81,6 +82,7 @@ def exactly(problem: Problem) -> Problem:
     result._floor = max(problem._floor, floor)
     result._squares = (*problem._squares, *lowering.squares)
     result._definitions = tuple(own.mapped(image_of) for own in problem._definitions)
+    result._links = links_of(result._definitions, len(variables))
     return result
 
 
@@ -119,4 +121,6 @@ def substituted(problem: Problem, images: dict[int, Exact]) -> Problem:
         parts = exact.from_polynomials(polynomials)
         return exact.to_polynomials([exact.substitute(part, images) for part in parts])
 
-    return mapped(problem, change) if images else problem.copy()
+    result = mapped(problem, change) if images else problem.copy()
+    result._links = apart_from(problem._links, {letter >> 2 for letter in images})
+    return result

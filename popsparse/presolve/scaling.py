@@ -10,6 +10,7 @@ from scipy.special import binom
 from popsparse.algebra.monomials import NONE
 from popsparse.algebra.polynomials import Polynomials, from_monomials, terms_of, without_constant
 from popsparse.certificate.steps import Scaling
+from popsparse.model.links import are_linked
 from popsparse.model.problem import Problem, Variables
 from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.arrays import Bools, Complexes, Floats, Ints, SmallInts, owners
@@ -24,7 +25,8 @@ _MOST_EXPANDING = 5e7
 def movable(problem: Problem) -> Bools:
     """The variables that may get another origin."""
     own = problem.variables
-    return ~own.discrete & ~(own.is_complex & ((own.upper < np.inf) | bool(problem.ranges)))
+    is_held = own.discrete | are_linked(problem._links, len(own))
+    return ~is_held & ~(own.is_complex & ((own.upper < np.inf) | bool(problem.ranges)))
 
 
 def in_natural_units(
@@ -33,6 +35,7 @@ def in_natural_units(
     """Give the unbounded variables their natural units, and their origin near a point."""
     problem, variables = start.problem, start.problem.variables
     is_open = (variables.box()[1] == np.inf) & (len(problem.ranges) == 0)
+    is_open &= ~are_linked(problem._links, len(variables))
     ones = np.ones(len(variables))
     if around is not None:
         is_moved = is_open & (np.abs(around) > 1e-3 * natural_units(problem))

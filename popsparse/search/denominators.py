@@ -1,4 +1,7 @@
-"""Before the search: no denominator may be 0, and a bound on each gives its ratio a box."""
+"""Before the search: no denominator may be 0, and a bound on each gives its ratio a box.
+
+The same goes for an argument at which a function has no value, such as 0 for a logarithm.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,6 +22,7 @@ from popsparse.certificate.defined_bounds import (
     Margin,
     used_by,
 )
+from popsparse.model.definitions import variable_of
 from popsparse.model.problem import Problem
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.propagation import implied_bounds
@@ -57,7 +61,7 @@ def with_defined_bounds(
     boxes, margins = new_boxes(user.problem), []
     strict = new_boxes(_strictly(user.problem, user.positive)) if user.positive else boxes
     waiting = [v for v in sorted(boxes.denominators) if not strict.is_clear(v)]
-    waiting.sort(key=lambda v: max(map(len, boxes.definitions[v].operands[1])))
+    waiting.sort(key=lambda v: max(map(len, boxes.definitions[v].operands[-1])))
     zeros: dict[int, str | None] = {}
     # A constraint that divides may be what keeps another denominator from 0.
     while seconds_left() > 0 and (waiting := [v for v in waiting if not boxes.is_clear(v)]):
@@ -72,9 +76,12 @@ def with_defined_bounds(
             find_zero = partial(_zero, user, boxes, variable, without, solve)
             # One that was found in an earlier pass is likely to be found again.
             zero = find_zero() if zeros.get(variable) else None
-            margin = None if zero else prove([1] * (high > 0) + [-1] * (low < 0))
+            is_at_zero = not boxes.poles.get(variable)
+            signs = [1] * (high > 0) + [-1] * (low < 0)
+            margin = prove(signs) if is_at_zero and not zero else None
             zeros[variable] = zero = None if margin else zero or find_zero()
-            if margin := margin or (prove([SQUARE]) if low < 0 < high and not zero else None):
+            may_cross = is_at_zero and low < 0 < high
+            if margin := margin or (prove([SQUARE]) if may_cross and not zero else None):
                 margins.append(margin)
                 boxes.accept(margin)
         if not any(map(boxes.is_clear, waiting)):
@@ -123,17 +130,20 @@ def _zero(
     own, gone = boxes.definitions[variable], set(without)
     rows = tuple(p for p in user.positive if gone.isdisjoint(x >> 2 for m in p for x in m))
     problem = _strictly(problem, rows)
-    problem.require_zero(problem.objective)
+    problem.require_zero(problem.objective - (pole := boxes.poles.get(variable, 0.0)))
     problem.objective = Polynomials.constants(0)
     if (result := solve(problem)) and result.minimizers:
-        values, used = list(result.minimizers[0].values()), _stated_in(boxes, own.operands[1])
+        values, used = list(result.minimizers[0].values()), _stated_in(boxes, own.operands[-1])
         point = [f"{user.keys[i]} = {np.round(values[i], 9) + 0:.6g}" for i in used[:_SHOWN]]
-        written = _spelled(user, own.operands[1]) if own.denominator is None else own.denominator
-        name = " ".join(str(written).split())
+        inner = boxes.definitions.get((variable_of(own.operands[-1]) or -1) >> 2)
+        operand = (inner if inner and inner.operation == "argument" else own).operands[-1]
+        written = _spelled(user, operand) if own.denominator is None else own.denominator
+        name = " ".join(str(written).split())[:200]
+        what = f"argument {name} of {own.name}" if own.function else f"denominator {name}"
         return (
-            f"The denominator {name[:200]} can be 0, as at "
+            f"The {what} can be {pole:.6g}, as at "
             f"{', '.join(point + ['...'] * (len(used) > _SHOWN))}. "
-            "Add a bound or a constraint that keeps it away from 0."
+            f"Add a bound or a constraint that keeps it away from {pole:.6g}."
         )
     return None
 

@@ -24,6 +24,7 @@ class Features(NamedTuple):
     constraints: int
     terms: int
     degree: int
+    """A function such as exp counts as of degree 2."""
     is_boxed: bool
     """Whether every variable has two finite bounds."""
     is_complex: bool
@@ -40,7 +41,7 @@ def features_of(problem: Problem) -> Features:
         int(own.integer.sum()),
         sum(map(len, families)),
         sum(len(terms_of(part).radii) for part in parts),
-        int(max(part.degrees().max(initial=0) for part in parts)),
+        int(max(2 * bool(problem._links), *(part.degrees().max(initial=0) for part in parts))),
         own.are_bounded(),
         bool(np.any(own.is_complex)),
         any(family.kind == Kind.SEMIDEFINITE for family in families),

@@ -9,13 +9,16 @@ import re
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache, partial
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
-from .box import Box, as_bound, is_whole
+from .box import INFINITY, Box, as_bound, is_whole
+from .curves import CURVES, WITH_A_CONSTANT, Curve
 from .functions import FUNCTIONS
 from .limits import ProofError, require
 from .polynomials import (
     COMPLEX,
+    IMAGINARY_UNIT,
     INTEGER,
     ONE,
     REAL,
@@ -24,17 +27,20 @@ from .polynomials import (
     Polynomial,
     Rational,
     conjugate_monomial,
+    is_real_letter,
     sum_of_squares,
     total,
 )
+from .series import is_infinite
 from .syntax import LABEL, NAME, NUMBER, RESERVED, Parser, Product, Relation, number, whole_number
+from .under import MAX_DEGREE, lies_under
 
 FIRST_LINE = "popsparse proof 1"
 FALSE = Relation(Polynomial({}), ">")
 Matrix = list[list[Polynomial]]
 _LABELLED = re.compile(rf"({LABEL}) *:(.*)")
 _WEIGHTED = re.compile(rf" *(-?)({NUMBER})\*(?![ +-])(.*)")
-_CALL = re.compile(rf" *({'|'.join(FUNCTIONS)})\((.*)\)")
+_CALL = re.compile(rf" *({'|'.join([*FUNCTIONS, *CURVES, *WITH_A_CONSTANT])})\((.*)\)")
 
 
 class Sum(NamedTuple):
@@ -43,6 +49,25 @@ class Sum(NamedTuple):
     polynomial: Polynomial
     is_positive: bool
     is_zero: bool
+
+
+class Graph(NamedTuple):
+    """The fact that a variable is a function of another, which only two rules can use."""
+
+    curve: Curve
+    argument: int
+
+
+class Conditional(NamedTuple):
+    """A fact that holds where a variable is between two ends."""
+
+    fact: Relation
+    letter: int
+    low: Any
+    high: Any
+
+
+Fact = Relation | Matrix | Graph | Conditional
 
 
 class Supposition(NamedTuple):
@@ -56,8 +81,10 @@ class Checker:
     def __init__(self) -> None:
         self.letters: dict[str, int] = {}
         """A name is never declared twice, so a text always reads the same."""
-        self.facts: dict[str, Relation | Matrix] = {}
+        self.facts: dict[str, Fact] = {}
         """Those in force that have labels, oldest first. None has the sense "|"."""
+        self._graphs: dict[int, str] = {}
+        """The label of each variable that was defined on a curve."""
         self.box, self.suppositions = Box(), list[Supposition]()
         self.objective: Polynomial | None = None
         """To be minimized. That of a maximum is negated."""
@@ -85,6 +112,8 @@ class Checker:
                 "squares": self._squares,
                 "combine": self._combine,
                 "narrow": self._narrow,
+                "under": self._under,
+                "angles": self._angles,
                 "suppose": self._suppose,
                 "contradiction": self._contradiction,
                 "bound": self._conclude_bound,
@@ -141,12 +170,15 @@ class Checker:
         require(self.objective is not None, "the problem has no objective")
         self.section = "proof"
 
-    # The five rules, and the two ways to end.
+    # The rules, and the two ways to end.
 
     def _define(self, text: str) -> None:
         """The variable is new, so no fact holds it yet, and it is free to take the value."""
         name, _, value = (part.strip() for part in text.partition("="))
-        if call := _CALL.fullmatch(value):
+        if (call := _CALL.fullmatch(value)) and call[1] not in FUNCTIONS:
+            self._define_on_curve(name, call[1], self._entries(call[2]))
+            return
+        if call:
             (count, meaning), arguments = FUNCTIONS[call[1]], self._entries(call[2])
             require(len(arguments) == count, f"{call[1]} takes {count} arguments")
             require(all(own.is_real() for own in arguments), "an argument is not real")
@@ -162,6 +194,72 @@ class Checker:
                 self._require_least(condition.polynomial, condition.sense == ">")
         for k, fact in enumerate(facts + domain):
             self.admit(f"@{name}.{k}" if k else f"@{name}", fact)
+
+    def _define_on_curve(self, name: str, function: str, arguments: list[Polynomial]) -> None:
+        count, letter = 1 + (function in WITH_A_CONSTANT), _letter_of(arguments[0])
+        require(len(arguments) == count, f"{function} takes {count} arguments")
+        require(count == 1 or not any(arguments[1].terms), "expected a real number")
+        curve = CURVES.get(function) or WITH_A_CONSTANT[function](arguments[1].coefficient())
+        self._declare(name, REAL)
+        if self.section == "proof":
+            require(function != "tan", "only the problem may define a tangent")
+            if curve.domain:
+                self._require_least(arguments[0], curve.domain == ">")
+        self._name(f"@{name}", Graph(curve, letter))
+        self._graphs[self.letters[name]] = f"@{name}"
+        if curve.domain:
+            self.admit(f"@{name}.1", Relation(arguments[0], curve.domain))
+
+    def _graph(self, letter: int) -> Graph:
+        """A label that a closed case has freed may have gone to another fact, but to no graph."""
+        graph = self.facts.get(self._graphs.get(letter, ""))
+        if not isinstance(graph, Graph):
+            raise ProofError("a variable is no function that is in force")
+        return graph
+
+    def _under(self, text: str) -> None:
+        label, text = _labelled(text)
+        text, reason = _split_reason(text)
+        polynomial, sense, _ = claim = self.relation(text)
+        require(label and sense == ">=", "expected @label: an inequality with <= or >=")
+        curve, x = self._graph(value := max(polynomial.letters(), default=J))
+        weight, rest = polynomial.coefficient((value,)), polynomial.terms.keys() - {(value,)}
+        require(all(set(own) <= {x} for own in rest), "expected a function and its argument")
+        degree = max(map(len, rest), default=0)
+        require(degree <= MAX_DEGREE, "a degree is too high")
+        q = [-polynomial.coefficient((x,) * j) / abs(weight) for j in range(degree + 1)]
+        cuts = [self._end(word.strip()) for word in reason.split(",")]
+        require(len(cuts) > 1 and (cuts[0] >= 0 or not curve.domain), "expected ends in the domain")
+        for a, b in pairwise(cuts):
+            require(a <= b and a < INFINITY and b > -INFINITY, "expected rising ends")
+            is_under = lies_under(curve.derivative, 1 if weight > 0 else -1, q, a, b)
+            is_under = is_under or (curve.domain == ">" and b == 0)
+            require(is_under, "the polynomial is not shown to lie under the function")
+        self._name(label, Conditional(claim, x, cuts[0], cuts[-1]))
+
+    def _end(self, text: str) -> Any:
+        if text in ("inf", "-inf"):
+            return INFINITY if text == "inf" else -INFINITY
+        parser = Parser(text, self.letters)
+        return parser.whole(parser.constant())
+
+    def _angles(self, text: str) -> None:
+        """If two sums of angles are equal, so are the products of their points on the circle."""
+        label, text = _labelled(text)
+        text, reason = _split_reason(text)
+        require(text.count("=") == 1, "expected two sums of angles, with = between")
+        sums, points = [Polynomial({})] * 2, [ONE] * 2
+        for k, side in enumerate(text.split("=")):
+            for entry in side.split(";") if side.strip() else ():
+                pair = self._entries(entry.strip().removeprefix("-"))
+                graphs = [self._graph(_letter_of(own)) for own in pair]
+                is_point = [own.curve.quarters for own in graphs] == [1, 0]
+                require(is_point and graphs[0].argument == graphs[1].argument, "expected cos, sin")
+                direction = Polynomial.term(-1 if entry.strip().startswith("-") else 1)
+                sums[k] += direction * Polynomial.term(1, (graphs[0].argument,))
+                points[k] *= pair[0] + direction * IMAGINARY_UNIT * pair[1]
+        self._require_follows(Relation(sums[0] - sums[1], "="), reason)
+        self.admit(label, Relation(points[0] - points[1], "="))
 
     def _squares(self, text: str) -> None:
         label, text = _labelled(text)
@@ -256,7 +354,7 @@ class Checker:
             self.box.note(-polynomial)
         self._name(label, fact)
 
-    def _name(self, label: str | None, fact: Relation | Matrix) -> None:
+    def _name(self, label: str | None, fact: Fact) -> None:
         if label:
             require(label not in self.facts, f"the label {label[:40]} is taken")
             self.facts[label] = fact
@@ -331,6 +429,15 @@ class Checker:
         if label not in self.facts:
             raise ProofError(f"no fact {label[:40]} is in force")
         fact = self.facts[label]
+        if isinstance(fact, Graph):
+            raise ProofError("a function is used only by under and angles")
+        if isinstance(fact, Conditional):
+            x = Polynomial.term(1, (fact.letter,))
+            for end, sign in ((fact.low, 1), (fact.high, -1)):
+                if not is_infinite(end):
+                    room = total([(sign, x), (-sign * end, ONE)])
+                    require(self.box.least_sign(room) >= 0, "the box is not within an interval")
+            fact = fact.fact
         if isinstance(fact, Relation):
             require(not vector, "only a matrix is applied to a vector")
             return fact
@@ -378,6 +485,13 @@ class Checker:
     def _product_of(self, text: str) -> Product:
         parser = Parser(text, self.letters)
         return parser.whole(parser.product())
+
+
+def _letter_of(polynomial: Polynomial) -> int:
+    letter = max(polynomial.letters(), default=J)
+    is_variable = is_real_letter(letter) and not (polynomial - Polynomial.term(1, (letter,))).terms
+    require(is_variable, "expected one real variable")
+    return letter
 
 
 def _labelled(text: str) -> tuple[str | None, str]:

@@ -16,8 +16,8 @@ NONE = -1
 as_index = cast(Callable[[Any], int], np.int64)
 """In a kernel, this spares compiling a callee anew for each literal and each width of integer."""
 
-GIVEN, CORNER, TANGENT, TRIANGLE = range(4)
-"""The kinds of recipe. See `rows.write_row`."""
+GIVEN, CORNER, TANGENT, TRIANGLE, LINE, LEVEL = range(6)
+"""The kinds of recipe. See `rows.write_row`, and for the last two `lines`."""
 
 
 class Model(NamedTuple):
@@ -47,6 +47,7 @@ class Recipes(NamedTuple):
     codes: SmallInts
     """For each recipe, its kind and three indices."""
     points: Floats
+    """For each recipe, a row of numbers. Only a line has more than its first."""
 
 
 class Row(NamedTuple):

@@ -17,19 +17,20 @@ from popsparse.algebra.intervals import (
     root_down,
     root_up,
 )
-from popsparse.certificate.linear.model import COST, NONE, Model, Recipes, Row, as_index
+from popsparse.certificate.linear.lines import by_level
+from popsparse.certificate.linear.model import COST, LEVEL, NONE, Model, Recipes, Row, as_index
 from popsparse.certificate.linear.rows import LARGEST_WHOLE, combine
 from popsparse.runtime.arrays import Floats, Ints, SmallInts
 from popsparse.runtime.kernels import strict_kernel
 
 UNCHANGED, NARROWED, EMPTY = range(3)
 """Outcomes, of which the largest counts. A slight change counts as none."""
-BY_CUTOFF, BY_SUM, BY_ROW, BY_NEGATED_ROW, BY_PRODUCT = range(-2, 3)
+BY_CUTOFF, BY_SUM, BY_ROW, BY_NEGATED_ROW, BY_PRODUCT, BY_LEVEL = range(-2, 4)
 KINDS_OF_CAUSE = 8
 """A cause is a kind from BY_ROW on, plus this many times the number of its row or column.
 
 A new kind needs a branch in `by_cause`, its readers in the search's `Propagator`, and its lines in
-the export's `Trail`. The first two kinds occur only in a trail.
+the export's `Trail`. The first two kinds occur only in a trail, as does BY_LEVEL with its recipe.
 """
 NO_CAUSES = np.zeros(0, np.int32)
 _SLIGHT = 0.03
@@ -48,11 +49,13 @@ def narrow(
     row: Row,
     total: Row,
 ) -> int:
-    """One deduction: by the cutoff, a weighted sum of rows if any are chosen, and each cause."""
+    """One deduction: by the cutoff, the chosen levels or weighted sum of rows, and each cause."""
     if by_cutoff(model, box, cutoff) == EMPTY:
         return EMPTY
     outcome = UNCHANGED
-    if len(chosen):
+    if len(chosen) and recipes.codes[chosen[0], 0] == LEVEL:
+        outcome = _by_levels(model, recipes, chosen, box)
+    elif len(chosen):
         _begin(model.trail, as_index(BY_SUM))
         combine(model, recipes, chosen, weights, box, row, total)
         first, last = as_index(0), box.shape[1]
@@ -82,6 +85,17 @@ def by_cause(model: Model, box: Floats, cause: int) -> int:
         first, last, sign = model.starts[own], model.starts[own + 1], 1.0 - 2 * kind
         return _by_row(model, box, model.columns, model.low, model.high, first, last, sign)
     return UNCHANGED
+
+
+@strict_kernel
+def _by_levels(model: Model, recipes: Recipes, chosen: SmallInts, box: Floats) -> int:
+    outcome = UNCHANGED
+    for recipe in chosen:
+        if outcome != EMPTY:
+            _begin(model.trail, KINDS_OF_CAUSE * as_index(recipe) + BY_LEVEL)
+            column, low, high = by_level(recipes, as_index(recipe), box)
+            outcome = max(outcome, _restrict(model, box, column, low, high))
+    return outcome
 
 
 @strict_kernel

@@ -11,9 +11,11 @@ from popsparse.algebra.intervals import (
     multiply_down,
     multiply_up,
 )
+from popsparse.certificate.linear.lines import write_line
 from popsparse.certificate.linear.model import (
     CORNER,
     GIVEN,
+    LINE,
     ONE,
     TANGENT,
     Model,
@@ -36,8 +38,9 @@ def write_row(model: Model, recipes: Recipes, recipe: int, box: Floats, row: Row
     CORNER a b   (x − bound)·(y − bound) for the column a = x·y; the bits of b choose the bounds
     TANGENT a    (x − point)² for the column a = x², or the secant between two adjacent values
     TRIANGLE     for the columns x·y, x·z and y·z; the point's bits choose the bounds
+    LINE, LEVEL  a line under a function
     """
-    codes, point = recipes.codes, recipes.points[recipe]
+    codes, point = recipes.codes, recipes.points[recipe, 0]
     kind, a, b = codes[recipe, 0], as_index(codes[recipe, 1]), as_index(codes[recipe, 2])
     if kind == GIVEN:
         if a >= len(model.is_equality):
@@ -47,6 +50,8 @@ def write_row(model: Model, recipes: Recipes, recipe: int, box: Floats, row: Row
             row.columns[k] = model.columns[first + k]
             row.low[k], row.high[k] = model.low[first + k], model.high[first + k]
         return int(count)
+    if kind >= LINE:
+        return write_line(recipes, recipe, box, row)
     if a >= len(model.left) or model.left[a] < 0:
         return 0
     x, y = model.left[a], model.right[a]

@@ -11,13 +11,23 @@ import numpy as np
 
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.linear.lifting import Lifting, variable_columns
-from popsparse.certificate.linear.model import COST, NONE, TRIANGLE, Model, Recipes, Row, as_index
+from popsparse.certificate.linear.lines import are_lines, from_stored, prove_lines
+from popsparse.certificate.linear.model import (
+    COST,
+    LEVEL,
+    NONE,
+    TRIANGLE,
+    Model,
+    Recipes,
+    Row,
+    as_index,
+)
 from popsparse.certificate.linear.narrowing import EMPTY, narrow, take_side
 from popsparse.certificate.linear.root import Deductions, Event, Root
 from popsparse.certificate.linear.sparse import checked, expect
 from popsparse.certificate.steps import Step
 from popsparse.model.problem import Problem
-from popsparse.runtime.arrays import Floats, Ints, SmallInts
+from popsparse.runtime.arrays import Floats, Ints, SmallInts, joined
 from popsparse.runtime.kernels import strict_kernel
 
 MAX_STACK_BYTES = 2**31
@@ -33,12 +43,24 @@ class RootProof:
     points: Floats
     events: tuple[Event, ...]
 
-    def replayed(self, problem: Problem) -> tuple[Root, Recipes]:
-        points = checked(self.points, np.float64)
-        codes = checked(self.codes, np.int32, 4 * len(points), (0, 2**31)).reshape(-1, 4)
-        expect(np.all(codes[:, 0] <= TRIANGLE) and np.all(np.abs(points) < 1e100), "a recipe")
+    def recipes(self, problem: Problem, *later: Deductions) -> Recipes:
+        """For its own events and for these."""
+        codes = checked(self.codes, np.int32, within=(0, 2**31))
+        expect(len(codes) % 4 == 0, "an array's length")
+        codes, numbers = recipes = from_stored(
+            codes.reshape(-1, 4), checked(self.points, np.float64)
+        )
+        points = numbers[:, 0]
+        expect(np.all(codes[:, 0] <= LEVEL) and np.all(np.abs(points) < 1e100), "a recipe")
         expect(np.all(np.abs(points[codes[:, 0] == TRIANGLE]) < 8), "a recipe")
-        root, recipes = Root(problem, self.lifting), Recipes(codes, points)
+        if are_lines(codes).any():
+            sums = [own.sums for own in (*self.events, *later) if hasattr(own, "sums")]
+            used = [checked(own.indices, np.int32) for own in sums]
+            prove_lines(problem, recipes, joined(used, np.int64))
+        return recipes
+
+    def replayed(self, problem: Problem, *later: Deductions) -> tuple[Root, Recipes]:
+        root, recipes = Root(problem, self.lifting), self.recipes(problem, *later)
         for event in self.events:
             if not root.is_empty:
                 event.apply(root, recipes)
@@ -88,7 +110,7 @@ class Tree:
     """The bound that each leaf must reach."""
 
     def proved_bound(self, problem: Problem) -> float:
-        root, recipes = self.root.replayed(problem)
+        root, recipes = self.root.replayed(problem, self.deductions)
         if root.is_empty:
             return root.cutoff
         deductions = self.deductions.checked(recipes)

@@ -60,6 +60,7 @@ def independent_parts(problem: Problem) -> Ints | None:
     """
     count = len(problem.variables)
     pairs = [(own[0], other) for own in joined_variables(problem) for other in own[1:]]
+    pairs += [link[1:] for link in problem._links]
     first, second = np.array(pairs, np.int64).reshape(-1, 2).T
     graph = sparse.coo_array((np.ones(len(pairs)), (first, second)), (count, count))
     component = connected_components(graph, directed=False)[1]

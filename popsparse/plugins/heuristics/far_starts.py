@@ -45,6 +45,8 @@ class FarStarts(Plugin):
         if search.best_bound().value < math.inf or not is_proved:
             primal.explore()
         # Where a denominator is 0, the lifted problem has points that the user's has not.
-        if not is_proved and all(own.operation != "ratio" for own in problem._definitions):
+        # Nor does a ray keep to a function's graph.
+        is_loose = any(own.operation == "ratio" or own.function for own in problem._definitions)
+        if not (is_proved or is_loose or problem._links):
             ends = sorted(primal.ends, key=lambda end: -np.abs(end).max(initial=0))
             self.context.ray = falling_ray(problem, ends)

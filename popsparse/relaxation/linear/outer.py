@@ -13,6 +13,7 @@ from popsparse.certificate.linear.lifting import Lifting
 from popsparse.certificate.linear.model import NONE, ONE
 from popsparse.certificate.linear.root import Root, SplitCuts
 from popsparse.relaxation.linear.cones import Cones
+from popsparse.relaxation.linear.functions import FunctionColumns
 from popsparse.relaxation.linear.perspective import Switches
 from popsparse.relaxation.linear.pool import Pool
 from popsparse.relaxation.linear.program import Program
@@ -30,11 +31,12 @@ class OuterApproximation:
         root: Root,
         pool: Pool,
         program: Program,
+        functions: FunctionColumns,
         lifting: Lifting,
         add_rows: Callable[[SplitCuts | ConeCuts], SmallInts],
     ) -> None:
         self._root, self._pool, self._program, self._add_rows = root, pool, program, add_rows
-        self.cones = Cones(root.model, lifting)
+        self.cones, self._functions = Cones(root.model, lifting), functions
 
     def __bool__(self) -> bool:
         return bool(len(self.cones) or len(self._switches))
@@ -62,7 +64,7 @@ class OuterApproximation:
         return joined(rows, np.int32), point
 
     def tangents(self, point: Floats | None, at: Floats) -> SmallInts:
-        """To the squares and cones that the point misses, or to all, where they hold the other."""
+        """To the squares, cones and functions that the point misses, or to all, at the other."""
         model, box, scale, pool = self._root.model, self._root.box, self._program.scale, self._pool
         is_missed = (model.left == model.right) & (model.left != NONE)
         is_outside = self._outside(at) > -1e-3
@@ -71,7 +73,8 @@ class OuterApproximation:
             is_outside = self._outside(point) > OUTSIDE
         under = np.where(is_missed, at[model.left] ** 2 - 1e-3 * (scale + np.abs(at)), at)
         rows = pool.violated(model, box, scale, under, pool.standing, len(at))
-        return np.append(rows, self._of_cones(at, is_outside))
+        lines = pool.extend(self._functions.tangents(box, scale, point, at))
+        return np.concatenate([rows, lines, self._of_cones(at, is_outside)])
 
     def first_tangents(self) -> SmallInts:
         """All along each hyperbola, so that any solution is near to it."""

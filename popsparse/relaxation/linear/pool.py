@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popsparse.certificate.coordinates import require
+from popsparse.certificate.linear.lines import NUMBERS
 from popsparse.certificate.linear.model import (
     CORNER,
     GIVEN,
@@ -51,7 +52,7 @@ class Pool:
     """
 
     def __init__(self, model: Model) -> None:
-        self.recipes, self.count = Recipes(np.zeros((64, 4), np.int32), np.zeros(64)), 0
+        self.recipes, self.count = Recipes(np.zeros((64, 4), np.int32), np.zeros((64, NUMBERS))), 0
         self._row, self._held = empty_row(len(model.left)), np.zeros(64, bool)
         self._scores, self._found = np.zeros(0), np.zeros(0, np.int32)
         self._lock = threading.Lock()
@@ -102,13 +103,14 @@ class Pool:
         """Take over recipes that begin with these. Of their cuts, those in `used` are tried."""
         is_ours = np.array_equal(recipes.codes[: self.count], self.recipes.codes[: self.count])
         require(is_ours, "its rows are other ones")
+        recipes.points[: self.count] = self.recipes.points[: self.count]  # Unused lines are void.
         self.recipes, self.count = recipes, len(recipes.points)
         self._held = np.zeros(self.count, bool)
         self.standing = np.union1d(self.standing, used[recipes.codes[used, 0] == GIVEN])
 
     def add(self, kind: int, first: Ints, second: ArrayLike = 0, point: ArrayLike = 0) -> SmallInts:
-        codes, points = np.zeros((len(first), 4), np.int32), np.zeros(len(first))
-        codes[:, 0], codes[:, 1], codes[:, 2], points[:] = kind, first, second, point
+        codes, points = np.zeros((len(first), 4), np.int32), np.zeros((len(first), NUMBERS))
+        codes[:, 0], codes[:, 1], codes[:, 2], points[:, 0] = kind, first, second, point
         return self.extend(Recipes(codes, points))
 
     def violated(
@@ -138,8 +140,8 @@ class Pool:
     def _reserve(self, room: int) -> None:
         codes, points = self.recipes
         if self.count + room > len(points):
-            extra = self.count + 2 * room
-            self.recipes = Recipes(np.pad(codes, ((0, extra), (0, 0))), np.pad(points, (0, extra)))
+            extra = (0, self.count + 2 * room), (0, 0)
+            self.recipes = Recipes(np.pad(codes, extra), np.pad(points, extra))
             self._held = np.zeros(len(self.recipes.points), bool)
 
 
@@ -161,7 +163,7 @@ def _triangles(model: Model, products: Ints) -> Ints:
 def _write(recipes: Recipes, at: int, kind: int, a: int, b: int, c: int, point: float) -> None:
     codes = recipes.codes
     codes[at, 0], codes[at, 1], codes[at, 2], codes[at, 3] = kind, a, b, c
-    recipes.points[at] = point
+    recipes.points[at, 0] = point
 
 
 @strict_kernel
@@ -251,6 +253,6 @@ def _keep(recipes: Recipes, count: int, found: SmallInts) -> int:
         if found[k] >= first:
             for place in range(4):
                 codes[count, place] = codes[found[k], place]
-            recipes.points[count], found[k] = recipes.points[found[k]], count
+            recipes.points[count, 0], found[k] = recipes.points[found[k], 0], count
             count += 1
     return count

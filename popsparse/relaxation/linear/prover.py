@@ -12,7 +12,8 @@ import numpy as np
 
 from popsparse.certificate.linear.cones import ConeCuts
 from popsparse.certificate.linear.lifting import Lifting, variable_columns
-from popsparse.certificate.linear.model import COST, GIVEN
+from popsparse.certificate.linear.lines import stored_numbers
+from popsparse.certificate.linear.model import COST, GIVEN, NONE, Recipes
 from popsparse.certificate.linear.narrowing import (
     EMPTY,
     NARROWED,
@@ -33,8 +34,9 @@ from popsparse.certificate.linear.sparse import Vectors
 from popsparse.certificate.linear.tree import LinearTightening, RootProof, on_box
 from popsparse.model.problem import Problem
 from popsparse.relaxation.linear.formulation import formulate
+from popsparse.relaxation.linear.functions import FunctionColumns
 from popsparse.relaxation.linear.outer import FAR_OUTSIDE, OUTSIDE, OuterApproximation
-from popsparse.relaxation.linear.pool import Pool
+from popsparse.relaxation.linear.pool import Pool, pressures
 from popsparse.relaxation.linear.program import Program, Start, Status
 from popsparse.relaxation.linear.propagation import Propagator
 from popsparse.runtime.arrays import Floats, Ints, SmallInts, joined, offsets
@@ -47,6 +49,9 @@ _ALL_ROWS_HELD = 400
 _FEW_ROWS = 4
 """For each column. With no more, the first program has all the rows of the problem."""
 _NUDGE = 1e-7
+_FUNCTION_ROUNDS = 4
+_PROVING_A_LEVEL, _PROVING_A_LINE = 8e-6, 3e-5
+"""Seconds, with the chance that a line is never used."""
 
 
 @dataclass(eq=False, slots=True)
@@ -97,6 +102,10 @@ class Prover:
         self.variables = variable_columns(problem)
         self.pool, self.program = Pool(self.root.model), Program(self.root.width)
         self.propagator = Propagator(self.root.model)
+        pressed = pressures(self.root.model, self.lifting.source != NONE)
+        self.functions = FunctionColumns(problem, pressed)
+        lines = self.pool.extend(self.functions.first_lines(self.root.box))
+        self.pool.standing = np.append(self.pool.standing, lines)
         self.cutoff = self.deadline = math.inf
         self.is_open = True
         """Whether some column may have an infinite bound."""
@@ -108,6 +117,7 @@ class Prover:
         self._kept = len(held)
         if not self._always_held and model.propagated <= _FEW_ROWS * self.root.width:
             held = np.append(held, np.flatnonzero(~model.is_equality).astype(np.int32))
+            held = np.append(held, lines)
         self.whole = Region(self.root.box, Start(held, None), is_empty=self.root.is_empty)
         first = model.columns[: model.starts[1]]
         is_on_grid = len(first) == 3 and model.integer[first[1]]
@@ -118,7 +128,9 @@ class Prover:
         self._events: list[Event] = []
 
     def _new_outer(self) -> OuterApproximation:
-        return OuterApproximation(self.root, self.pool, self.program, self.lifting, self.add_rows)
+        return OuterApproximation(
+            self.root, self.pool, self.program, self.functions, self.lifting, self.add_rows
+        )
 
     def portable(self, recipes: int) -> "Prover":
         """To be pickled for a worker, which bounds nodes. It has only the first recipes."""
@@ -128,10 +140,10 @@ class Prover:
         other.outer = None
         return other
 
-    def resume(self, stored: RootProof, used: SmallInts) -> None:
-        """Become the prover that made this root, for a tree that uses these recipes."""
-        self.root, recipes = stored.replayed(self.problem)
-        self.pool.resume(recipes, used)
+    def resume(self, stored: RootProof, later: Deductions) -> None:
+        """Become the prover that made this root, for a tree with these deductions."""
+        self.root, recipes = stored.replayed(self.problem, later)
+        self.pool.resume(recipes, later.sums.indices)
         self.outer = self._new_outer()
         self._events, self.cutoff = list(stored.events), min(self.cutoff, self.root.cutoff)
         self.whole = Region(self.root.box, self.whole.start, is_empty=self.root.is_empty)
@@ -190,6 +202,21 @@ class Prover:
         self.program.work += work + box.shape[1] / 500
         return None if outcome == EMPTY else box
 
+    def propagate(self, region: Region) -> int:
+        """Through the rows and the functions by turns."""
+        outcome = self.deduce(region)
+        for _ in range(_FUNCTION_ROUNDS if self.functions else 0):
+            if region.is_empty or not len(levels := self._lines(self.functions.levels(region.box))):
+                break
+            self.deducing_seconds += _PROVING_A_LEVEL * len(levels)
+            if self.deduce(region, (levels, np.ones(len(levels)))) == NARROWED:
+                outcome = max(NARROWED, self.deduce(region))
+        return EMPTY if region.is_empty else outcome
+
+    def _lines(self, recipes: Recipes) -> SmallInts:
+        self.program.work += 100 + len(self.functions) / 5
+        return self.pool.extend(recipes)
+
     def record(self, event: Event) -> None:
         """Apply it to the whole box."""
         event.apply(self.root, self.pool.recipes)
@@ -204,13 +231,13 @@ class Prover:
         return self.pool.add(GIVEN, np.arange(first, len(self.root.model.is_equality)))
 
     def root_proof(self) -> RootProof:
-        own, (codes, points) = slice(self.pool.count), self.pool.recipes
+        own = self.pool.take(np.arange(self.pool.count))
         events = list[Event]()
         for are_cones, run in groupby(self._events, lambda event: isinstance(event, ConeCuts)):
             alike = list(run)
             events += [ConeCuts.joined(cast(list[ConeCuts], alike))] if are_cones else alike
         events.append(packed(self.whole.deductions))
-        return RootProof(self.lifting, codes[own].flatten(), points[own].copy(), tuple(events))
+        return RootProof(self.lifting, own.codes.ravel(), stored_numbers(own), tuple(events))
 
     def tightening(self) -> tuple[LinearTightening, Problem]:
         """The whole box as it is now, as a step, and the problem after that step."""
@@ -236,7 +263,7 @@ class Prover:
         The rounds end when one closes less than the share `stall` of the gap.
         """
         region.point = None
-        if self.deduce(region) == EMPTY:
+        if self.propagate(region) == EMPTY:
             return
         self.load(region)
         status = self._separated(region, rounds, stall)
@@ -252,7 +279,7 @@ class Prover:
         self.purge()
         region.start = self.program.start()
         if outcome == NARROWED:
-            self.deduce(region)
+            self.propagate(region)
 
     def prove(self, region: Region, status: Status, cost: Floats, target: int) -> int:
         """Deduce from the program's multipliers.
@@ -333,6 +360,10 @@ class Prover:
                 is_whole = np.all(np.abs(point - point.round())[model.integer] < 1e-5)
                 rows = self.outer.cuts(point, OUTSIDE if is_whole else FAR_OUTSIDE)[0]
         rows = np.append(rows, more) if len(rows) else more
+        if self.functions:
+            lines = self._lines(self.functions.violated(region.box, program.scale, program.point))
+            self.deducing_seconds += _PROVING_A_LINE * len(lines)
+            rows = np.append(rows, lines)
         if len(rows):
             program.add(self.root.model, self.pool.recipes, rows)
         program.work += 20 + len(self.pool.standing) / 20

@@ -73,6 +73,7 @@ def nonlinear_columns(prover: Prover) -> Ints:
     model = prover.root.model
     matters = (model.left != model.right) | pressures(model, prover.lifting.source != NONE)[1]
     factors = np.setdiff1d([model.left[matters], model.right[matters]], NONE)
+    factors = np.union1d(factors, prover.functions.to_split)
     return np.asarray(factors[~model.two_valued[factors] & (model.left[factors] < 0)])
 
 
@@ -85,7 +86,9 @@ def nonconvex_factors(prover: Prover) -> Ints:
     down, up = pressures(model, counts)
     is_curved = (model.left != NONE) & ~is_pair[model.left] & ~is_pair[model.right]
     is_curved &= up | (down & (model.left != model.right))
-    return np.array([model.left[is_curved], model.right[is_curved]])
+    return np.hstack(
+        [np.array([model.left[is_curved], model.right[is_curved]]), [prover.functions.to_split] * 2]
+    )
 
 
 def shrinkage(before: Floats, after: Floats) -> float:

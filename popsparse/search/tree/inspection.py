@@ -9,7 +9,12 @@ from popsparse.certificate.linear.model import COST, ONE
 from popsparse.relaxation.linear.prover import Prover, Region
 from popsparse.runtime.arrays import Floats, Ints
 from popsparse.search.tree.repair import repair
-from popsparse.search.tree.violation import blame_products, evaluate, pass_to_variables
+from popsparse.search.tree.violation import (
+    blame_products,
+    evaluate,
+    pass_to_arguments,
+    pass_to_variables,
+)
 
 FARTHEST = 1e12
 """No split lies further from 0."""
@@ -46,7 +51,8 @@ class Inspector:
         forms = prover.lifting.forms
         self._forms = forms.starts, forms.indices, forms.values
         self._price, self._scores = np.zeros((2, len(low)))
-        self._misses = np.zeros(model.propagated)
+        self._misses, self._bends = np.zeros(model.propagated), np.full(len(low), np.nan)
+        self._bends[prover.functions.values] = prover.functions.curvatures
 
     def __call__(self, region: Region) -> Inspection:
         prover, point, box, own = self._prover, region.point, region.box, self._integers
@@ -59,6 +65,8 @@ class Inspector:
             counts = (true[own] - self._origins) / self._steps
             true[own], fraction = self._origins + self._steps * np.rint(counts), counts % 1
             apart = np.flatnonzero(np.abs(fraction - 0.5) < 0.5 - _WHOLE)
+        if functions := prover.functions:
+            true[functions.values] = functions.true_values(true)
         miss = evaluate(model, self._forms, root, true, self._misses)
         nearest = true[prover.variables], float(true[COST]), miss
         if len(apart):
@@ -66,10 +74,10 @@ class Inspector:
             return Inspection(own[apart], np.array((fraction, 1 - fraction)), True, 0.0, *nearest)
         mendable = blame_products(
             model, prover.pool.recipes, *region.multipliers, point, true, self._misses,
-            self._price, scores,
+            self._price, scores, self._bends,
         )  # fmt: skip
         mendable = 1.0 if prover.outer and prover.outer.can_cut(point) else mendable
-        pass_to_variables(model, self._forms, root, box, self._is_variable, scores)
+        self._pass_on(box, scores)
         columns, distances = _candidates(scores if scores.max() > 0 else self._widths(box))
         return Inspection(columns, distances, False, mendable, *nearest)
 
@@ -93,12 +101,18 @@ class Inspector:
             self._integers[:0], np.zeros((2, 0)), False, 0.0, *nearest
         ), trials * price
 
+    def _pass_on(self, box: Floats, scores: Floats) -> None:
+        root, functions = self._prover.root, self._prover.functions
+        pass_to_variables(root.model, self._forms, root.box, box, self._is_variable, scores)
+        if functions:
+            pass_to_arguments(functions.arguments, functions.values, root.box, box, scores)
+
     def _widths(self, box: Floats) -> Floats:
         """With nothing to blame: the integers that are not fixed, and the widest factors."""
         model, root = self._prover.root.model, self._prover.root.box
-        scores = np.asarray(model.left >= 0, float)
+        scores = np.asarray((model.left >= 0) | ~np.isnan(self._bends), float)
         scores[self._integers] += 1
-        pass_to_variables(model, self._forms, root, box, self._is_variable, scores)
+        self._pass_on(box, scores)
         widths, whole = (np.minimum(b[1] - b[0], FARTHEST) for b in (box, root))
         return np.where(scores > 0, widths / whole.clip(min=1e-300), 0)
 

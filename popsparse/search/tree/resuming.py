@@ -17,7 +17,7 @@ def resumed(prover: Prover, tree: Tree) -> Nodes:
     """Make its deductions again, on a new prover. Raises `MismatchError`."""
     tree = tree.recorded(prover.problem)
     tree.proved_bound(prover.problem)
-    prover.resume(tree.root, tree.deductions.sums.indices)
+    prover.resume(tree.root, tree.deductions)
     first = np.append(0, np.cumsum(tree.deduction_count)).tolist()
 
     def replay(number: int, region: Region) -> None:

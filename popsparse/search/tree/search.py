@@ -214,7 +214,7 @@ class TreeSearch:
         while True:
             prover = self._prover
             self._read_cutoff()
-            prover.deduce(prover.whole)
+            prover.propagate(prover.whole)
             if len(whole_box.open_variables(prover)) == self._open_at_first:
                 if prover.whole.start.basis is None:
                     yield from self._touch()

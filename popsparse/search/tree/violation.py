@@ -54,9 +54,11 @@ def blame_products(
     misses: Floats,
     price: Floats,
     scores: Floats,
+    bends: Floats,
 ) -> float:
     """An error counts by what the multipliers pay for it, and by the misses that it hides.
 
+    `bends` has the curvature of each function's column, and NaN for the others.
     Returns the share of the errors that tangents can mend.
     """
     scores[:] = 0.0
@@ -79,9 +81,11 @@ def blame_products(
     paid = harmed = every = 1e-300
     for j in range(len(point)):
         x = model.left[j]
-        price[j] = abs(price[j] * (point[j] - true[j])) if x >= 0 else 0.0
+        is_curved = x >= 0 or bends[j] == bends[j]
+        price[j] = abs(price[j] * (point[j] - true[j])) if is_curved else 0.0
         every += price[j]
-        if x >= 0 and x == model.right[j] and model.left[x] < 0 and point[j] < true[j]:
+        is_square = x >= 0 and x == model.right[j] and model.left[x] < 0
+        if (1.0 if is_square else bends[j]) * (true[j] - point[j]) > 0:
             price[j], scores[j] = _MENDABLE * price[j], _MENDABLE * scores[j]
         paid, harmed = paid + price[j], harmed + scores[j]
     for j in range(len(point)):
@@ -98,6 +102,17 @@ def _relative_width(root: Floats, box: Floats, column: int) -> float:
     if width <= 1e-9 * abs(box[0, column]) + 1e-12:
         return 0.0
     return float(width / (whole if whole < math.inf else 1 + width))
+
+
+@strict_kernel
+def pass_to_arguments(
+    arguments: Ints, values: Ints, root: Floats, box: Floats, scores: Floats
+) -> None:
+    """A function's score goes to its argument, while that has room."""
+    for k in range(len(values) - 1, -1, -1):
+        if _relative_width(root, box, arguments[k]) > 0:
+            scores[arguments[k]] += scores[values[k]]
+            scores[values[k]] = 0.0
 
 
 @strict_kernel

@@ -37,7 +37,7 @@ def test_a_copy_runs_with_nothing_installed(tmp_path):
 
 def test_it_is_short_and_has_no_floats_and_no_outside_imports():
     sources = [file.read_text("utf-8") for file in FOLDER.glob("*.py")]
-    assert sum(1 for source in sources for line in source.splitlines() if line.strip()) < 1100
+    assert sum(1 for source in sources for line in source.splitlines() if line.strip()) < 1350
     for node in (node for source in sources for node in ast.walk(ast.parse(source))):
         match node:
             case ast.Import(names):

@@ -240,6 +240,70 @@ GOOD_AND_BROKEN = {
     "no division by 0": ("combine x/2 >= 0", "combine x/(1 - 1) >= 0"),
     "no division by a variable": ("combine x/(2j*1j) <= 0", "combine x/x >= 1"),
 }
+EXP = "define t = exp(x) / "
+TURNS = "define c = cos(x) / define s = sin(x) / define a = cos(y) / define b = sin(y) / "
+GOOD_AND_BROKEN |= {
+    # Curves
+    "a curve's argument is a variable": ("define t = exp(x)", "define t = exp(2*x)"),
+    "that variable is real": ("define t = sin(n)", "define t = sin(z)"),
+    "a logarithm's argument is positive": ("define t = xlogx(x)", "define t = log(x)"),
+    "so is that of a negative power": ("define t = power(x, 0.3)", "define t = power(x, -0.3)"),
+    "an exponent is constant": ("define t = power(x, 1.5)", "define t = power(x, 1.5 + y)"),
+    "a base is positive": ("define t = exponential(x, 2)", "define t = exponential(x, 0)"),
+    "a tangent has poles": ("define t = tanh(x)", "define t = tan(x)"),
+    "a curve is no equation": (EXP + "combine x >= 0", EXP + "combine x >= 0 by @t"),
+    # Under
+    "it lies under": (EXP + "under @u: t >= 2.718 by 1, 2", EXP + "under @u: t >= 2.719 by 1, 2"),
+    "it lies over": (
+        EXP + "under @u: t <= 1.001 + 1.72*x by 0, 1",
+        EXP + "under @u: t <= 1.7*x + 1.001 by 0, 1",
+    ),
+    "it does so between the ends": (
+        EXP + "under @u: t >= 0.7 + 1.72*x by 0, 0.5, 0.6, 1",
+        EXP + "under @u: t >= 0.9 + 1.72*x by 0, 1",
+    ),
+    "it does so at infinity": (
+        EXP + "under @u: t >= x by -inf, -0.5, 0.5, inf",
+        EXP + "under @u: t >= x^2 by -inf, -0.5, 0.5, inf",
+    ),
+    "the ends rise": (EXP + "under @u: t >= 2 by 1, 2", EXP + "under @u: t >= 2 by 2, 0"),
+    "the ends are in the domain": (
+        "define t = xlogx(x) / under @u: t <= 0.1 by 0, 1",
+        "define t = xlogx(x) / under @u: t <= 0.1 by -1, 1",
+    ),
+    "the rest is in the argument": (
+        EXP + "under @u: t >= x by 0, 1",
+        EXP + "under @u: t >= y by 0, 1",
+    ),
+    "the curve has degree 1": (
+        EXP + "under @u: 2*t >= 1 by 0, 1",
+        EXP + "under @u: t - t^2 >= 0 by 0, 1",
+    ),
+    "it is no equation": (EXP + "under @u: t >= 0 by 0, 1", EXP + "under @u: t = 0 by 0, 1"),
+    "its use needs the box": (
+        EXP + "under @u: t <= 7.39 by 0, 2 / narrow t <= 7.39 by @u",
+        EXP + "under @u: t <= 7.39 by 0, 1.9 / narrow t <= 7.39 by @u",
+    ),
+    "it leaves the box alone": (
+        EXP + "under @u: t >= 2 by 1, 2 / combine x >= 0",
+        EXP + "under @u: t >= 2 by 1, 2 / combine t >= 2",
+    ),
+    "a curve ends with its case": (
+        "suppose x > 3 / define t = log(x) / under @u: t <= 0.01 by 0, 1 / contradiction",
+        "suppose x > 3 / define t = log(x) / contradiction / under @u: t <= 0.01 by 0, 1",
+    ),
+    # Angles
+    "the angles add up": (
+        TURNS + "angles @d: c, s = a, b; a, b by @tie / combine c = a^2 - b^2 by @d",
+        TURNS + "angles @d: c, s = a, b by @tie",
+    ),
+    "a minus turns back": (
+        TURNS + "angles @o: c, s; -c, s = / combine c^2 + s^2 = 1 by @o",
+        TURNS + "angles @o: c, s; c, s =",
+    ),
+    "a point is a cosine and a sine": (TURNS + "angles c, s = c, s", TURNS + "angles s, c = s, c"),
+    "they have one argument": (TURNS + "angles a, b = a, b", TURNS + "angles c, b = c, s"),
+}
 
 
 @pytest.mark.parametrize(("good", "broken"), GOOD_AND_BROKEN.values(), ids=GOOD_AND_BROKEN)

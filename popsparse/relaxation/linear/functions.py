@@ -1,0 +1,204 @@
+"""The lines that a tree proposes for its functions: levels, tangents and secants."""
+
+import numpy as np
+
+from popsparse.certificate.linear.lines import NUMBERS
+from popsparse.certificate.linear.model import FIRST_VARIABLE, LEVEL, LINE, Recipes
+from popsparse.functions import lines
+from popsparse.functions.function import Function
+from popsparse.model.links import families_of
+from popsparse.model.problem import Problem
+from popsparse.runtime.arrays import Bools, Floats, Ints
+
+_GAIN = 0.02
+"""Of a column's width: the least by which a level is worth its proof."""
+_VIOLATED = 1e-8
+"""Of a line's largest term, with columns measured in their scales."""
+_STEEPEST, _LARGEST = 1e12, 1e90
+_OFF_THE_END = 1e-4
+"""Of an interval. At the end of a domain the tangent is upright."""
+_FIRST_TANGENTS = (0.0, 0.1, 0.5, 1.0), (0.0, 1.0, 30.0, 1e4)
+"""As shares of a box, or else as distances from its end."""
+
+
+class FunctionColumns:
+    """Each method takes the two sides of all links together: sign·y is to be bounded below."""
+
+    def __init__(self, problem: Problem, pressed: Bools) -> None:
+        """`pressed` tells for each column whether some row would have it lower, and higher."""
+        links = problem._links
+        self.arguments, self.values = (
+            FIRST_VARIABLE + np.array([own[1:] for own in links], np.int64).reshape(-1, 2).T
+        )
+        self._families = [(own.function, own.places) for own in families_of(links)]
+        self.curvatures = np.array([own.function.curvature for own in links])
+        is_pressed = pressed[:, self.values] | np.isin(self.values, self.arguments)
+        convex, concave = np.where(self.curvatures > 0, is_pressed, is_pressed[::-1])
+        self._has_tangents: Bools = convex & (self.curvatures != 0)
+        self.to_split: Ints = self.arguments[concave | (self.curvatures == 0)]
+        """The arguments of those for which tangents are not enough."""
+        self._settled = np.full((4, len(links)), np.nan)
+        """For each link, the last bounds that allowed no level."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def true_values(self, point: Floats) -> Floats:
+        found = np.empty(len(self))
+        with np.errstate(all="ignore"):
+            for function, places in self._families:
+                found[places] = function(point[self.arguments[places]].clip(min=function.least))
+        return np.nan_to_num(found).clip(-_LARGEST, _LARGEST)
+
+    def levels(self, box: Floats) -> Recipes:
+        """Those that narrow a value by its argument, or an argument by its value."""
+        ends = np.vstack([box[:, self.arguments], box[:, self.values]])
+        is_due, found = (ends != self._settled).any(0), list[Recipes]()
+        with np.errstate(all="ignore"):
+            for function, places in self._families:
+                if len(own := places[is_due[places]]):
+                    found += self._levels_of(function, *_both_sides(own), ends)
+        recipes = _joined(found)
+        is_due &= ~np.isin(self.values, recipes.codes[:, 2])
+        self._settled[:, is_due] = ends[:, is_due]
+        return recipes
+
+    def _levels_of(
+        self, function: Function, own: Ints, sign: Floats, ends: Floats
+    ) -> list[Recipes]:
+        first, high, bottom, top = ends[:, own]
+        low = np.minimum(np.maximum(first, function.least), high)
+        floor, ceiling = np.where(sign > 0, bottom, -top), np.where(sign > 0, top, -bottom)
+        level = lines.level(function, sign, low, high)
+        found = [
+            self._recipes(LEVEL, _gains(floor, level, ceiling), own, sign, 0, level, first, high)
+        ]
+        # From an end at which the value is out of reach, up to where it comes within.
+        is_beyond = sign * function(np.array([low, high])) > ceiling
+        if is_beyond.any():
+            passed = ceiling + 1e-9 * np.abs(ceiling) + 1e-20
+            places = lines.within(function, function.inverse(sign * passed), low, high)
+            after, before = np.fmin.reduce(places), np.fmax.reduce(places)
+            cases = (
+                (low, after, _gains(low, after, high)),
+                (before, high, _gains(-high, -before, -low)),
+            )
+            for side, (a, b, is_worth) in enumerate(cases):
+                if (is_worth := is_worth & is_beyond[side]).any():
+                    level = lines.level(function, sign, *np.where(is_worth, (a, b), 1.0))
+                    is_worth &= level > ceiling
+                    span = (a if side else first), b
+                    found.append(self._recipes(LEVEL, is_worth, own, sign, 0, level, *span))
+        return found
+
+    def violated(self, box: Floats, scale: Floats, point: Floats) -> Recipes:
+        x, y = point[self.arguments], point[self.values]
+        true, found = self.true_values(point), []
+        is_due = np.abs(true - y) > _VIOLATED * scale[self.values]
+        with np.errstate(all="ignore"):
+            for function, places in self._families:
+                if len(own := places[is_due[places]]):
+                    sign, ends = np.sign(true[own] - y[own]), box[:, self.arguments[own]]
+                    near = _nearest(function, sign, x[own], y[own], *ends)
+                    slope, intercept, low, high = _lines(function, sign, near, *ends)
+                    excess = slope * x[own] + intercept - sign * y[own]
+                    size = np.maximum(
+                        scale[self.values[own]], abs(slope) * scale[self.arguments[own]]
+                    )
+                    is_cut = excess > _VIOLATED * size
+                    found.append(
+                        self._recipes(LINE, is_cut, own, sign, slope, intercept, low, high)
+                    )
+        return _joined(found)
+
+    def first_lines(self, box: Floats) -> Recipes:
+        """Tangents along each box, so that a first program has a bound."""
+        found, (low, high) = [], box[:, self.arguments]
+        for function, places in self._families:
+            low[places] = low[places].clip(min=function.least)
+        for share, distance in zip(*_FIRST_TANGENTS, strict=True):
+            with np.errstate(all="ignore"):
+                x = np.where(low > -np.inf, low + distance, np.minimum(high, 1) - distance)
+                x = np.where(high - low < np.inf, low + share * (high - low), x)
+            found.append(self._tangents(box, x, (low < high) | (share == 0)))
+        return _joined(found)
+
+    def tangents(self, box: Floats, scale: Floats, point: Floats | None, at: Floats) -> Recipes:
+        """To those whose convex side the point misses, or to all, at the other point."""
+        is_missed = np.ones(len(self), bool)
+        if point is not None:
+            errors = self.curvatures * (self.true_values(point) - point[self.values])
+            is_missed = errors > _VIOLATED * scale[self.values]
+        return self._tangents(box, at[self.arguments], is_missed)
+
+    def _tangents(self, box: Floats, x: Floats, is_wanted: Bools) -> Recipes:
+        found, is_wanted = [], is_wanted & self._has_tangents
+        with np.errstate(all="ignore"):
+            for function, places in self._families:
+                if len(own := places[is_wanted[places]]):
+                    sign = np.full(len(own), float(function.curvature))
+                    line = _lines(function, sign, x[own], *box[:, self.arguments[own]])
+                    found.append(self._recipes(LINE, is_wanted[own], own, sign, *line))
+        return _joined(found)
+
+    def _recipes(
+        self, kind: int, is_wanted: Bools, own: Ints, sign: Floats, *numbers: Floats | float
+    ) -> Recipes:
+        if not is_wanted.any():
+            return _NONE
+        points, codes = np.empty((NUMBERS, len(own))), np.empty((4, len(own)), np.int32)
+        points[0], points[1], points[2], points[3] = numbers
+        codes[0], codes[1], codes[2], codes[3] = (
+            kind,
+            self.arguments[own],
+            self.values[own],
+            sign < 0,
+        )
+        is_wanted = is_wanted & (np.abs(points[0]) < _STEEPEST) & (np.abs(points[1]) <= _LARGEST)
+        return Recipes(codes.T[is_wanted], points.T[is_wanted])
+
+
+_NONE = Recipes(np.zeros((0, 4), np.int32), np.zeros((0, NUMBERS)))
+
+
+def _joined(parts: list[Recipes]) -> Recipes:
+    return Recipes(*map(np.concatenate, zip(*parts, strict=True))) if parts else _NONE
+
+
+def _both_sides(own: Ints) -> tuple[Ints, Floats]:
+    return np.concatenate([own, own]), np.repeat([1.0, -1.0], len(own))
+
+
+def _gains(old: Floats, new: Floats, other: Floats) -> Bools:
+    """Whether a lower bound rises by enough. `other` is the upper one."""
+    width = np.where(other < np.inf, other - old, np.abs(old))
+    is_clear = new - old > _GAIN * width + 1e-9 * np.abs(old) + 1e-14
+    return np.asarray(np.where(old > -np.inf, is_clear, new > old))
+
+
+def _nearest(
+    function: Function, sign: Floats, x: Floats, y: Floats, low: Floats, high: Floats
+) -> Floats:
+    """Where to touch. From far outside, a steep graph is nearer sideways than straight up."""
+    if not function.curvature:
+        return x
+    x = np.maximum(x, function.least)
+    sideways = np.fmin.reduce(lines.within(function, function.inverse(y), low, high))
+    is_steep = ~(np.abs(function(x, 1)) < 1e3 * np.abs(function(sideways, 1)) + 1e3)
+    x = np.where(is_steep & np.isfinite(sideways), sideways, x)
+    inside = function.least + _OFF_THE_END * np.minimum(high - function.least, 1)
+    return np.where(np.abs(function(x, 1)) < _STEEPEST, x, np.where(x < inside, inside, x))
+
+
+def _lines(
+    function: Function, sign: Floats, x: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The slope, the intercept, and the interval on which they hold."""
+    is_convex = sign * function.curvature > 0
+    # A tangent that is all but flat would need more digits to be proved at infinity.
+    line = lines.tangent(function, sign, np.where(abs(function(x, 1)) > 1e-25, x, np.nan))
+    if not is_convex.all():
+        ends = np.minimum(np.maximum(low, function.least), high), high
+        other = lines.highest_at(function, sign, x, *ends)
+        line = np.where(is_convex, line[0], other[0]), np.where(is_convex, line[1], other[1])
+    return *line, np.where(is_convex, -np.inf, low), np.where(is_convex, np.inf, high)

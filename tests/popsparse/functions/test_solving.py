@@ -1,0 +1,114 @@
+"""Problems with functions, from their file to their exact proof."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from random_functions import as_nl, check
+
+import popsparse
+from popsparse.certificate.linear.lines import are_lines, from_stored, stored_numbers
+from popsparse.certificate.linear.tree import Tree
+
+x, y = ("x", 0), ("x", 1)
+
+
+def written(folder, objective, low, high, constraints=(), name="problem.nl"):
+    box = np.array([low, high], float)
+    text = as_nl(objective, constraints, *box, np.zeros(len(low), bool))
+    (path := folder / name).write_text(text.replace("0 -inf inf", "3"))
+    return path
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_seeded_problems_agree_with_an_interval_search(seed, tmp_path):
+    assert check(seed, tmp_path).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("objective", "box", "least"),
+    [
+        (("xlogx", x), ([0], [1]), -1 / np.e),
+        (("xlogx", x), ([-1], [1]), -1 / np.e),
+        (("power", x, 0.83), ([-1], [1]), 0),
+        (("+", ("exp", x), ("*", -2, x)), ([-np.inf], [np.inf]), 2 - 2 * np.log(2)),
+        (("+", ("sin", x), ("cos", x)), ([-100], [100]), -np.sqrt(2)),
+        (("*", ("exp", x), ("exp", ("*", -2, y))), ([0, 0], [1, 1]), np.exp(-2)),
+        (("power", x, y), ([0.5, 1], [2, 3]), 0.125),
+        (("+", ("log", 3), ("tanh", x)), ([0.3], [0.3]), np.log(3) + np.tanh(0.3)),
+    ],
+)
+def test_known_minima(objective, box, least, tmp_path):
+    result = popsparse.solve_file(path := written(tmp_path, objective, *box), threads=1)
+    assert result.status == "optimal"
+    assert result.lower_bound <= least + 1e-15
+    assert result.upper_bound == pytest.approx(least, abs=1e-6)
+    assert popsparse.export(result.certificate, path).valid
+
+
+@pytest.mark.parametrize(
+    ("objective", "message"),
+    [
+        (("log", x), "argument v0 of log can be 0, as at v0 = 0"),
+        (("power", ("+", x, -1), -0.37), "argument v0 - 1 of power can be 0, as at v0 = 1"),
+        (("tan", x), "argument v0 of tan can be 1.5708, as at v0 = 1.5708"),
+        (("+", x, ("log", -1)), "log has no finite value"),
+    ],
+)
+def test_a_point_with_no_value_is_named(objective, message, tmp_path):
+    with pytest.raises(popsparse.InputError, match=message):
+        popsparse.solve_file(written(tmp_path, objective, [0], [2]), threads=1)
+
+
+def test_constraints_may_keep_an_argument_positive(tmp_path):
+    objective, apart = ("log", ("+", x, y)), [("+", 1, ("*", -1, ("*", x, y)))]
+    apart.append(("*", -1, ("+", x, y)))
+    path = written(tmp_path, objective, [-3, -3], [3, 3], apart)
+    result = popsparse.solve_file(path, threads=1)
+    assert (result.status, result.upper_bound) == ("optimal", pytest.approx(np.log(2)))
+    assert popsparse.export(result.certificate, path).valid
+
+
+def test_a_function_alone_can_leave_no_point(tmp_path):
+    path = written(tmp_path, x, [-5], [5], [("+", ("exp", x), ("*", -2, x))])
+    result = popsparse.solve_file(path, threads=1)
+    assert (result.status, result.certified) == ("infeasible", True)
+    assert popsparse.export(result.certificate, path).valid
+
+
+def test_a_free_value_is_no_ray(tmp_path):
+    """Without its link, the variable for the logarithm could fall alone."""
+    objective = "+", x, ("*", -1, ("log", ("+", 1, ("*", x, x))))
+    path = written(tmp_path, ("+", objective, ("*", x, x)), [-np.inf], [np.inf])
+    result = popsparse.solve_file(path, threads=1, time_limit=1)
+    assert "is unbounded" not in (result.reason or "")
+    assert result.upper_bound == pytest.approx(-0.6931, abs=0.1)
+
+
+def test_a_certificate_is_for_its_own_function(tmp_path):
+    paths = [written(tmp_path, ("power", x, a), [1], [2], name=f"{a}.nl") for a in (0.83, 0.84)]
+    certificate = popsparse.solve_file(paths[0], threads=1).certificate
+    assert (
+        popsparse.verify(certificate, paths[1]).reason == "the certificate is for another problem"
+    )
+
+
+@pytest.mark.parametrize("forgery", ["higher", "wider", "other columns", "other side"])
+def test_a_forged_line_is_refused(forgery, tmp_path):
+    path = written(tmp_path, ("+", ("sin", x), ("*", 0.1, x)), [0], [20])
+    certificate = popsparse.solve_file(path, threads=1).certificate
+    tree = certificate._proof.conclusion
+    assert isinstance(tree, Tree)
+    codes, numbers = recipes = from_stored(tree.root.codes.reshape(-1, 4).copy(), tree.root.points)
+    is_line = are_lines(codes)
+    if forgery == "higher":
+        numbers[is_line, 1] += 1e-6
+    elif forgery == "wider":
+        numbers[is_line, 2:] += [-2, 2]
+    elif forgery == "other columns":
+        codes[is_line, 1:3] = codes[is_line, 2:0:-1]
+    else:
+        codes[is_line, 3] ^= 1
+    root = replace(tree.root, codes=codes.ravel(), points=stored_numbers(recipes))
+    proof = replace(certificate._proof, conclusion=replace(tree, root=root))
+    assert "a line" in popsparse.verify(replace(certificate, _proof=proof), path).reason
