@@ -12,6 +12,7 @@ from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.defined_bounds import DefinedBounds, Margin
 from popsparse.certificate.definitions import Definitions
 from popsparse.certificate.elimination import Elimination
+from popsparse.certificate.envelopes import Envelopes
 from popsparse.certificate.exact_definitions import ExactDefinitions
 from popsparse.certificate.exact_squares import ExactSquares, RationalIdentity
 from popsparse.certificate.homogenization import Homogenization
@@ -51,6 +52,7 @@ KINDS: dict[str, Any] = {
     "positive multiple": PositiveMultiple,
     "level set": LevelSet,
     "scaling": Scaling,
+    "envelopes": Envelopes,
     "weighted sum": WeightedSum,
     "as written": AsWritten,
     "cuts": Cuts,

@@ -14,6 +14,7 @@ from popsparse.certificate.cuts import Cuts
 from popsparse.certificate.defined_bounds import DefinedBounds
 from popsparse.certificate.definitions import Definitions
 from popsparse.certificate.elimination import Elimination
+from popsparse.certificate.envelopes import Envelopes
 from popsparse.certificate.exact_definitions import ExactDefinitions
 from popsparse.certificate.exact_squares import ExactSquares
 from popsparse.certificate.homogenization import Homogenization
@@ -36,6 +37,7 @@ from popsparse.exporting import (
     defined_bounds,
     definitions,
     elimination,
+    envelopes,
     identity,
     lagrangian,
     lattice,
@@ -156,6 +158,7 @@ _STEPS: dict[type, Any] = {
     DefinedBounds: partial(defined_bounds.defined_bounds, prove=_prove),
     Definitions: definitions.definitions,
     Elimination: elimination.elimination,
+    Envelopes: envelopes.envelopes,
     ExactDefinitions: definitions.definitions,
     Homogenization: partial(unbounded.homogenization, prove=_prove),
     ImpliedBounds: steps.implied_bounds,

@@ -56,7 +56,7 @@ class MomentBoxes(MomentPlugin):
     _tree: "_Boxes | None" = None
 
     def applies(self) -> bool:
-        return self.options.branching
+        return self.options.branching and not self.context.root.problem._links
 
     def slices(self) -> Slices:
         tried: list[Attempt] = []

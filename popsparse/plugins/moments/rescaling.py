@@ -21,7 +21,7 @@ _CLOSER = 16.0
 
 
 def rescaled(context: Context, solves: MomentSolves) -> Slices:
-    if not solves.last or not is_rounding_to_blame(context, solves):
+    if context.root.problem._links or not solves.last or not is_rounding_to_blame(context, solves):
         return None
     order = solves.last.relaxation.order
     for source in map(solves.split, _other_coordinates(context)):

@@ -13,6 +13,7 @@ from popsparse.plugins.moments.solves import (
     QUICK_SECONDS,
     MomentPlugin,
 )
+from popsparse.presolve.envelopes import enveloped
 from popsparse.presolve.scaling import in_natural_units
 from popsparse.presolve.transformed import Transformed
 from popsparse.relaxation.placement import least_order
@@ -91,7 +92,7 @@ class MomentHierarchy(MomentPlugin):
 
     def _first(self) -> Slices:
         solves, options = self.solves, self.options
-        source = solves.split(in_natural_units(self.context.root))
+        source = solves.split(in_natural_units(self._in_polynomials()))
         planner = solves.planner(source)
         yield planner.seconds_for_cliques()
         relaxation = planner.first()
@@ -107,6 +108,16 @@ class MomentHierarchy(MomentPlugin):
             relaxation = planner.for_cuts(relaxation)[-1]
             return (yield from solves.bounds(source, relaxation, adds_cuts=True))
         return (yield from solves.bounds(source, relaxation))
+
+    def _in_polynomials(self) -> Transformed:
+        """The root, with envelopes for its functions that touch at a good point."""
+        root, primal = self.context.root, self.context.primal
+        if not root.problem._links:
+            return root
+        if primal.best is None and primal.is_cheap:
+            primal.descend(primal.middle(), warm=False)
+        order = max(self.options.order or least_order(root.problem), 1)
+        return enveloped(root, order, root.from_user(primal.best.values) if primal.best else None)
 
     def finish(self) -> Iterator[Bound]:
         """One more order, if the moments were not flat and it costs next to nothing."""
