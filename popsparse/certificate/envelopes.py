@@ -103,7 +103,7 @@ class Envelopes(Step):
         require(points.keys() >= set(self.circles.tolist()), "a circle has no angle")
         require_below(self.sums, len(rows), "a constraint")
         for angle in self.circles.tolist():
-            squares = {(4 * own + REAL,) * 2: 1 for own in points[angle].values()}
+            squares: Exact = {(4 * own + REAL,) * 2: 1 for own in points[angle].values()}
             yield None, AngleSum([angle], []), [{**squares, (): -1}]
         for k in self.sums.tolist():
             own = angle_sum(rows[k][1][0], points) if rows[k][0].kind == Kind.ZERO else None
@@ -162,12 +162,16 @@ def _points(links: tuple[Link, ...]) -> Points:
 
 def angle_sum(row: Exact, points: Points) -> AngleSum | None:
     """If the equation says that a few angles add up to a few others."""
-    slopes = {m[0] >> 2: c for m, c in row.items() if len(m) == 1 and isinstance(c, int | Fraction)}
+    slopes = {
+        m[0] >> 2: Fraction(c)
+        for m, c in row.items()
+        if len(m) == 1 and isinstance(c, int | Fraction)
+    }
     low, high = real_range(row.get((), 0))
     is_linear = 0 < len(slopes) == len(row) - (() in row)
     if not (is_linear and low == -high and slopes.keys() <= points.keys()):
         return None
-    unit = min(abs(Fraction(slope)) for slope in slopes.values())
+    unit = min(abs(slope) for slope in slopes.values())
     if any(slope % unit or abs(slope) > _MOST_ANGLES * unit for slope in slopes.values()):
         return None
     left, right = ([k for k, c in slopes.items() for _ in range(s * c // unit)] for s in (1, -1))
