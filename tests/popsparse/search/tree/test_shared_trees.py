@@ -218,10 +218,12 @@ def test_a_checkpoint_outlives_a_change_in_propagation(tmp_path, monkeypatch, st
     x = problem.identity()
     problem.require_nonnegative(500 - x[14] - x[15] - x[16])
     popsparse.minimize(problem, threads=1, checkpoint=path)
-    assert len(popsparse.Certificate.load(path)._proof.steps[-1].rows)
+    stored = popsparse.Certificate.load(path)._proof.steps[-1].rows.tolist()
+    assert stored
     steps.clear()
     monkeypatch.setattr(propagation, "_PATIENCE", 0)
-    assert_solved(popsparse.minimize(problem, threads=1, checkpoint=path), problem, least)
+    assert_solved(result := popsparse.minimize(problem, threads=1, checkpoint=path), problem, least)
+    assert result.certificate._proof.steps[-1].rows.tolist() == stored
     assert not steps
 
 
