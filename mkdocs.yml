@@ -54,6 +54,7 @@ nav:
       - reference/arrays.md
       - reference/formulas.md
       - reference/functions.md
+      - reference/logic.md
       - reference/problem-files.md
       - reference/relaxations.md
       - reference/acopf.md

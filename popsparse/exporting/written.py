@@ -17,8 +17,9 @@ from popsparse.exporting.numbers import from_exact, spelled
 from popsparse.exporting.statement import Stated
 from popsparse.exporting.writer import ExportError
 from popsparse.model.as_written import nodes_of
-from popsparse.model.definitions import FIRST_ADDED, Definer
+from popsparse.model.definitions import Definer
 from popsparse.model.graph import Node, folded
+from popsparse.model.logic import FIRST_CHOICE, Logic
 from popsparse.model.lowering import Lowering
 from popsparse.model.ranges import exponent_in
 from popsparse.model.text import TextReader
@@ -77,7 +78,7 @@ def written_squares(stated: Stated, source: Any, sign: int) -> list[str]:
     """Terms to take from sign·source, in the stated variables."""
     if source is None:
         return []
-    lowering = Lowering(Definer())
+    lowering = Logic(Definer())
     lowering(root := _read(source, stated, lowering))
     found = folded(root, partial(_written, lowering), {})
     products = [own for own in found.products if all(_is_stated(base) for base, _ in own[1])]
@@ -95,7 +96,7 @@ def written_squares(stated: Stated, source: Any, sign: int) -> list[str]:
 
 
 def _is_stated(base: Exact) -> bool:
-    return all(letter < FIRST_ADDED for monomial in base for letter in monomial)
+    return all(letter < FIRST_CHOICE for monomial in base for letter in monomial)
 
 
 def _letter_by_name(stated: Stated) -> Callable[[str], int]:

@@ -58,7 +58,8 @@ def minimize(
         It may hold ratios, rational powers, Abs, Max and Min, as the constraints may. Text is
         written as in "x^2 - 2x" and "0 <= x <= 3". A `Problem` holds its own constraints.
     constraints : list
-        Relations with <=, >= or `sympy.Eq`, and symmetric matrices that must be semidefinite.
+        Relations with <=, >= or `sympy.Eq`, logic on them such as `sympy.Or`, and symmetric
+        matrices that must be semidefinite.
     bounds : dict, pair or list of pairs, optional
         ``{symbol: (lower, upper)}``, one pair for all real variables, a pair of vectors, or a
         pair for each. Vectors and lists follow the order of the names. None is no bound.

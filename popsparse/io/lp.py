@@ -1,18 +1,29 @@
 """The LP format of CPLEX, Gurobi and SCIP, and PIP, which is LP with terms of any degree."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 
+from popsparse.algebra.exact import Exact
 from popsparse.io.draft import Column, Draft
 from popsparse.io.lp_terms import TermReader, is_misspelt_heading
 from popsparse.io.lp_tokens import Tokens
 from popsparse.io.text import INFINITY, decimal, decoded, shown
+from popsparse.model import conditions
+from popsparse.model.graph import Node
+from popsparse.model.ordered_sets import OrderedSet
 from popsparse.model.statement import Statement
 from popsparse.runtime.errors import InputError
 
 _SENSES = {"<": -1, "<=": -1, "=<": -1, "=": 0, "==": 0, ">": 1, ">=": 1, "=>": 1}
 """The sign of the left side less the right."""
+_ARROWS: dict[str, Callable[[Node, Node], Node]] = {
+    "->": conditions.implies,
+    "<->": conditions.equivalent,
+    "<-": lambda indicator, row: conditions.implies(row, indicator),
+}
+_SET = re.compile(r"(?:([^:]+):)?[sS]([12])::")
 
 
 def parse_lp(data: bytes) -> Statement:
@@ -85,6 +96,10 @@ class _Parser:
             self._declared().is_integer = True
         elif section == "binaries":
             self._declared().is_binary = True
+        elif section == "semi-continuous variables":
+            self._declared().is_semi = True
+        elif section == "SOS sets":
+            self._ordered_set()
         else:
             raise InputError(f"{section} are not supported")
 
@@ -103,9 +118,61 @@ class _Parser:
         return self.tokens.take(2)
 
     def _constraint(self) -> None:
-        tokens, sides = self.tokens, [-INFINITY, INFINITY]
-        label, first = self._label() or self.rows, None
+        tokens, draft, label = self.tokens, self.draft, self._label() or self.rows
         self.rows += 1
+        start = tokens.position
+        row, arrow = self._row(), self._arrow()
+        if arrow:
+            name, (_, lower, upper) = tokens.ahead(start - tokens.position), row
+            if (
+                name not in draft.columns
+                or row[0] != {(draft.columns[name].letter,): 1}
+                or lower != upper
+            ):
+                raise InputError(f'what stands before "{arrow}" must be as in "b = 1"')
+            parts = draft.indicator(name, lower), draft.within(*self._row())
+            draft.require_condition(_ARROWS[arrow](*parts), label)
+        # Else "x >= 2 y" would pass its y on to the next constraint.
+        if tokens.current and not tokens.ends_line(-1) and tokens.ahead(1) != ":":
+            raise self._unexpected("only a number on the right, and then a new line")
+        if not arrow:
+            draft.require(*row, label)
+
+    def _arrow(self) -> str | None:
+        tokens = self.tokens
+        if tokens.current == "<" and tokens.ahead(1) == "-":
+            tokens.take(2)
+            return "<-"
+        return tokens.take() if tokens.current in _ARROWS else None
+
+    def _ordered_set(self) -> None:
+        """As in "name: S2:: x:1 y:2". Only the spaces differ from tool to tool."""
+        tokens, heading = self.tokens, ""
+        while (
+            tokens.current
+            and not heading.endswith("::")
+            and heading.count(":") < 3
+            and (not heading or ":" in heading[-1] + tokens.current)
+        ):
+            heading += tokens.take()
+        if not (found := _SET.fullmatch(heading)):
+            raise self._unexpected('a set, as in "name: S1:: x:1 y:2",')
+        own = OrderedSet(found[1] or f"S{found[2]}", int(found[2]), [])
+        while tokens.current and self._is_member():
+            name = tokens.current
+            self._declared()
+            tokens.take()
+            own.members.append((self._value(), name))
+        self.draft.require_ordered_set(own)
+
+    def _is_member(self) -> bool:
+        tokens = self.tokens
+        return tokens.ahead(1) == ":" and (
+            tokens.ahead(2) in ("+", "-") or self._is_value(tokens.ahead(2))
+        )
+
+    def _row(self) -> tuple[Exact, Decimal, Decimal]:
+        tokens, sides, first = self.tokens, [-INFINITY, INFINITY], None
         if self._is_range():
             value, first = self._value(), self._sense()
             _narrow(sides, -first, value)
@@ -115,12 +182,7 @@ class _Parser:
         if first is not None and (first != sense or not sense):
             raise InputError("the two signs of a range must both be <= or both be >=")
         _narrow(sides, sense, self._value())
-        if tokens.current in ("->", "<->", "<") and "-" in tokens.current + tokens.ahead(1):
-            raise InputError("indicator constraints are not supported")
-        # Else "x >= 2 y" would pass its y on to the next constraint.
-        if tokens.current and not tokens.ends_line(-1) and tokens.ahead(1) != ":":
-            raise self._unexpected("only a number on the right, and then a new line")
-        self.draft.require(body, sides[0], sides[1], label)
+        return body, sides[0], sides[1]
 
     def _is_range(self) -> bool:
         """Whether it goes on as "1 <= x ...", and not as "0 <= 1", whose terms have all gone."""

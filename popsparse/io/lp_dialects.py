@@ -14,7 +14,8 @@ _MARKS = {
 }
 """The comments that their files begin with. Pyomo's and GLPK's are like PuLP's."""
 _NO_NAME = re.compile(
-    rf"[-+]({UNSIGNED}|inf|infinity)|\]?/2?|semi-continuous|multi-objectives|.*:", re.IGNORECASE
+    rf"[-+]({UNSIGNED}|inf|infinity)|\]?/2?|semi-continuous|multi-objectives|.*:([-+]?{UNSIGNED})?",
+    re.IGNORECASE,
 )
 _DASHED = re.compile(r"[^-+*<>=:\[\d][^-+*<>=:]*-[^+*<>=:]*")
 _NUMBERED = re.compile(r"\d[^-+*<>=:]*")

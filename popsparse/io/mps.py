@@ -9,18 +9,18 @@ from popsparse.algebra.exact import Monomial
 from popsparse.algebra.numbers import Number
 from popsparse.io.draft import Column, Draft
 from popsparse.io.mps_quadratic import QUADRATIC_SECTIONS, QuadraticSection
-from popsparse.io.text import INFINITY, coefficient, decimal, decoded, number, shown
+from popsparse.io.text import INFINITY, UNSIGNED, coefficient, decimal, decoded, number, shown
+from popsparse.model.conditions import implies
+from popsparse.model.graph import Node
+from popsparse.model.ordered_sets import OrderedSet
 from popsparse.model.statement import Statement
 from popsparse.runtime.clock import in_time
 from popsparse.runtime.errors import InputError
 
 _ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
 _NAMED_SECTIONS = ("OBJSENSE", "OBJSENS", "OBJNAME", *QUADRATIC_SECTIONS)
-_DATA_SECTIONS = ("COLUMNS", "RHS", "RANGES", "BOUNDS")
+_DATA_SECTIONS = ("COLUMNS", "RHS", "RANGES", "BOUNDS", "SOS", "SETS", "INDICATORS")
 _REFUSED = {
-    "SOS": "SOS sets",
-    "SETS": "SOS sets",
-    "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear objectives",
     "PWLNAM": "piecewise-linear constraints",
@@ -58,6 +58,7 @@ class _Row:
     terms: list[tuple[Monomial, Number]] = field(default_factory=list)
     sides: dict[str, Decimal] = field(default_factory=dict)
     """Its entries under RHS and RANGES."""
+    indicator: Node | None = None
 
 
 class _Parser:
@@ -68,6 +69,7 @@ class _Parser:
         self.quadratic: list[tuple[_Row, QuadraticSection]] = []
         self.set_names: dict[str, str] = {}
         self.is_integer = False
+        self.sets: list[OrderedSet] = []
         self.bound_kinds: dict[str, set[str]] = {}
         self.unused: dict[str, int] = {}
         """The line of each column that so far stands only under BOUNDS."""
@@ -130,6 +132,10 @@ class _Parser:
             self._sides(fields)
         elif section == "BOUNDS" and 2 <= len(fields) <= 4:
             self._bound(fields[0].upper(), fields[1:])
+        elif section in ("SOS", "SETS"):
+            self._of_a_set(fields)
+        elif section == "INDICATORS" and len(fields) == 4 and fields[0].upper() == "IF":
+            self._indicator(*fields[1:])
         elif section == "OBJNAME" and len(fields) == 1:
             self.objective_name = fields[0]
         elif section.startswith("OBJSENS") and re.fullmatch(
@@ -176,8 +182,8 @@ class _Parser:
         if len(fields) >= 3 and fields[-2].upper() == "'MARKER'":
             marker = fields[-1].strip("'").upper()
             if marker not in ("INTORG", "INTEND"):
-                what = "SOS sets" if "SOS" in marker else f"markers {shown(marker)}"
-                raise InputError(f"{what} are not supported")
+                hint = "; list the sets in a section SOS" * ("SOS" in marker)
+                raise InputError(f"markers {shown(marker)} are not supported{hint}")
             self.is_integer = marker == "INTORG"
             return
         if len(fields) not in (3, 5):
@@ -186,6 +192,33 @@ class _Parser:
         column.is_integer |= self.is_integer
         for k in range(1, len(fields), 2):
             self._row(fields[k]).terms.append(((column.letter,), coefficient(fields[k + 1])))
+
+    def _of_a_set(self, fields: list[str]) -> None:
+        """Its heading, or a member: perhaps the set's name, then a column, and perhaps a weight."""
+        known, kind = self.draft.columns, fields[0].upper()
+        is_weighted = len(fields) == 2 and re.fullmatch(rf"[-+]?{UNSIGNED}", fields[1])
+        if kind in ("S1", "S2") and not (fields[0] in known and is_weighted):
+            names = [name for name in fields[1:3] if name.upper() != "SOS"]
+            if not self.sets or self.sets[-1].name != fields[0] or fields[1:2] == ["SOS"]:
+                self.sets.append(OrderedSet([*names, kind][0], int(kind[1]), []))
+                return
+        if len(fields) == 3 or (len(fields) == 2 and not is_weighted and fields[0] not in known):
+            if not self.sets or fields[0] not in (self.sets[-1].name, "SOS"):
+                raise InputError(f"{shown(fields[0])} is not the name of the set above it")
+            fields = fields[1:]
+        if len(fields) == 1 and fields[0] not in known:
+            fields = fields[0].rsplit(":", 1)
+        if not self.sets or len(fields) > 2:
+            raise self._malformed(fields)
+        self._used(fields[0])
+        members = self.sets[-1].members
+        members.append((decimal(fields[1]) if fields[1:] else len(members) + 1, fields[0]))
+
+    def _indicator(self, name: str, column: str, value: str) -> None:
+        row, _ = self._row(name), self._used(column)
+        if row.indicator or row.kind == "N":
+            raise InputError(f"the row {shown(name)} is an objective, or has an indicator already")
+        row.indicator = self.draft.indicator(column, decimal(value))
 
     def _one_set(self, name: str) -> None:
         if self.set_names.setdefault(self.section, name) != name:
@@ -200,11 +233,17 @@ class _Parser:
                 raise InputError(f"the row {shown(fields[k])} has two values under {self.section}")
 
     def _bound(self, kind: str, fields: list[str]) -> None:
-        if kind in ("SC", "SI"):
-            raise InputError("semi-continuous variables are not supported")
         known = self.draft.columns
         if kind in ("LO", "UP", "FX", "LI", "UI") and len(fields) > 1:
             names, value = fields[:-1], decimal(fields[-1])
+        elif kind in ("SC", "SI"):
+            has_value = len(fields) == 3 or (len(fields) == 2 and fields[-1] not in known)
+            names, value = (
+                fields[: len(fields) - has_value],
+                decimal(fields[-1]) if has_value else INFINITY,
+            )
+            if not value:
+                raise InputError(f"to some solvers the bound 0 of {kind} means none; write 1e30")
         elif kind in ("FR", "MI", "PL", "BV"):
             # These need no value, but may have one.
             has_value = len(fields) == 3 or (fields[0] in known and fields[-1] not in known)
@@ -223,9 +262,10 @@ class _Parser:
         self.bound_kinds.setdefault(name, set()).add(kind)
         if kind in ("LO", "LI", "FX", "MI", "FR"):
             column.lower = -INFINITY if kind in ("MI", "FR") else value
-        if kind in ("UP", "UI", "FX", "PL", "FR"):
+        if kind in ("UP", "UI", "FX", "PL", "FR", "SC", "SI"):
             column.upper = value
-        column.is_integer |= kind in ("LI", "UI")
+        column.is_integer |= kind in ("LI", "UI", "SI")
+        column.is_semi |= kind in ("SC", "SI")
         column.is_binary |= kind == "BV"
 
     def _finish(self) -> None:
@@ -250,14 +290,20 @@ class _Parser:
                 self.draft.objective = exact.collect([*row.terms, ((), constant)])
             if row.kind != "N":
                 self._require(row, name)
+        for own in self.sets:
+            self.draft.require_ordered_set(own)
 
     def _require(self, row: _Row, name: str) -> None:
         body, side = exact.collect(row.terms), row.sides.get("RHS", Decimal(0))
-        if "RANGES" not in row.sides:
-            lower = -INFINITY if row.kind == "L" else side
-            self.draft.require(body, lower, INFINITY if row.kind == "G" else side, name)
-            return
-        width, zero = row.sides["RANGES"].copy_abs(), Decimal(0)
-        goes_up = row.kind == "G" or (row.kind == "E" and row.sides["RANGES"] > 0)
-        ends = (zero, width) if goes_up else (width.copy_negate(), zero)
-        self.draft.require(exact.subtract(body, exact.constant(number(side))), *ends, name)
+        ends = -INFINITY if row.kind == "L" else side, INFINITY if row.kind == "G" else side
+        if "RANGES" in row.sides:
+            width, zero = row.sides["RANGES"].copy_abs(), Decimal(0)
+            goes_up = row.kind == "G" or (row.kind == "E" and row.sides["RANGES"] > 0)
+            ends = (zero, width) if goes_up else (width.copy_negate(), zero)
+            body = exact.subtract(body, exact.constant(number(side)))
+        if row.indicator:
+            self.draft.require_condition(
+                implies(row.indicator, self.draft.within(body, *ends)), name
+            )
+        else:
+            self.draft.require(body, *ends, name)

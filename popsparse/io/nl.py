@@ -13,6 +13,9 @@ from popsparse.io.draft import Column, Draft
 from popsparse.io.nl_expressions import ExpressionReader
 from popsparse.io.nl_stream import BinaryStream, Stream, TextStream
 from popsparse.io.text import INFINITY, MAX_ROWS, MAX_VARIABLES, decoded, shown, whole
+from popsparse.model.conditions import complements
+from popsparse.model.graph import Node, leaf, variable
+from popsparse.model.ordered_sets import sets_by_number
 from popsparse.model.statement import Statement
 from popsparse.runtime.errors import InputError
 
@@ -43,6 +46,7 @@ class _Header:
     variables: int
     constraints: int
     objectives: int
+    logical: int
     defined: int
     jacobian_entries: int
     gradient_entries: int
@@ -64,9 +68,8 @@ def _header(text: TextStream, letter: str) -> _Header:
     n, m, objectives, _, _, logical, *_ = counts(3)
     if n > MAX_VARIABLES or m > MAX_ROWS:
         raise InputError(f"the limits are {MAX_VARIABLES:,} variables and {MAX_ROWS:,} constraints")
-    if objectives > 1 or logical:
-        what = "logical constraints" if logical else "several objectives"
-        raise InputError(f"{what} are not supported")
+    if objectives > 1:
+        raise InputError("several objectives are not supported")
     counts(2)
     counts(2)
     in_constraints, in_objectives, in_both, *_ = counts(2)
@@ -83,15 +86,22 @@ def _header(text: TextStream, letter: str) -> _Header:
     counts(2)
     binaries, defined = range(n - linear - binary, n - linear), sum(counts(3))
     return _Header(
-        n, m, objectives, defined, jacobian, gradient, integers, binaries, arithmetic == 2
+        n, m, objectives, logical, defined, jacobian, gradient, integers, binaries, arithmetic == 2
     )
 
 
 class _Segments:
     def __init__(self, stream: Stream, header: _Header, size: int, names: Sequence[str]) -> None:
-        self.stream, self.header, self.draft = stream, header, Draft()
+        self.stream, self.header = stream, header
         self.expressions = ExpressionReader(stream, header.variables, header.defined, size)
-        self.row_names = names if len(names) == header.constraints + header.objectives else ()
+        self.draft = Draft(logic=self.expressions.lowering)
+        rows = header.constraints + header.logical + header.objectives
+        self.row_names = names if len(names) == rows else ()
+        self.conditions: dict[int, Node] = {}
+        self.complements: dict[int, tuple[int, int]] = {}
+        """For a constraint, its variable, and 1 if that one's lower bound counts plus 2 if its
+        upper one does. Pyomo writes variables whose other bound is only a bound."""
+        self.suffixes: dict[str, dict[int, float]] = {"sosno": {}, "ref": {}}
         self.start: dict[int, float] = {}
         self.parts: dict[tuple[str, int], Exact] = {}
         """For each letter C, J, O or G and each number, a part of a constraint or the objective."""
@@ -103,11 +113,13 @@ class _Segments:
         while letter := stream.letter().upper():
             if letter in ("C", "J", "O", "G"):
                 self._part(letter)
+            elif letter == "L":
+                self._condition()
             elif letter == "V":
                 self._definition()
             elif letter in ("R", "B") and letter not in self.ranges:
                 count = header.constraints if letter == "R" else header.variables
-                self.ranges[letter] = [self._range() for _ in range(count)]
+                self.ranges[letter] = [self._range(letter, k) for k in range(count)]
             elif letter in ("X", "D", "K", "S"):
                 self._skip(letter)
             elif letter == "F":
@@ -149,32 +161,42 @@ class _Segments:
         stream.whole(_MANY, "the place of use")
         expressions.define(index, count)
 
-    def _range(self) -> tuple[Decimal, Decimal]:
+    def _condition(self) -> None:
+        index = self.stream.whole(self.header.logical - 1, "the number of the segment L")
+        if index in self.conditions:
+            raise InputError(f"the segment L{index} comes twice")
+        self.conditions[index] = self.expressions.expression()
+
+    def _range(self, segment: str, index: int) -> tuple[Decimal, Decimal]:
         kind, side = self.stream.letter(), self.stream.side
-        if kind == "5":
-            raise InputError("complementarity constraints are not supported")
+        if kind == "5" and segment == "R":
+            sides = self.stream.whole(3, "a kind of complementarity")
+            if not (number := self.stream.whole(self.header.variables, "a variable's number")):
+                raise InputError("a complementarity counts its variables from 1")
+            self.complements[index] = number - 1, sides
+            return -INFINITY, INFINITY
         if kind not in ("0", "1", "2", "3", "4"):
             raise InputError(f"expected a kind of bound from 0 to 4, not {shown(kind)}")
         lower = side() if kind in "024" else -INFINITY
         return lower, side() if kind in "01" else lower if kind == "4" else INFINITY
 
     def _skip(self, letter: str) -> None:
-        """Starting duals, the lengths of columns, and suffixes. Only starting values are kept."""
-        stream = self.stream
-        is_real = letter != "S" or stream.whole(127, "a suffix's kind") & 4
+        """Starts, the lengths of columns, and suffixes. Few of their values are kept."""
+        stream, kept = self.stream, self.start if letter == "X" else {}
+        kind = stream.whole(127, "a suffix's kind") if letter == "S" else 4
         count = stream.whole(_MANY, "the length of a segment")
-        if letter == "S" and stream.name() in ("sos", "sosno") and count:
-            raise InputError("SOS sets are not supported")
+        if letter == "S" and (name := stream.name()) in self.suffixes and not kind & 3:
+            kept = self.suffixes[name]
         self.entries[letter] += 1
         for _ in range(count):
             stream.record()
             index = stream.whole(_MANY, "an index")
-            if letter != "K" and is_real:
-                value = float(stream.side())
-                if letter == "X" and index < self.header.variables and abs(value) < 1e300:
-                    self.start[index] = value
-            elif letter != "K":
-                stream.coefficient("l")
+            if letter != "K":
+                value = float(stream.side() if kind & 4 else stream.coefficient("l").real)
+                if index < self.header.variables and abs(value) < 1e300:
+                    kept[index] = value
+                elif letter == "S" and kept is self.suffixes.get(name):
+                    raise InputError(f"the suffix {name} has a variable or a value out of range")
 
     def _check_complete(self) -> None:
         """The format has no mark at its end."""
@@ -184,6 +206,7 @@ class _Segments:
             "b": header.variables and "B" not in self.ranges,
             "r": header.constraints and "R" not in self.ranges,
             "C": parts["C"] < header.constraints,
+            "L": len(self.conditions) < header.logical,
             "O": parts["O"] < header.objectives,
             # SCIP counts entries that it does not list, and then it writes no segment k.
             "J": entries["K"] and entries["J"] < header.jacobian_entries,
@@ -201,12 +224,23 @@ class _Segments:
         for row, sides in enumerate(self.ranges.get("R", ())):
             try:
                 body = exact.add([parts["C", row], parts.get(("J", row), {})])
-                draft.require(body, *sides, self.row_names[row] if self.row_names else row)
+                label = self.row_names[row] if self.row_names else row
+                if row in self.complements:
+                    draft.require_condition(self._complementarity(row, body), label)
+                else:
+                    draft.require(body, *sides, label)
             except InputError as error:
                 raise InputError(f"{self._row(row)}: {error}") from None
-        return replace(
-            draft.statement(),
-            definitions=tuple(self.expressions.lowering.definer.definitions),
-            squares=tuple(self.expressions.lowering.squares),
-            start=self.start,
-        )
+        for k, condition in sorted(self.conditions.items()):
+            label = self.row_names[header.constraints + k] if self.row_names else f"L{k}"
+            draft.logic.require(condition, label, f"the constraint {shown(label)}")
+        numbers, weights = self.suffixes.values()
+        for own in sets_by_number((n, weights.get(k, 0), names[k]) for k, n in numbers.items()):
+            draft.require_ordered_set(own)
+        return replace(draft.statement(), start=self.start)
+
+    def _complementarity(self, row: int, body: Exact) -> Node:
+        k, sides = self.complements[row]
+        lower, upper = self.draft.sides(*self.ranges["B"][k])
+        lower, upper = lower if sides & 1 else None, upper if sides & 2 else None
+        return complements(lower, variable(4 * k + REAL), upper, leaf(body))

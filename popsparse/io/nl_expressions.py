@@ -1,14 +1,17 @@
 """The expression trees of an AMPL .nl file, as nodes of the graph."""
 
+from collections.abc import Callable
+
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
 from popsparse.io.nl_stream import Stream
 from popsparse.io.text import shown
+from popsparse.model import conditions
 from popsparse.model.arithmetic import Budget
 from popsparse.model.calls import CALLS, call
 from popsparse.model.definitions import Definer
 from popsparse.model.graph import Node, Operation, constant, leaf, variable
-from popsparse.model.lowering import Lowering
+from popsparse.model.logic import Logic
 from popsparse.runtime.errors import InputError
 
 _MINUS, _SUM, _SQUARE = 1, 54, 77
@@ -16,28 +19,74 @@ _LISTED = -1
 """In place of a number of operands that the file gives."""
 _ARITHMETIC: dict[int, tuple[Operation, int]] = {
     0: ("sum", 2),
-    _MINUS: ("sum", 2),
     2: ("product", 2),
     3: ("ratio", 2),
     5: ("power", 2),
     16: ("negative", 1),
     _SUM: ("sum", _LISTED),
     76: ("power", 2),
-    _SQUARE: ("power", 1),
     78: ("power", 2),
+}
+_PIECEWISE = 64
+Build = Callable[[list[Node]], Node]
+
+
+def _comparing(sign: str) -> tuple[Build, int]:
+    return lambda parts: conditions.compared(parts[0], sign, parts[1]), 2
+
+
+def _difference(left: Node, right: Node) -> Node:
+    return Node("sum", [left, Node("negative", [right])])
+
+
+def _number_of(parts: list[Node]) -> Node:
+    return conditions.count_of(conditions.compared(parts[0], "=", own) for own in parts[1:])
+
+
+def _piecewise_linear(parts: list[Node]) -> Node:
+    """Slopes with the breakpoints between them, and then the argument. It is 0 at 0."""
+    *numbers, x = parts
+    terms, zero = [Node("product", [numbers[0], x])], constant(0)
+    for before, point, after in zip(numbers[::2], numbers[1::2], numbers[2::2], strict=False):
+        kinks = (call("max", [zero, _difference(own, point)]) for own in (x, zero))
+        terms.append(Node("product", [_difference(after, before), _difference(*kinks)]))
+    return Node("sum", terms)
+
+
+_COMPOSED: dict[int, tuple[Build, int]] = {
+    _MINUS: (lambda parts: _difference(*parts), 2),
+    6: (lambda parts: call("max", [constant(0), _difference(*parts)]), 2),
+    20: (conditions.any_of, 2),
+    21: (conditions.all_of, 2),
+    34: (lambda parts: conditions.negated(*parts), 1),
+    35: (lambda parts: conditions.if_else(*parts), 3),
+    59: (conditions.count_of, _LISTED),
+    60: (_number_of, _LISTED),
+    _PIECEWISE: (_piecewise_linear, _LISTED),
+    70: (conditions.all_of, _LISTED),
+    71: (conditions.any_of, _LISTED),
+    72: (lambda parts: conditions.either(*parts), 3),
+    73: (lambda parts: conditions.equivalent(*parts), 2),
+    74: (conditions.all_different, _LISTED),
+    75: (lambda parts: conditions.negated(conditions.all_different(parts)), _LISTED),
+    _SQUARE: (lambda parts: Node("power", [*parts, constant(2)]), 1),
+    **{
+        code: _comparing(sign)
+        for code, sign in {22: "<", 23: "<=", 24: "=", 28: ">=", 29: ">", 30: "!="}.items()
+    },
+    # At least, at most and exactly, and their negations, compare a number with a count.
+    **{
+        code: _comparing(sign)
+        for code, sign in {62: "<=", 63: ">=", 66: "=", 67: ">", 68: "<", 69: "!="}.items()
+    },
 }
 _NAMES = {
     first + k: name
     for first, names in {
         4: "mod",
-        6: "less",
         11: "min max floor ceil abs",
-        20: "or and < <= =",
-        28: ">= > !=",
-        34: "not if",
         37: "tanh tan sqrt sinh sin log10 log exp cosh cos atanh atan2 atan asinh asin acosh acos",
-        55: "div precision round trunc count numberof",
-        64: "piecewise-linear",
+        55: "div precision round trunc",
     }.items()
     for k, name in enumerate(names.split())
 }
@@ -50,7 +99,7 @@ class ExpressionReader:
         self.stream, self.count, self.total = stream, count, count + defined_count
         self.variables: dict[int, Node] = {}
         """Those that have been used or defined, by their numbers."""
-        self.lowering = Lowering(Definer(), Budget(_FREE_WORK + size))
+        self.lowering = Logic(Definer(), Budget(_FREE_WORK + size))
 
     def define(self, index: int, count: int) -> None:
         """A variable that stands for so many linear terms plus an expression."""
@@ -100,15 +149,19 @@ class ExpressionReader:
         code = self.stream.whole(999, "an operator's number")
         if code in _ARITHMETIC:
             count = _ARITHMETIC[code][1]
-        elif (name := _NAMES.get(code, f"o{code}")) in CALLS:
+        elif code in _COMPOSED:
+            count = _COMPOSED[code][1]
+        elif (name := _name_of(code)) in CALLS:
             count = _LISTED if name in ("min", "max") else 1
         else:
             raise InputError(f'the operator "{name}" is not polynomial')
         if count == _LISTED:
             self.stream.record()
-            count = self.stream.whole(10**9, "the length of a sum")
+            count = self.stream.whole(10**9, "the length of a sum") * (
+                2 if code == _PIECEWISE else 1
+            )
             if not count and code != _SUM:
-                raise InputError(f'the operator "{_NAMES[code]}" has no operand')
+                raise InputError(f'the operator "{_name_of(code)}" has no operand')
         return code, count
 
     def _leaf(self, letter: str) -> Node:
@@ -121,11 +174,11 @@ class ExpressionReader:
         raise InputError(f"{shown(letter)} begins no operator, variable or number")
 
 
+def _name_of(code: int) -> str:
+    return _NAMES.get(code, f"o{code}")
+
+
 def _node(code: int, operands: list[Node]) -> Node:
-    if code not in _ARITHMETIC:
-        return call(_NAMES[code], operands)
-    if code == _MINUS:
-        operands[1] = Node("negative", operands[1:])
-    elif code == _SQUARE:
-        operands.append(constant(2))
-    return Node(_ARITHMETIC[code][0], operands)
+    if code in _ARITHMETIC:
+        return Node(_ARITHMETIC[code][0], operands)
+    return _COMPOSED[code][0](operands) if code in _COMPOSED else call(_NAMES[code], operands)

@@ -36,7 +36,7 @@ def read_statement(path: str | os.PathLike[str]) -> Statement:
         hint = ""
         if suffix not in _FORMATS and "not JSON" in str(error):
             hint = f" The suffix names the format: {', '.join(_FORMATS)}."
-        raise InputError(f"{os.fspath(path)}: {error}.{hint}") from None
+        raise InputError(f"{os.fspath(path)}: {str(error).removesuffix('.')}.{hint}") from None
     for doubt in statement.doubts:
         warn(f"{os.fspath(path)}: {doubt}.")
     return statement

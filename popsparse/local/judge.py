@@ -14,12 +14,14 @@ from popsparse.algebra.numbers import (
     NumberError,
     Readings,
     above,
+    rational,
     readings_of,
     real_range,
     rounded,
 )
 from popsparse.algebra.polynomials import Polynomials, terms_of
 from popsparse.local.defined_point import DefinedPoint
+from popsparse.local.switches import Switches
 from popsparse.model.problem import Constraints, Kind, Problem
 from popsparse.model.user_problem import UserProblem
 from popsparse.runtime.arrays import Bools, Complexes, Floats, owners
@@ -29,6 +31,8 @@ TOLERANCE = 1e-6
 _LAST_PLACES = 2
 """A constraint may also miss by what so many units in the coordinates' last places can change."""
 _STEPS_INSIDE = 3
+_MARGIN, _OF_A_MARGIN = 2.0**-30, 1e-3
+"""How far a point is moved inside a strict condition, and the share of that to miss a row by."""
 _NEAR_POLE = 0.005
 """The share by which the way back onto the constraints may change a denominator."""
 
@@ -50,6 +54,7 @@ class Judge:
         self.definitions = user.problem._definitions
         self._has_loose_links = bool(user.problem._links) and not self.definitions
         """As in a part of a problem. Only a descent's tolerance holds a point to them."""
+        self._strict, self._switches = user.strict, Switches(user.problem)
         self._last: tuple[bytes, DefinedPoint] | None = None
         """A point is often completed and then judged."""
 
@@ -62,7 +67,20 @@ class Judge:
             if at is None or (step := at.step_inside()) is None:
                 break
             at = self._at(self.nearest_allowed(at.point + step * ~(own.discrete | own.integer)))
+        if at and (steps := [step for step in self._steps_off_edges(at) if step is not None]):
+            at = self._at(
+                self.nearest_allowed(at.point + sum(steps) * ~(own.discrete | own.integer))
+            )
         return at.point.copy() if at and np.all(np.abs(at.point) < 1e150) else None
+
+    def _margins(self, at: DefinedPoint) -> list[tuple[Exact, float]]:
+        """The strict conditions of the cases that it has chosen, and their least values."""
+        rows = (row for choice, row in self._strict if at.value_of(choice))
+        return [(row, float(real_range(at.value_of(row))[0])) for row in rows]
+
+    def _steps_off_edges(self, at: DefinedPoint) -> list[Floats | None]:
+        near = (row for row, margin in self._margins(at) if -TOLERANCE < margin < _MARGIN / 2)
+        return [at.step_to_zero(exact.subtract(row, {(): rational(_MARGIN)})) for row in near]
 
     def _at(self, point: Complexes) -> DefinedPoint | None:
         key = point[: len(point) - len(self.definitions)].tobytes()
@@ -81,7 +99,9 @@ class Judge:
         nearer = np.where(real - own.lower < own.upper - real, own.lower, own.upper)
         with np.errstate(all="ignore"):
             inside = np.where(np.abs(point) > own.upper, point / np.abs(point) * own.upper, point)
-        real = np.where(own.discrete, nearer, real)
+        real = self._switches.applied(np.where(own.discrete, nearer, real)).clip(
+            own.lower, own.upper
+        )
         return np.asarray(np.where(own.is_complex, inside, real), np.complex128)
 
     def cost(self, point: Complexes) -> float:
@@ -112,6 +132,9 @@ class Judge:
             self._worst_miss(doubtful, reading, at, spacing) for reading in (0, -1)[: 1 + has_two]
         )
         if worst == math.inf or (worst > 0 and self._is_near_pole(at, doubtful)):
+            return None
+        # Else the tolerance could reach a case that no point is in, and with it any cost.
+        if any(margin <= max(worst, 0) / _OF_A_MARGIN for _, margin in self._margins(at)):
             return None
         cost = above(real_range(at.value_of(self._objective))[1])
         return (

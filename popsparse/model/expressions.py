@@ -1,8 +1,10 @@
 """sympy expressions as nodes of the graph. Nothing here evaluates a string."""
 
 import numbers
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import reduce
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from popsparse.algebra.numbers import (
     read_as,
     readings_of,
 )
+from popsparse.model import conditions
 from popsparse.model.calls import CALLS, call
 from popsparse.model.definitions import Definer, is_simple
 from popsparse.model.graph import Node, Operation, TermError, constant, variable
@@ -31,6 +34,16 @@ _CALLS = {sp.Abs: "abs", sp.Max: "max", sp.Min: "min"} | {
     getattr(sp, name): name for name in CALLS if isinstance(getattr(sp, name, None), type)
 }
 _PARTS: dict[type, Operation] = {sp.conjugate: "conjugate", sp.re: "real", sp.im: "imaginary"}
+_CONNECTIVES: dict[type, Callable[[list[Node]], Node]] = {
+    sp.And: conditions.all_of,
+    sp.Or: conditions.any_of,
+    sp.Not: lambda parts: conditions.negated(*parts),
+    sp.Implies: lambda parts: conditions.implies(*parts),
+    sp.ITE: lambda parts: conditions.either(*parts),
+    sp.Equivalent: lambda parts: conditions.all_of(starmap(conditions.equivalent, pairwise(parts))),
+    sp.Xor: lambda parts: reduce(conditions.exclusive, parts),
+}
+LOGICAL = (*_CONNECTIVES, sp.Ne)
 
 
 def shown(thing: object) -> str:
@@ -77,6 +90,10 @@ class Converter:
         with _blaming(source):
             self._lowering(node := self._scalar(expression, source))
             return node
+
+    def condition(self, relation: Any, source: str) -> Node:
+        with _blaming(source):
+            return self._node(relation)
 
     def forget(self, count: int) -> None:
         """All but the first so many variables."""
@@ -128,8 +145,27 @@ class Converter:
             return Node(_PARTS[type(term)], [self._node(term.args[0])], term)
         if isinstance(term, sp.Sum | sp.Product) and (done := term.doit()) != term:
             return self._node(done)
+        if self._may_lift and (node := self._logical(term)):
+            return node
         others = f", nor one of {', '.join(CALLS)}" * self._may_lift
         raise _BadTermError(term, f"which is not a polynomial{others}")
+
+    def _logical(self, term: Any) -> Node | None:
+        if isinstance(term, sp.logic.boolalg.BooleanAtom):
+            return constant(int(bool(term)))
+        if term.is_Relational:
+            sign = term.rel_op.replace("==", "=")
+            return conditions.compared(self._node(term.lhs), sign, self._node(term.rhs))
+        if type(term) in _CONNECTIVES:
+            return _CONNECTIVES[type(term)]([*map(self._node, term.args)])
+        if not isinstance(term, sp.Piecewise):
+            return None
+        cases, rest = [(*map(self._node, case),) for case in term.args], None
+        if term.args[-1].cond is sp.true:
+            rest = cases.pop()[0]
+        for value, condition in reversed(cases):
+            rest = conditions.if_else(condition, value, rest, term)
+        return rest
 
     def _constant(self, term: Any) -> Number:
         number = _number(term)

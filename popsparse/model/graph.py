@@ -1,29 +1,35 @@
 """The expression graph, which every reader makes and `Lowering` turns into polynomials."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 from popsparse.algebra import exact
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.numbers import Number
 from popsparse.runtime.errors import InputError
 
-Operation = Literal[
-    "leaf",
-    "sum",
-    "negative",
-    "product",
-    "ratio",
-    "power",
-    "max",
-    "min",
-    "abs",
-    "function",
-    "norm",
-    "conjugate",
-    "real",
-    "imaginary",
-]
+Condition = Literal["zero", "nonnegative", "positive", "all", "any", "not", "if", "case"]
+"""See `conditions.py`. A "case" is one of the others, under the choice of an outer case."""
+CONDITIONS = frozenset(get_args(Condition))
+Operation = (
+    Condition
+    | Literal[
+        "leaf",
+        "sum",
+        "negative",
+        "product",
+        "ratio",
+        "power",
+        "max",
+        "min",
+        "abs",
+        "function",
+        "norm",
+        "conjugate",
+        "real",
+        "imaginary",
+    ]
+)
 """A power's second operand is its exponent. The norm of z is z·z̄."""
 Value = TypeVar("Value")
 

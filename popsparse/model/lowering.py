@@ -11,7 +11,7 @@ from popsparse.algebra.exact import Exact
 from popsparse.algebra.numbers import Number, inverse
 from popsparse.model.arithmetic import Arithmetic
 from popsparse.model.definitions import Definer
-from popsparse.model.graph import Node, Operation, TermError, folded
+from popsparse.model.graph import CONDITIONS, Node, Operation, TermError, folded
 from popsparse.model.ranges import exponent_in, power_range, range_of
 from popsparse.runtime.errors import InputError
 
@@ -122,6 +122,10 @@ class Lowering:
         extreme = self.definer.maximum if node.operation == "max" else self.definer.minimum
         return dict(extreme(values))
 
+    def _cased(self, node: Node, values: list[Exact]) -> Exact:
+        """`Logic` has a meaning for it."""
+        raise InputError("it has a condition")
+
     def _squares_in(self, root: Node) -> Iterator[Square]:
         waiting: list[tuple[Node, Number]] = [(root, 1)]
         seen = set[Node]()
@@ -176,5 +180,6 @@ _MEANINGS: dict[Operation, Callable[[Lowering, Node, list[Exact]], Exact]] = {
     "conjugate": lambda _, __, values: exact.conjugate(values[0]),
     "real": lambda _, __, values: _real(values[0]),
     "imaginary": lambda _, __, values: _imaginary(values[0]),
+    **dict.fromkeys(CONDITIONS, lambda lowering, node, values: lowering._cased(node, values)),
 }
 """None of them gives back an operand that a node holds."""

@@ -16,8 +16,8 @@ from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import COMPLEX, REAL
 from popsparse.model.bounds import pairs_by_variable
 from popsparse.model.definitions import Definer
-from popsparse.model.expressions import VARIABLE_TYPES, Converter, shown
-from popsparse.model.lowering import Lowering
+from popsparse.model.expressions import LOGICAL, VARIABLE_TYPES, Converter, shown
+from popsparse.model.logic import Logic
 from popsparse.model.statement import Statement, bounds_label, differ, is_real_valued
 from popsparse.model.text import TextReader
 from popsparse.runtime.errors import InputError, warn
@@ -83,7 +83,7 @@ def _listed(things: Any) -> list[Any]:
 class _Reader:
     def __init__(self, parts: list[Any], named: list[Any], as_released: bool) -> None:
         self._definer, self._integers = Definer(), set[Any]()
-        self._lowering = Lowering(self._definer)
+        self._lowering = Logic(self._definer)
         self.convert = Converter(self._lowering, as_released=as_released)
         self._text = TextReader(self._letter, self._definer)
         self._text.lowering.squares = self._lowering.squares
@@ -130,6 +130,9 @@ class _Reader:
         elif isinstance(constraint, sp.And):
             for part in constraint.args:
                 self.add_constraint(part, source)
+        elif isinstance(constraint, LOGICAL):
+            label = len(self.statement.sides.ends)
+            self._lowering.require(self.convert.condition(constraint, source), label, source)
         elif isinstance(constraint, sp.MatrixBase):
             self._add_matrix(constraint, source)
         elif isinstance(constraint, sp.Eq) and constraint.lhs.is_Matrix:
@@ -147,8 +150,8 @@ class _Reader:
                 self._set_slope(False, sign * _growth(constraint))
         else:
             raise InputError(
-                f"{source} must be a relation with <=, >= or Eq, or a symmetric matrix, "
-                f"not {shown(constraint)}."
+                f"{source} must be a relation with <=, >= or Eq, logic on such, or a symmetric "
+                f"matrix, not {shown(constraint)}."
             )
 
     def _set_slope(self, is_equality: bool, slope: float) -> None:
@@ -244,14 +247,13 @@ class _Reader:
             if _name(first) == _name(second) and not isinstance(first, sp.Dummy):
                 raise InputError(f"Two symbols named {first} have different assumptions.")
         place = {letters[variable] >> 2: k for k, variable in enumerate(keys)}
-        definitions, squares = tuple(self._definer.definitions), tuple(self._lowering.squares)
-        renamed = replace(self.statement, definitions=definitions, squares=squares)
-        renamed = renamed.mapped(
+        is_complex = tuple(letters[variable] & 3 == COMPLEX for variable in keys)
+        integer = frozenset(letters[variable] >> 2 for variable in self._integers)
+        own = replace(self.statement, keys=tuple(keys), is_complex=is_complex, integer=integer)
+        renamed = self._lowering.finished(own).mapped(
             lambda p: exact.rename(p, lambda x: 4 * place.get(x >> 2, x >> 2) + (x & 3))
         )
-        is_complex = tuple(letters[variable] & 3 == COMPLEX for variable in keys)
-        integer = frozenset(k for k, variable in enumerate(keys) if variable in self._integers)
-        return replace(renamed, keys=tuple(keys), is_complex=is_complex, integer=integer)
+        return replace(renamed, integer=frozenset(place[k] for k in integer))
 
 
 def _is_squared(*sides: Any) -> bool:

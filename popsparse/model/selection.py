@@ -39,7 +39,7 @@ def with_only(source: Statement | Problem, labels: Iterable[str | int]) -> State
             for owner in (source, source.labels)
         )
         changes: dict[str, Any] = {**rows, "labels": Labels(**kept), "known_cause": None}
-        part = replace(source, **changes, as_released=None)
+        part = replace(source, **changes, as_released=None, strict=())
         part = replace(part, positive=[row for row in part.positive if row in part.nonnegative])
         return replace(_without_unused_definitions(part), objective={}, floor=-math.inf)
     problem = source.copy()

@@ -83,6 +83,10 @@ class Statement:
     """Those of `nonnegative` that were stated as strict. Only a denominator's test cares."""
     squares: tuple[tuple[Square, ...], ...] = ()
     """Those that its expressions were written with. They are hints, and no proof trusts them."""
+    choices: int = 0
+    """So many of its last variables are not the user's, but choose among the cases of its logic."""
+    strict: tuple[tuple[Exact, Exact], ...] = ()
+    """Where the first is 1, a point must make the second positive. A bound is also for 0."""
     labels: Labels = field(default_factory=Labels)
     sides: Sides = field(default_factory=Sides)
     start: dict[int, float] = field(default_factory=dict)
@@ -111,6 +115,7 @@ class Statement:
             semidefinite=[[list(map(change, row)) for row in rows] for rows in self.semidefinite],
             definitions=tuple(own.mapped(change) for own in self.definitions),
             positive=list(map(change, self.positive)),
+            strict=tuple((change(choice), change(row)) for choice, row in self.strict),
             squares=tuple(
                 tuple(Square(weight, change(base), k) for weight, base, k in own)
                 for own in self.squares
@@ -181,7 +186,7 @@ def labeled_problem(statement: Statement) -> tuple[Problem, list[Label]]:
     lower[stated:] = [0 if own.is_nonnegative else -np.inf for own in definitions]
     labels, of_rows = statement.labels, list[Label]()
     least = {}
-    for pair in map(_two_values, statement.zero):
+    for pair in map(two_values, statement.zero):
         if pair and (i := pair[0] >> 2) < stated:
             least[pair[0]], lower[i], upper[i] = pair[1], pair[1], 1
     if least:
@@ -235,7 +240,7 @@ def labeled_problem(statement: Statement) -> tuple[Problem, list[Label]]:
     return problem, of_rows
 
 
-def _two_values(equality: Exact) -> tuple[int, int] | None:
+def two_values(equality: Exact) -> tuple[int, int] | None:
     """For x² = x or x² = 1: the letter of x, and its value other than 1."""
     if len(equality) != 2:
         return None

@@ -40,11 +40,14 @@ class UserProblem:
     """The user's constraint behind each of `problem`, unless that was given."""
     source: Statement | Problem | None = None
     """What it was made from."""
+    strict: tuple[tuple[Exact, Exact], ...] = ()
+    """As in `Statement`."""
 
     @property
     def stated_count(self) -> int:
         """Of the variables that were not added."""
-        return len(self.keys) - len(self.problem._definitions)
+        choices = self.source.choices if isinstance(self.source, Statement) else 0
+        return len(self.keys) - len(self.problem._definitions) - choices
 
 
 def user_problem(source: Statement | Problem, maximize: bool = False) -> UserProblem:
@@ -52,7 +55,7 @@ def user_problem(source: Statement | Problem, maximize: bool = False) -> UserPro
     if isinstance(source, Statement):
         own = lifted(source)
         problem, labels = labeled_problem(own)
-        notes = own.known_cause, tuple(own.positive), labels, source
+        notes = own.known_cause, tuple(own.positive), labels, source, own.strict
         return UserProblem(exactly(problem), own.keys, own.maximize, problem.variables, *notes)
     problem, keys = source.copy(), source.variables.keys()
     problem.objective = -problem.objective if maximize else problem.objective

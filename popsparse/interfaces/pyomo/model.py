@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo import core
 from pyomo.core.base.block import BlockData
+from pyomo.gdp import Disjunct
 from pyomo.repn.util import categorize_valid_components
 
 from popsparse.algebra import exact
@@ -18,11 +19,18 @@ from popsparse.algebra.exact import Exact
 from popsparse.algebra.monomials import REAL
 from popsparse.algebra.numbers import size_of
 from popsparse.interfaces.pyomo.expressions import ExpressionReader, number_of, value_of
+from popsparse.interfaces.pyomo.logic import (
+    CONDITIONAL,
+    condition_of,
+    logical_components,
+    ordered_sets,
+)
 from popsparse.io.text import shown
 from popsparse.model.statement import Labels, Sides, Statement, bounds_label
 from popsparse.runtime.errors import InputError
 
-_UNDERSTOOD = {core.Block, core.Objective, core.Constraint, core.Suffix}
+_IN_A_DISJUNCT = {core.Block, core.Suffix, *CONDITIONAL}
+_UNDERSTOOD = {core.Objective, core.SOSConstraint, *_IN_A_DISJUNCT}
 _UNDISCRETIZED = ("DerivativeVar", "Integral")
 """A discretization makes them variables and expressions, and adds their equations."""
 _COMPLEMENTARITY_MARKS = ("_complementarity", "_complementarity_type")
@@ -61,11 +69,12 @@ class ModelReader:
             with _blaming("constraint", constraint):
                 if any(hasattr(constraint, mark) for mark in _COMPLEMENTARITY_MARKS):
                     raise InputError(
-                        "complementarity is not supported; transform it by mpec.simple_nonlinear"
+                        "complementarity is read only as stated; leave out its transformation"
                     )
                 lower, body, upper = constraint.to_bounded_expression()
                 self._require(constraint, lower, self._expressions.polynomial(body), upper)
                 self._sides.ends.append((len(self._nonnegative), len(self._zero), 0))
+        self._read_logic(model)
         for variable in model.component_data_objects(core.Var, active=True):
             if _has_no_value(variable):
                 self._expressions.node(variable)
@@ -80,7 +89,7 @@ class ModelReader:
         if len(set(names)) < len(names):
             names = [f"{name} #{number}" for number, name in enumerate(names)]
         lowering = self._expressions.lowering
-        return Statement(
+        statement = Statement(
             tuple(names),
             (False,) * len(names),
             maximize,
@@ -90,13 +99,24 @@ class ModelReader:
             integer=frozenset(self._integer),
             known_cause=self._cause,
             floor=floor_of(product(lowering.range(node), (-1, -1) if maximize else (1, 1))),
-            definitions=tuple(lowering.definer.definitions),
-            squares=tuple(lowering.squares),
             positive=self._positive,
             labels=self._labels,
             sides=self._sides,
             start={k: own.value for k, own in enumerate(self.variables) if _is_finite(own.value)},
         )
+        return lowering.finished(statement)
+
+    def _read_logic(self, model: Any) -> None:
+        expressions = self._expressions
+        for own, outer in logical_components(model):
+            with _blaming(kind := own.ctype.__name__, own):
+                if own.ctype is Disjunct:
+                    _require_known(own, _IN_A_DISJUNCT)
+                condition = condition_of(own, outer, expressions)
+            expressions.lowering.require(condition, own.name, f"In the {kind} {shown(own.name)}")
+        for own in ordered_sets(model):
+            members = [expressions.polynomial(variable) for variable in own.in_order()]
+            expressions.lowering.require_ordered_set(members, own.width, own.name)
 
     def _require(self, owner: Any, lower: Any, body: Exact, upper: Any) -> None:
         """lower ≤ body ≤ upper, where a side may be None."""
@@ -130,9 +150,10 @@ class ModelReader:
 
     def _restrict(self, variable: Any, number: int) -> None:
         """To its bounds and its domain."""
-        letter, (lower, upper) = 4 * number + REAL, variable.bounds
+        letter, is_truth = 4 * number + REAL, variable.is_logical_type()
+        lower, upper = (0, 1) if is_truth else variable.bounds
         x: Exact = {(letter,): 1}
-        if variable.is_integer():
+        if is_truth or variable.is_integer():
             lower, upper = whole_inside(lower, -1), whole_inside(upper, 1)
             if (lower, upper) == (0, 1):
                 self._add(variable, {(letter, letter): 1, (letter,): -1}, is_equality=True)
@@ -160,19 +181,20 @@ def _require_supported(model: Any) -> None:
         raise InputError(f"Expected a model of pyomo.environ, not {type(model).__name__}.")
     if not model.is_constructed():
         raise InputError("The model is abstract; solve the result of its create_instance().")
-    _, unknown = categorize_valid_components(model, active=True, valid=set(_UNDERSTOOD))
-    for kind, components in unknown.items():
-        raise InputError(
-            f"The {kind.__name__} {shown(components[0].name)} is not supported; deactivate it,"
-            " or transform it into constraints."
-        )
+    _require_known(model, _UNDERSTOOD)
     for kind in model.collect_ctypes(active=True):
         if kind.__name__ in _UNDISCRETIZED:
             name = shown(next(model.component_objects(kind, active=True)).name)
             raise InputError(f"The {kind.__name__} {name} is not supported; discretize the model.")
-    for suffix in model.component_objects(core.Suffix, active=True):
-        if suffix.local_name == "sosno" and len(suffix):
-            raise InputError(f"The SOS sets of the suffix {shown(suffix.name)} are not supported.")
+
+
+def _require_known(block: Any, kinds: set[Any]) -> None:
+    _, unknown = categorize_valid_components(block, active=True, valid=set(kinds))
+    for kind, components in unknown.items():
+        raise InputError(
+            f"The {kind.__name__} {shown(components[0].name)} is not supported there; deactivate"
+            " it, or transform it into constraints."
+        )
 
 
 def _objective_of(model: Any) -> Any:

@@ -1,42 +1,49 @@
-"""Enters the solver in Pyomo's factory, whichever of the two packages is imported first.
+"""Enters the solver in Pyomo's two factories, whichever of the two packages is imported first.
 
 Pyomo has no entry point for solvers, and importing it takes about a second. So this waits for the
-import of the module that holds the factory, and leaves every other import alone.
+import of the modules that hold the factories, and leaves every other import alone.
 """
 
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_FACTORY_MODULE = "pyomo.opt.base.solvers"
+_SOLVERS = {
+    "pyomo.opt.base.solvers": ("solver", "PopsparseSolver"),
+    "pyomo.contrib.solver.common.factory": ("newer_solver", "NewerSolver"),
+}
+"""By the module of each factory, our module and its class."""
 
 
 def register_with_pyomo() -> None:
-    """Now if Pyomo is loaded, and else when it is."""
-    if hasattr(module := sys.modules.get(_FACTORY_MODULE), "SolverFactory"):
+    """Now if a factory is loaded, and else when it is."""
+    loaded = [own for own in map(sys.modules.get, _SOLVERS) if hasattr(own, "SolverFactory")]
+    for module in loaded:
         _register(module)
-    else:
+    if len(loaded) < len(_SOLVERS):
         sys.meta_path.insert(0, _Finder())
 
 
 def _register(module: Any) -> None:
+    from pyomo.common.factory import Factory
+
+    def new_solver(**keywords: Any) -> Any:
+        ours, name = _SOLVERS[module.__name__]
+        return getattr(import_module(f"popsparse.interfaces.pyomo.{ours}"), name)(**keywords)
+
+    # The newer factory's own `register` would replace the solver in the older one.
     description = "Global polynomial optimization, with proved bounds"
-    module.SolverFactory.register("popsparse", doc=description)(_new_solver)
-
-
-def _new_solver(**keywords: Any) -> Any:
-    from popsparse.interfaces.pyomo.solver import PopsparseSolver
-
-    return PopsparseSolver(**keywords)
+    Factory.register(module.SolverFactory, "popsparse", doc=description)(new_solver)
 
 
 class _Finder:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name != _FACTORY_MODULE:
+        if name not in _SOLVERS:
             return None
         for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
             if hasattr(finder, "find_spec") and (spec := finder.find_spec(name, path, target)):

@@ -2,10 +2,11 @@
 
 import math
 import os
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TextIO
 
 from pyomo.core import SymbolMap, maximize, minimize
 from pyomo.core.base.PyomoModel import ModelSolutions
@@ -47,7 +48,14 @@ _WITHOUT_EFFECT = {
 class PopsparseSolver(OptSolver):  # type: ignore[misc]
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**{"type": "popsparse", **keywords})
-        for kind in ("linear", "integer", "quadratic_objective", "quadratic_constraint"):
+        for kind in (
+            "linear",
+            "integer",
+            "quadratic_objective",
+            "quadratic_constraint",
+            "sos1",
+            "sos2",
+        ):
             self._capabilities[kind] = True
 
     def _get_version(self) -> tuple[int, ...]:
@@ -72,26 +80,9 @@ class PopsparseSolver(OptSolver):  # type: ignore[misc]
             raise InputError(f"solve has no keyword {name!r}; a solver's options go in options=.")
         given = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
         given |= {} if timelimit is None else {"time_limit": timelimit}
-        for name in sorted(given.keys() - Keywords.__annotations__):
-            known = ", ".join(Keywords.__annotations__)
-            raise InputError(f"There is no option {name!r}. The options are {known}.")
-        log: list[str] = []
-
-        def note(line: str) -> None:
-            log.append(line)
-            if tee:
-                print(line, flush=True)
-
-        def report(line: str) -> None:
-            note(line)
-            if given.get("on_progress"):
-                given["on_progress"](line)
-
-        settings, reader = replace(Options(**given), on_progress=report), ModelReader(model)
-        result = _solve(lambda: user_problem(reader.statement), settings)
-        note(repr(result))
+        reader, result, log = solved(model, given, [sys.stdout] if tee else [])
         if logfile is not None:
-            write_atomically(logfile, "".join(f"{line}\n" for line in log).encode())
+            write_atomically(logfile, log.encode())
         results = _results(model, reader, result)
         if load_solutions and result.minimizers:
             # Only a whole model has a store of solutions, and a block can be solved too.
@@ -110,6 +101,35 @@ class PopsparseSolver(OptSolver):  # type: ignore[misc]
         return verification.check(statement, statement.maximize, certificate)
 
 
+def solved(
+    model: Any, options: dict[str, Any], streams: Sequence[TextIO]
+) -> tuple[ModelReader, Result, str]:
+    """With the log, which also goes to these streams."""
+    for name in sorted(options.keys() - Keywords.__annotations__):
+        known = ", ".join(Keywords.__annotations__)
+        raise InputError(f"There is no option {name!r}. The options are {known}.")
+    log: list[str] = []
+
+    def note(line: str) -> None:
+        log.append(f"{line}\n")
+        for stream in streams:
+            print(line, file=stream, flush=True)
+
+    def report(line: str) -> None:
+        note(line)
+        if options.get("on_progress"):
+            options["on_progress"](line)
+
+    settings, reader = replace(Options(**options), on_progress=report), ModelReader(model)
+    result = _solve(lambda: user_problem(reader.statement), settings)
+    note(repr(result))
+    return reader, result, "".join(log)
+
+
+def imports_duals(model: Any) -> bool:
+    return any(name == "dual" for name, _ in active_import_suffix_generator(model))
+
+
 def _results(model: Any, reader: ModelReader, result: Result) -> Any:
     results = SolverResults()
     # A declared field would be written out with the others, and YAML and JSON cannot hold it.
@@ -121,11 +141,10 @@ def _results(model: Any, reader: ModelReader, result: Result) -> Any:
     solver.message = solver.termination_message = "; ".join(summary(result))
     solver.status, solver.termination_condition = _statuses(result)
     results._smap_id, results._smap = None, SymbolMap()
-    results._smap.addSymbols(zip(reader.variables, reader.statement.keys, strict=True))
-    wants_duals = any(name == "dual" for name, _ in active_import_suffix_generator(model))
+    results._smap.addSymbols(zip(reader.variables, reader.statement.keys, strict=False))
     for point in result.minimizers:
         solution = results.solution.add()
-        if wants_duals and point is result.minimizers[0] and result.duals:
+        if point is result.minimizers[0] and imports_duals(model) and result.duals:
             names = [f"constraint {k}" for k in range(len(reader.constraints))]
             results._smap.addSymbols(zip(reader.constraints, names, strict=True))
             solution.constraint.update(
@@ -139,7 +158,7 @@ def _results(model: Any, reader: ModelReader, result: Result) -> Any:
 
 
 def _describe_problem(problem: Any, reader: ModelReader, result: Result) -> None:
-    variables = reader.variables
+    variables = [own for own in reader.variables if not own.is_logical_type()]
     problem.sense = maximize if reader.statement.maximize else minimize
     problem.lower_bound = -math.inf if result.lower_bound is None else result.lower_bound
     problem.upper_bound = math.inf if result.upper_bound is None else result.upper_bound

@@ -6,9 +6,12 @@ import sys
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.dae import ContinuousSet, DerivativeVar
-from pyomo.gdp import Disjunction
+from pyomo.gdp import Disjunct
 from pyomo.mpec import Complementarity, complements
+from pyomo.network import Arc, Port
 from pyomo_models import five_cycle, hock_schittkowski_71, infeasible, mixed, one_variable
 
 import popsparse
@@ -34,6 +37,8 @@ def test_either_may_be_imported_first(imports):
     code = f"""import sys; {imports}
 assert "popsparse.search" not in sys.modules
 assert "popsparse" in pyomo.opt.SolverFactory
+from pyomo.contrib.solver.common.factory import SolverFactory
+assert "popsparse" in SolverFactory
 assert "popsparse" not in type(pyomo.opt.base.solvers.__loader__).__module__"""
     subprocess.run([sys.executable, "-c", code], check=True)
 
@@ -58,6 +63,29 @@ def test_a_published_optimum_with_its_proof(tmp_path, capsys):
     assert verdict.lower_bound == pytest.approx(results.problem.lower_bound)
     m.product.deactivate()
     assert not solver.verify(results.popsparse.certificate, m).valid
+
+
+def test_the_newer_factory(capsys):
+    solver, m = SolverFactory("popsparse"), hock_schittkowski_71()
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert solver.available()
+    results = solver.solve(m, threads=1, rel_gap=1e-4, tee=True, solver_options={"cuts": False})
+    assert results.termination_condition.name == "convergenceCriteriaSatisfied"
+    assert 17.012 < results.objective_bound <= 17.0140173
+    assert results.incumbent_objective == pytest.approx(pyo.value(m.cost))
+    assert m.dual[m.product] == pytest.approx(0.55229, abs=1e-3)
+    assert results.solver_log == capsys.readouterr().out
+    assert solver.verify(results.extra_info.popsparse.certificate, m).valid
+    assert type(pyo.SolverFactory("popsparse")).__name__ == "PopsparseSolver"
+
+    with pytest.raises(NoOptimalSolutionError):
+        solver.solve(infeasible())
+    quiet = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+    assert solver.solve(infeasible(), **quiet).termination_condition.name == "provenInfeasible"
+    results = solver.solve(m := mixed(), threads=1, **quiet)
+    assert m.n.value is None
+    results.solution_loader.load_vars()
+    assert (m.n.value, results.incumbent_objective) == (3, pytest.approx(25.25))
 
 
 def test_a_maximum_over_integers():
@@ -208,7 +236,6 @@ def test_solutions_can_be_loaded_later(capsys, tmp_path):
     [
         (lambda m: pyo.asin(m.x), r'"asin\(x\)" is not polynomial'),
         (lambda m: (-2) ** m.x, "must be positive"),
-        (lambda m: pyo.Expr_if(m.x >= 0, m.x, 0), "not polynomial"),
         (lambda m: m.x**1000, "exponent is above"),
         (lambda m: m.x / m.zero, "divides by 0"),
         (lambda m: m.x * pyo.log(m.zero), "has no value"),
@@ -230,14 +257,13 @@ def test_an_error_names_the_constraint(body, cause):
     "component",
     [
         lambda m: pyo.Objective(expr=m.x[1]),
-        lambda m: pyo.SOSConstraint(var=m.x, sos=1),
-        lambda m: Disjunction(expr=[[m.x[1] <= 2], [m.x[1] >= 3]]),
-        lambda m: pyo.LogicalConstraint(expr=m.truth),
+        lambda m: Arc(ports=(m.port, m.port)),
+        lambda m: Disjunct(rule=lambda own: own.add_component("cost", pyo.Objective(expr=m.x[1]))),
     ],
 )
 def test_no_component_is_silently_left_out(component):
     m = hock_schittkowski_71()
-    m.truth = pyo.BooleanVar()
+    m.port = Port(initialize={"x": m.x[1]})
     m.extra = component(m)
     with pytest.raises(popsparse.InputError, match='"extra'):
         solve(m)
@@ -308,10 +334,7 @@ def test_a_mark_of_complementarity_is_refused(transformation):
         solve(either_is_zero(transformation))
 
 
-def test_complementarity_in_a_file_and_as_a_product(tmp_path):
-    either_is_zero("mpec.nl").write(str(tmp_path / "a.nl"))
-    with pytest.raises(popsparse.InputError, match="complementarity"):
-        popsparse.solve_file(tmp_path / "a.nl")
+def test_complementarity_as_a_product():
     problem = solve(either_is_zero("mpec.simple_nonlinear")).problem
     assert problem.upper_bound == pytest.approx(3, abs=1e-3)
 

@@ -71,15 +71,12 @@ def test_bounds_are_those_of_cplex_and_gurobi(tmp_path, marker, bounds, nonnegat
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (" MI bnd       y", " SC bnd y 4", "line 26: semi-continuous variables"),
         (" MI bnd       y", " MI bnd z", 'line 26: the column "z" is not listed'),
         (" MI bnd       y", " MI other y", "a second set of BOUNDS"),
-        ("ENDATA", "SOS\n S1 s\n x 1\nENDATA", "line 37: SOS sets"),
-        ("ENDATA", "INDICATORS\n IF q b 1\nENDATA", "indicator constraints"),
         ("ENDATA", "GENCONS\n MAX g\nENDATA", "general constraints"),
         ("ENDATA", "CSECTION k 0 QUAD\n x\nENDATA", "cones"),
         ("ENDATA", "OTHER\nENDATA", '"OTHER" is no section'),
-        ("INTORG", "SOSORG", "SOS sets"),
+        ("INTORG", "SOSORG", "list the sets in a section SOS"),
         (" N  obj", " N obj 2 1 0 0", "line 6: several objectives"),
         (" L  q", " L  r", 'two rows called "r"'),
         ("QUADOBJ", "QMATRIX", "line 29: QMATRIX is not symmetric"),

@@ -72,11 +72,8 @@ def test_a_term_that_is_not_polynomial_is_named(tmp_path, term, message):
     ("old", "new", "message"),
     [
         (" 4 3 1 1 1", " 4 3 2 1 1", "line 2: several objectives"),
-        (" 4 3 1 1 1", " 4 3 1 1 1 1", "logical constraints"),
         (" 1 1 0 0 0", " 3 1 0 0 0", "do not add up"),
-        ("x1\n", "S0 1 sosno\n0 1\nx1\n", "SOS sets"),
         ("x1\n", "F0 0 1 gamma\nx1\n", 'the imported function "gamma"'),
-        ("4 0.3", "5 1 2", "complementarity"),
         ("v4\nn2", "v4\nn0", "divides by 0"),
         ("o2\nv0\nv1", "v4", "before its definition"),
         ("n8", "o5\n" * 9 + "n9" + "\nn99" * 9, "too many digits"),

@@ -22,7 +22,6 @@ u = sp.Symbol("u", complex=True)
         (sp.oo * x, [], {}, "oo, which is not a finite number"),
         ([x], [], {}, r"must be a scalar sympy expression, not \[x\]"),
         (x, [x - 1], {}, "Constraint 0 must be a relation"),
-        (x, [sp.Ne(x, 1)], {}, "Constraint 0 must be a relation"),
         (x, [sp.Matrix([[1, x], [y, 1]])], {}, r"not symmetric or Hermitian, at entry \(0, 1\)"),
         (u, [], {}, "not real-valued"),
         (sp.re(x), [], {}, "make x with real=True or with complex=True"),
