@@ -55,8 +55,9 @@ def minimize(
     Parameters
     ----------
     objective : sympy expression, str or Problem
-        It may hold ratios, rational powers, Abs, Max and Min, as the constraints may. Text is
-        written as in "x^2 - 2x" and "0 <= x <= 3". A `Problem` holds its own constraints.
+        It may hold ratios, powers, Abs, Max, Min, Piecewise, exp, log, sin and the like, as the
+        constraints may. Text is written as in "x^2 - 2x" and "0 <= x <= 3". A `Problem`
+        holds its own constraints.
     constraints : list
         Relations with <=, >= or `sympy.Eq`, logic on them such as `sympy.Or`, and symmetric
         matrices that must be semidefinite.

@@ -156,6 +156,18 @@ def test_a_problem_with_ratios_and_roots_keeps_every_kind_of_constraint():
         popsparse.Relaxation(problem, order=2)
 
 
+def test_the_distribution_of_greatest_entropy():
+    problem, energy = Problem(), np.array([0.0, 1, 2])
+    p = problem.add_real("p", 0, 1, shape=3)
+    problem.require(p.sum() == 1)
+    problem.set_objective(p @ popsparse.log(p) + energy @ p)
+    result, weights = popsparse.minimize(problem, threads=1), np.exp(-energy)
+    least = -np.log(weights.sum())
+    assert (result.status, result.upper_bound) == ("optimal", pytest.approx(least))
+    assert result[np.log(p)] == pytest.approx(least - energy, abs=1e-3)
+    assert popsparse.export(result.certificate, problem).lower_bound == pytest.approx(least, 1e-4)
+
+
 def test_a_dual_is_for_the_right_side_as_written():
     problem = Problem()
     x = problem.add_real("x", -9, 9, shape=2)

@@ -26,6 +26,7 @@ OPTIONS = {"threads": 1, "time_limit": 60}
         # A root and a ratio need values only in their own cases.
         (-2, sp.Piecewise((sp.sqrt(x), x >= 1), (x, True)), [], {"bounds": (-2, 4)}),
         (0.25, sp.Piecewise((1 / x, x >= 1), (2 - x, True)), [], {"bounds": (-2, 4)}),
+        (-2, sp.Piecewise((sp.log(x), x >= 0.5), (x, True)), [], {"bounds": (-2, 4)}),
         (1, sp.Piecewise((x, x >= 1), (-x, x <= -2)), [], {"bounds": (-5, 5)}),
         # A strict inequality is not met at its edge.
         (0, sp.Piecewise((-9, x < 0), (x, True)), [], {"bounds": (0, 1)}),
