@@ -171,6 +171,10 @@ class Planner:
         if not is_regional(other) or not isinstance(self._sparsity, str):
             return self.cheapest(other.order)
         is_alike = len(other.problem.variables) == len(self._problem.variables)
+        # Long rows may have been split into other partial sums.
+        is_alike = is_alike and all(
+            other._cover.homes(own) for own in Supports(self._problem).members if own
+        )
         return self.regional(other.groups) if is_alike else None
 
     def for_cuts(self, last: Relaxation) -> list[Relaxation]:
