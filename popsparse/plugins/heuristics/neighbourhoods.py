@@ -76,7 +76,7 @@ class Neighbourhoods(Plugin):
         context, root, moves = self.context, self.context.shared(LinearRoot), None
         primal, idle, refining = context.primal, 0.0, 0.0
         while True:
-            while (prover := root.prover) is None or not prover.root_scale:
+            while (prover := root.prover) is None or not prover.program.solves:
                 yield WAIT
             if moves is None or moves.prover is not prover:
                 moves = _Moves(context, prover)

@@ -80,7 +80,8 @@ class Program:
             np.zeros(0, np.int32),
             np.zeros(0),
         )
-        self.is_optimal = False
+        self.is_optimal, self._is_fresh, self._may_presolve = False, False, True
+        self.solves = 0
         self.point, self.value, self.work = np.zeros(width), -math.inf, 0.0
         """`work` counts about one unit a microsecond, and is the same on every run."""
 
@@ -109,8 +110,7 @@ class Program:
             self.highs.setBasis(basis)
         elif start.basis is not None:
             self.highs.setBasis(start.basis)
-        # HiGHS presolves only where it has no basis.
-        self._option("presolve", "on" if start.basis is None and len(self.rows) > _LARGE else "off")
+        self._is_fresh = start.basis is None
         self.work += 100 + len(values) / 4
 
     def add(self, model: Model, recipes: Recipes, rows: SmallInts) -> None:
@@ -150,16 +150,21 @@ class Program:
         self._option("objective_bound", (cutoff - self.shift[COST]) / self.scale[COST] + 1e-7)
         self._option("simplex_strategy", _PRIMAL if primal else _DUAL)
         price, plenty = pivot_work(len(self.rows)), 1000 + 20 * len(self.cost)
-        most = min(plenty, 100 + int(_MOST_WORK / price))
+        # A presolved program that is paused leaves no basis. So it gets longer, and just one try.
+        presolves = self._is_fresh and self._may_presolve and len(self.rows) > _LARGE
+        self._option("presolve", "on" if presolves else "off")
+        most = min(plenty, 100 + int(_MOST_WORK / price * (10 if presolves else 1)))
         self._option("simplex_iteration_limit", most)
         if seconds < math.inf:
             self._option("time_limit", highs.getRunTime() + max(seconds, 1e-3))
         run(highs)
+        self.solves += 1
         known, pivots = highs.getInfoValue("simplex_iteration_count")
         pivots = pivots if known == highspy.HighsStatus.kOk else most // 10
         self.work += 100 + len(self.rows) + pivots * price
         status = highs.getModelStatus()
-        self.is_optimal = status == _HIGHS.kOptimal
+        self.is_optimal, self._is_fresh = status == _HIGHS.kOptimal, False
+        self._may_presolve &= self.is_optimal or not presolves
         if status == _HIGHS.kInfeasible:
             return Status.INFEASIBLE
         if status in (_HIGHS.kUnbounded, _HIGHS.kUnboundedOrInfeasible):
