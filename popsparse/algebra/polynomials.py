@@ -195,8 +195,8 @@ class Polynomials:
     def __add__(self, other: Operand) -> "Polynomials":
         left, right = _broadcast(self, other)
         entry = np.arange(size := left.size)
-        both = Polynomials.concatenate([left, right])
-        return _in_shape(both.sum_by(np.tile(entry, 2), size), left._shape)
+        both, data = Polynomials.concatenate([left, right]), (np.concatenate([entry, entry]), size)
+        return _made("sum", [both], left._shape, data, lambda own: kernels.sum_by(own, *data))
 
     def __neg__(self) -> "Polynomials":
         return _alike("negate", [self], lambda own: own._replace(coefficients=-own.coefficients))
@@ -463,8 +463,9 @@ def _may_be_nonzero(array: Polynomials) -> Bools:
 
 
 def _broadcast(*operands: Any) -> list[Polynomials]:
-    parts = [as_array(own) for own in operands]
-    found = {own._shape for own in parts}
+    parts = [own if type(own) is Polynomials else as_array(own) for own in operands]
+    if len(found := {own._shape for own in parts}) == 1:
+        return parts
     shape = max(found) if len(found - {()}) < 2 else shapes.common_shape(*(p.shape for p in parts))
     size = math.prod(shape)
     return [
@@ -498,15 +499,16 @@ def _made(
 ) -> Polynomials:
     """`terms` takes those of the operands. What is not polynomial has only its recipe."""
     held = [operand._held for operand in operands]
-    if terms is None or any(own is None for own in held):
+    if terms is None or not all(held):
         recipes = tuple(own._recipe or Recipe("terms", (), own._held) for own in operands)
         made = Polynomials(None, Recipe(operation, recipes, data), shape)
     else:
-        recipes = tuple(operand._recipe for operand in operands if operand._recipe)
+        recipes = tuple([operand._recipe for operand in operands if operand._recipe])
         recipe = Recipe(operation, recipes, data) if len(recipes) == len(operands) else None
         made = Polynomials(terms(*held), recipe, shape)
     for operand in operands[-1:] if operation == "substitute" else operands:
-        made._names = common_names(made._names, operand._names)
+        if operand._names is not made._names:
+            made._names = common_names(made._names, operand._names)
     return made
 
 

@@ -223,7 +223,8 @@ class _Segments:
         draft.objective = exact.add(parts.get((letter, 0), {}) for letter in "OG")
         for row, sides in enumerate(self.ranges.get("R", ())):
             try:
-                body = exact.add([parts["C", row], parts.get(("J", row), {})])
+                nonlinear, body = parts["C", row], parts.get(("J", row), {})
+                body = exact.add([nonlinear, body]) if nonlinear else body
                 label = self.row_names[row] if self.row_names else row
                 if row in self.complements:
                     draft.require_condition(self._complementarity(row, body), label)

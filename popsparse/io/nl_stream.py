@@ -3,24 +3,29 @@
 import math
 import struct
 from decimal import Decimal
+from itertools import chain
 
 from popsparse.algebra.numbers import Number
 from popsparse.io.text import coefficient, decimal, number, shown, whole
-from popsparse.runtime.clock import check_deadline
+from popsparse.runtime.clock import check_deadline, in_time
 from popsparse.runtime.errors import InputError
 
 _CUT_SHORT = "the file stops early, so it may be cut short"
+_LINES_AT_ONCE = 2000
+
+
+def _contents(lines: list[str], first: int) -> list[tuple[int, str]]:
+    own = enumerate(lines[first : first + _LINES_AT_ONCE], first + 1)
+    return [(k, content) for k, line in own if (content := line.partition("#")[0].strip())]
 
 
 class TextStream:
     def __init__(self, text: str) -> None:
         self._number = 1
         self._fields: list[str] = []
-        self._lines = (
-            (number, content)
-            for number, line in enumerate(text.split("\n"), 1)
-            if (content := line.partition("#")[0].strip())
-        )
+        lines = text.split("\n")
+        firsts = in_time(range(0, len(lines), _LINES_AT_ONCE))
+        self._lines = chain.from_iterable(_contents(lines, first) for first in firsts)
 
     def place(self) -> str:
         return f"line {self._number}"
@@ -33,7 +38,6 @@ class TextStream:
 
     def letter(self) -> str:
         """That which begins the next record, or "" at the end of the file."""
-        check_deadline()
         line = self.line()
         self._fields = line[1:].split()[::-1]
         return line[:1]
@@ -55,7 +59,7 @@ class TextStream:
         return decimal(self.name())
 
     def coefficient(self, kind: str = "n") -> Number:
-        return coefficient(self.name())
+        return coefficient(self._fields.pop() if self._fields else self.name())
 
     def name(self) -> str:
         if not self._fields:

@@ -1,6 +1,8 @@
 """The sums, products and powers of a lowering: plain, or with a limit on their work."""
 
 import math
+from fractions import Fraction
+from typing import cast
 
 from popsparse.algebra import exact
 from popsparse.algebra.exact import MAX_DEGREE, Exact
@@ -43,16 +45,17 @@ class Arithmetic:
         return self._long_product(left, right)
 
     def power(self, base: Exact, exponent: int) -> Exact:
-        if exponent == 2 and len(base) <= _FEW_TERMS:
-            return self.product(base, base)
+        if exponent == 2 and 0 < len(base) <= _FEW_TERMS and 2 * max(map(len, base)) <= MAX_DEGREE:
+            return _square(base)
         return exact.power(base, exponent)
 
     def spend(self, work: int) -> None:
         """So many operations on terms."""
 
     def _long_product(self, left: Exact, right: Exact) -> Exact:
-        if len(left) == 1 and () in left and type(factor := left[()]) is not Readings:
-            return exact.scale(right, factor)
+        for own, other in ((left, right), (right, left)):
+            if len(own) == 1 and type(factor := own.get(())) in (int, Fraction):
+                return exact.scale(other, cast(Number, factor))
         return exact.multiply(left, right)
 
 
@@ -87,6 +90,10 @@ class Budget(Arithmetic):
         return exact.multiply(left, right)
 
     def power(self, base: Exact, exponent: int) -> Exact:
+        if exponent == 2 and len(base) > 1:
+            bits = 2 * max(map(_bits, base.values()))
+            self.spend(len(base) ** 2 * _weight(bits))
+            return super().power(base, 2)
         if exponent > 2 and len(base) * _most_terms(base, exponent - 1) > self.work:
             raise InputError(_TOO_MANY)
         if 2 < exponent <= MAX_DEGREE and exact.has_multinomial_powers(base):
@@ -104,6 +111,16 @@ class Budget(Arithmetic):
         self.work -= work
         if self.work < 0:
             raise InputError(_TOO_MANY)
+
+
+def _square(base: Exact) -> Exact:
+    """Its terms come in the order of a product's, for half the work."""
+    terms, products = list(base.items()), []
+    for k, (first, a) in enumerate(terms):
+        products.append((tuple(sorted(first * 2, reverse=True)), a * a))
+        for second, b in terms[k + 1 :]:
+            products.append((tuple(sorted(first + second, reverse=True)), a * 2 * b))
+    return exact.collect(products)
 
 
 def _most_terms(base: Exact, exponent: int) -> int:

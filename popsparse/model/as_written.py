@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -20,6 +21,7 @@ from popsparse.runtime.arrays import Floats, Ints, Numbers
 from popsparse.runtime.errors import InputError
 
 Vector = list[Node]
+_variable = lru_cache(maxsize=2**14)(variable)
 
 
 def as_written(polynomials: Polynomials, lowering: Lowering | None = None) -> Polynomials:
@@ -50,12 +52,22 @@ def nodes_of(polynomials: Polynomials, variables: float = math.inf) -> Vector:
     """One for each entry. It may use only so many variables. Its errors are clauses."""
     if (recipe := recipe_of(polynomials)) is None:
         return list(map(leaf, exact.from_polynomials(polynomials)))
-    vectors: list[Vector] = []
+    # Variables stay as their letters until they are used, as most rows take few of many.
+    vectors: list[Vector | Ints] = []
     for operation, places, data in in_turn(recipe):
-        if operation == "letters" and data.max(initial=0) >> 2 >= variables:
-            raise InputError("it uses a variable of another problem")
-        vectors.append(_MEANINGS[operation](data, *(vectors[place] for place in places)))
-    return vectors[-1]
+        if operation == "letters":
+            if variables < math.inf and data.max(initial=0) >> 2 >= variables:
+                raise InputError("it uses a variable of another problem")
+            vectors.append(data)
+        elif operation == "take" and not isinstance(letters := vectors[places[0]], list):
+            vectors.append(letters[data])
+        else:
+            vectors.append(_MEANINGS[operation](data, *(_nodes(vectors[k]) for k in places)))
+    return _nodes(vectors[-1])
+
+
+def _nodes(vector: Vector | Ints) -> Vector:
+    return vector if isinstance(vector, list) else list(map(_variable, vector.tolist()))
 
 
 def _constants(data: tuple[Numbers, Floats]) -> Vector:
@@ -116,7 +128,6 @@ def _substitute(_: None, vector: Vector, nodes: Vector) -> Vector:
 _MEANINGS: dict[str, Callable[..., Any]] = {
     "exact": lambda parts: list(map(leaf, parts)),
     "terms": lambda terms: nodes_of(Polynomials(terms)),
-    "letters": lambda letters: list(map(variable, letters.tolist())),
     "constants": _constants,
     "concatenate": lambda _, *vectors: list(chain(*vectors)),
     "take": _take,

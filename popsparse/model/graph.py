@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeVar, get_args
 
-from popsparse.algebra import exact
 from popsparse.algebra.exact import Exact
 from popsparse.algebra.numbers import Number
 from popsparse.runtime.errors import InputError
@@ -74,7 +73,9 @@ def leaf(polynomial: Exact) -> Node:
 
 
 def constant(number: Number) -> Node:
-    return leaf(exact.constant(number))
+    node = Node("leaf", ())
+    node.value = {(): number} if number else {}
+    return node
 
 
 def variable(letter: int) -> Node:

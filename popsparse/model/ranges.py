@@ -30,7 +30,7 @@ def exponent_in(power: Node) -> int | Fraction | None:
 
 
 def power_range(base: Range, exponent: int | Fraction) -> Range:
-    if exponent.denominator > 1 or (base is ANY_REAL and exponent == 2):
+    if (base is ANY_REAL and exponent == 2) or exponent.denominator > 1:
         return NONNEGATIVE
     own = _short(enclosures.power(base, abs(exponent.numerator)))
     return reciprocal_range(own) if exponent < 0 else own
@@ -46,7 +46,8 @@ def range_of(node: Node, operands: list[Range]) -> Range:
         case "sum":
             return _total(operands)
         case "negative":
-            return operands[0] and (-operands[0][1], -operands[0][0])
+            own = operands[0]
+            return own if own is None or own is ANY_REAL else (-own[1], -own[0])
         case "product":
             return reduce(lambda *pair: _short(enclosures.product(*pair)), operands)
         case "ratio":
@@ -67,7 +68,7 @@ def range_of(node: Node, operands: list[Range]) -> Range:
 
 
 def _total(parts: list[Range]) -> Range:
-    if None not in parts and ANY_REAL in parts:
+    if all(parts) and id(ANY_REAL) in map(id, parts):  # Fractions are slow to compare.
         return ANY_REAL
     total: Range = 0, 0
     for first in range(0, len(parts), _BATCH):
