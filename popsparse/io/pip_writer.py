@@ -25,7 +25,9 @@ _LONGEST_NAME, _WIDTH = 200, 100
 def write_statement(path: str | os.PathLike[str], statement: Statement) -> None:
     """A coefficient that no short decimal holds is rounded to a double."""
     if statement.definitions:
-        raise InputError("The PIP format has only polynomials: no ratios, roots or maxima.")
+        raise InputError(
+            "The PIP format has only polynomials: no ratios, roots, functions or logic."
+        )
     if any(statement.is_complex) or statement.semidefinite:
         raise InputError("The PIP format has no complex variables and no matrix inequalities.")
     given = [str(key) for key in statement.keys]

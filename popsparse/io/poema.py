@@ -190,7 +190,9 @@ def _shown(value: Any) -> str:
 def write_statement(path: str | os.PathLike[str], statement: Statement) -> None:
     """Coefficients that are not whole numbers are rounded to doubles."""
     if statement.definitions:
-        raise InputError("The POEMA format has only polynomials: no ratios, roots or maxima.")
+        raise InputError(
+            "The POEMA format has only polynomials: no ratios, roots, functions or logic."
+        )
     if any(statement.is_complex) or statement.semidefinite:
         raise InputError("The POEMA format has no complex variables and no matrix inequalities.")
     if statement.integer:
