@@ -15,7 +15,7 @@ from popsparse.certificate.proof import Proof
 from popsparse.certificate.released import version1
 from popsparse.functions.function import Function
 from popsparse.model.problem import Problem
-from popsparse.model.statement import Statement
+from popsparse.model.statement import Statement, has_a_high_root
 from popsparse.model.user_problem import UserProblem, user_problem
 
 _OTHER_PROBLEM = Verdict(False, reason="the certificate is for another problem")
@@ -36,8 +36,21 @@ class Certifier:
         return Certificate(bound, self._subject, self._details, None, proof)
 
 
+def as_certified(source: Statement | Problem, certificate: Certificate) -> Statement | Problem:
+    """The same problem, lifted as it was for this certificate."""
+    if isinstance(source, Statement) and has_a_high_root(source):
+        earlier = replace(source, keeps_high_roots=True)
+        if source.as_released:
+            earlier = replace(
+                earlier, as_released=replace(source.as_released, keeps_high_roots=True)
+            )
+        if is_about(certificate, user_problem(earlier)):
+            return earlier
+    return source
+
+
 def check(source: Statement | Problem, maximize: bool, certificate: Certificate) -> Verdict:
-    user = user_problem(source, maximize)
+    user = user_problem(as_certified(source, certificate), maximize)
     if certificate._proof:
         if not is_about(certificate, user):
             return _OTHER_PROBLEM

@@ -15,7 +15,7 @@ from popsparse.certificate.proof import Proof, SumOfSquares, TermByTerm
 from popsparse.certificate.released import version1
 from popsparse.certificate.released.rounds import SweptBounds
 from popsparse.certificate.steps import WeightedSum
-from popsparse.certificate.verification import MaximumVerdict
+from popsparse.certificate.verification import MaximumVerdict, as_certified
 from popsparse.exporting.counterpart import Counterpart
 from popsparse.exporting.numbers import BINARY, DECIMAL
 from popsparse.exporting.premises import Premises, continued, start_of
@@ -55,6 +55,7 @@ def proof_lines(
             own, proof = counterpart(source, False, source, BINARY), Proof((), proof.conclusion)
         argument = partial(argue, proof)
     elif certificate._proof:
+        source = as_certified(source, certificate)
         own = counterpart(source, maximize, user_problem(source, maximize).problem, DECIMAL)
         argument = partial(argue, certificate._proof)
     else:

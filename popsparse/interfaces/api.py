@@ -18,6 +18,7 @@ from popsparse.search.conflict import conflict_finder
 from popsparse.search.options import Keywords, Options
 from popsparse.search.result import Result, unread
 from popsparse.search.tolerance import solve_to_tolerance
+from popsparse.search.tree.checkpoint import as_stored
 from popsparse.sparsity.strategies import Strategy
 
 _READING_SECONDS = 2.0
@@ -220,7 +221,7 @@ def _solve(read: Callable[[], UserProblem], options: Options) -> Result:
         seconds = max(search.time_limit, _READING_SECONDS)
         try:
             with no_cycle_collection(), deadline_at(now() + seconds):
-                user = read()
+                user = as_stored(options, read())
                 stack.enter_context(survivors_set_aside())
         except OutOfTimeError:
             return unread(time.monotonic() - began)

@@ -1,7 +1,7 @@
 """Products that are one function: x·log x, exp a·exp b, and the powers of a root.
 
 A reader sees their factors one by one, and those alone are bounded far more weakly. Only a
-statement with a function is changed, since stored certificates are about the others as they are.
+statement with a function or a high root is changed, so the others keep their stored certificates.
 """
 
 from collections import defaultdict

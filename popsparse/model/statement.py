@@ -26,6 +26,8 @@ from popsparse.model.lowering import Square
 from popsparse.model.merging import Merger
 from popsparse.model.problem import Problem, is_nonzero
 
+_HIGH_ROOT = 5
+
 Label = str | int | None
 """Where a row comes from: the name of the user's constraint, or its position from 0 if it has
 none. A variable's bounds and domain have `bounds_label`, and the rows of `lifted` have None."""
@@ -93,6 +95,8 @@ class Statement:
     """The initial values that a file or a model gives, by the variables' numbers."""
     doubts: tuple[str, ...] = ()
     """Where its file could be read in another way."""
+    keeps_high_roots: bool = False
+    """As releases up to 1c5a2f1 did. Otherwise such a root makes all roots real powers."""
     as_released: "Statement | None" = None
     """Releases up to 1c5a2f1 read a float inside a constant such as 0.3² in binary only. Where
     that differs, this is their statement. It only identifies their certificates."""
@@ -139,7 +143,7 @@ def lifted(statement: Statement) -> Statement:
     """With the added variables as its last ones, and the constraints that tie them."""
     if not statement.definitions:
         return statement
-    if any(own.function for own in statement.definitions):
+    if any(own.function for own in statement.definitions) or has_a_high_root(statement):
         statement = _merged(statement)
     objective = exact.scale(statement.objective, 1 if statement.maximize else -1)
     entries = [entry for rows in statement.semidefinite for row in rows for entry in row]
@@ -161,6 +165,12 @@ def lifted(statement: Statement) -> Statement:
             zero=statement.labels.zero + [None] * len(ties.zero),
         ),
     ).mapped(lambda polynomial: exact.rename(polynomial, lambda x: letters.get(x, x)))
+
+
+def has_a_high_root(statement: Statement) -> bool:
+    """Its equation would have a degree that relaxations bound poorly."""
+    indices = (own.index for own in statement.definitions)
+    return not statement.keeps_high_roots and max(indices, default=1) >= _HIGH_ROOT
 
 
 def _merged(statement: Statement) -> Statement:

@@ -65,7 +65,9 @@ def independent_parts(problem: Problem) -> Ints | None:
     graph = sparse.coo_array((np.ones(len(pairs)), (first, second)), (count, count))
     component = connected_components(graph, directed=False)[1]
     sizes = np.bincount(component)
-    if (sizes > 1).sum() < 2:
+    # Parts with no cost need no branching once they have a point, so they multiply nothing.
+    costly = np.unique(component[list(problem.objective.variables()[0])])
+    if (sizes > 1).sum() < 2 or (sizes[costly] > 1).sum() == 1:
         return None
     part = np.where(sizes > 1, np.argsort(np.argsort(sizes, kind="stable")) % (MOST_PARTS - 1), -1)
     return np.asarray(np.unique(part[component], return_inverse=True)[1], np.int64)

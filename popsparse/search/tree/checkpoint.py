@@ -18,10 +18,11 @@ from popsparse.certificate.elimination import Elimination
 from popsparse.certificate.linear.tree import LinearTightening, Tree
 from popsparse.certificate.proof import Proof, TermByTerm, limited
 from popsparse.certificate.steps import Step, apply_all
-from popsparse.certificate.verification import Certifier, is_about
+from popsparse.certificate.verification import Certifier, as_certified, is_about
 from popsparse.certificate.widening import Widening
 from popsparse.model.problem import Problem
-from popsparse.model.user_problem import UserProblem
+from popsparse.model.statement import Statement, has_a_high_root
+from popsparse.model.user_problem import UserProblem, user_problem
 from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.clock import now
 from popsparse.runtime.errors import InputError
@@ -33,6 +34,15 @@ from popsparse.search.tree.search import TreeSearch
 
 _LEAST_PAUSE, _PAUSE_FOR_A_SECOND = 2.0, 20.0
 """Seconds between two saves: at least, and for each second that the last one took."""
+
+
+def as_stored(options: Options, user: UserProblem) -> UserProblem:
+    """The same problem, lifted as it was for a stored search."""
+    path, source = options.checkpoint, user.source
+    if path is None or not (isinstance(source, Statement) and os.path.isfile(path)):
+        return user
+    own = as_certified(source, Certificate.load(path)) if has_a_high_root(source) else source
+    return user if own is source else user_problem(own)
 
 
 def stored_start(options: Options, user: UserProblem) -> tuple[Step, ...] | None:

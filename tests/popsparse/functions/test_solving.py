@@ -1,14 +1,19 @@
 """Problems with functions, from their file to their exact proof."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy as sp
 from random_functions import as_nl, check
 
 import popsparse
 from popsparse.certificate.linear.lines import are_lines, from_stored, stored_numbers
 from popsparse.certificate.linear.tree import Tree
+from popsparse.interfaces.arguments import source_of
+from popsparse.local.judge import Judge
+from popsparse.model.user_problem import user_problem
 
 x, y = ("x", 0), ("x", 1)
 
@@ -112,3 +117,55 @@ def test_a_forged_line_is_refused(forgery, tmp_path):
     root = replace(tree.root, codes=codes.ravel(), points=stored_numbers(recipes))
     proof = replace(certificate._proof, conclusion=replace(tree, root=root))
     assert "a line" in popsparse.verify(replace(certificate, _proof=proof), path).reason
+
+
+def test_a_high_root_is_a_power_but_its_old_certificate_verifies():
+    problem, least = ("x^0.6 + y^0.6", ["x + 2y >= 3"]), 0.5**0.6 + 1.25**0.6
+    result = popsparse.minimize(*problem, bounds=(0.5, 2), threads=1)
+    assert (result.status, len(result._user.problem._links)) == ("optimal", 2)
+    for certificate in (
+        result.certificate,
+        Path(__file__).parent / "high_root_1c5a2f1.certificate",
+    ):
+        verdict = popsparse.export(certificate, *problem, bounds=(0.5, 2))
+        assert least - 1e-4 < verdict.lower_bound <= least
+
+
+@pytest.mark.parametrize(
+    ("objective", "names"),
+    [
+        ("x*log(x) + y*(x + y)*log(x + y)", ["xlogx", "argument", "xlogx"]),
+        ("x*log(x) - log(x)", ["log", "xlogx"]),
+        ("x*log(x + y)", ["argument", "log"]),
+        ("exp(x)*exp(y)", ["argument", "exp"]),
+        ("x^-0.31*y^-0.25", ["log", "log", "argument", "exp"]),
+        ("(exp(x) + exp(y) - 3)^2", ["exp", "exp"]),
+        ("sin(x - y) + sin(y - x)*x", ["argument", "sin"]),
+        ("x^1.5 + sqrt(y) + exp(x)", ["root", "exp", "power"]),
+        ("x^1.5", ["root"]),
+    ],
+)
+def test_products_that_are_one_function(objective, names):
+    user = user_problem(source_of(objective, [], False, {"bounds": (0.5, 2)}))
+    assert sorted(own.name for own in user.problem._definitions) == sorted(names)
+    x, y = sp.symbols("x y")
+    point = np.zeros(len(user.keys), complex)
+    point[: user.stated_count] = [0.7, 1.9][: user.stated_count]
+    expected = sp.sympify(objective).subs({x: 0.7, y: 1.9})
+    assert Judge(user).cost(point) == pytest.approx(float(expected), rel=1e-14)
+
+
+def test_a_dual_follows_a_function():
+    result = popsparse.minimize("exp(x) + exp(2y)", ["x + y >= 1"], bounds=(-3, 3), threads=1)
+    assert result.duals == pytest.approx([np.exp(result.minimizers[0]["x"])], rel=1e-4)
+
+
+def test_a_stored_tree_with_lines_goes_on(tmp_path):
+    problem = "sin(3x + y) + cos(x*y) + exp(x/4) + sin(5z - y) + z^2/9"
+    options = {"bounds": (-4, 4), "threads": 1, "checkpoint": tmp_path / "tree"}
+    rough = popsparse.minimize(problem, gap=0.5, **options)
+    assert rough.nodes > 1
+    result = popsparse.minimize(problem, **options)
+    assert result.status == "optimal"
+    assert rough.lower_bound < result.lower_bound
+    assert popsparse.export(result.certificate, problem, bounds=(-4, 4)).valid
