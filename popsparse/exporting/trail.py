@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from popsparse.certificate.linear.lines import factors, unscaled
 from popsparse.certificate.linear.model import (
     CORNER,
     COST,
@@ -16,6 +17,7 @@ from popsparse.certificate.linear.model import (
     LINE,
     NONE,
     ONE,
+    SCALED,
     TANGENT,
     Recipes,
 )
@@ -72,7 +74,7 @@ class Trail:
     def __init__(self, own: Counterpart, lifted: Lifted, root: Root, recipes: Recipes) -> None:
         self.writer, self.lifted, self.root, self._recipes = own.writer, lifted, root, recipes
         self._codes, self._points = recipes.codes.tolist(), recipes.points[:, 0].tolist()
-        self.lines = TreeLines(own, recipes)
+        self.lines = TreeLines(own, unscaled(root.model, recipes))
         self.names = [own.writer.monomial(monomial) or "1" for monomial in lifted.columns]
         model = root.model
         self.left, self.right = model.left.tolist(), model.right.tolist()
@@ -265,13 +267,20 @@ class Trail:
                 if a < len(self.lifted.rows) and (weight > 0 or (weight and is_equality[a])):
                     terms.append(self.given(a, weight))
             elif kind >= LINE:
-                if weight > 0 and self.lines.covers(recipe, *self.values[2 * a : 2 * a + 2]):
-                    self.need(self.lines.slots(recipe))
-                    terms.append(f"{spelled(weight)}*{self.lines.label(recipe)}")
+                terms += [f"{spelled(weight)}*{own}" for own in self._line(recipe) if weight > 0]
             elif weight > 0 and a < len(self.left) and self.left[a] >= 0:
                 products = self._products(kind, a, b, c, self._points[recipe])
                 terms += [f"{spelled(weight)}*{product}" for product in products]
         return terms
+
+    def _line(self, recipe: int) -> list[str]:
+        """As `lines.write_line`."""
+        kind, x, y, _ = self._codes[recipe]
+        b, x, _ = factors(self.root.model, x, y) if kind == SCALED else (ONE, x, y)
+        if self.values[2 * b] < 0 or not self.lines.covers(recipe, *self.values[2 * x : 2 * x + 2]):
+            return []
+        self.need([2 * b, *self.lines.slots(recipe)])
+        return [self.lines.label(recipe) + f"*{self.side(2 * b, 0.0)}" * (b != ONE)]
 
     def _products(self, kind: int, a: int, b: int, c: int, point: float) -> list[str]:
         left, right, values = self.left, self.right, self.values

@@ -55,6 +55,9 @@ class Descent:
             start - self.origin, seconds, warm=warm, held=held, linearly=linearly
         )
 
+    def projected(self, start: Complexes) -> Complexes:
+        return self.origin + self._polisher.projected(start - self.origin)
+
     @property
     def iterations(self) -> int:
         return self._polisher.iterations

@@ -154,7 +154,8 @@ class Judge:
             for row, value in own
             if _miss(value, family.kind) > 0
         )
-        moved = at.point + sum(step for step in steps if step is not None)
+        is_free = ~(self._variables.discrete | self._variables.integer)
+        moved = at.point + is_free * sum(step for step in steps if step is not None)
         if not np.all(np.abs(moved) < 1e150):
             return True
         back = self._at(self.nearest_allowed(moved))

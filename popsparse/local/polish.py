@@ -17,6 +17,7 @@ from popsparse.algebra.polynomials import (
 )
 from popsparse.local.linearly import descend_linearly
 from popsparse.local.linked import program_of
+from popsparse.local.mending import mended
 from popsparse.local.nlp import solve_nonlinear
 from popsparse.local.nlp_types import IpoptOptions
 from popsparse.local.penalty import descend_softly
@@ -97,19 +98,33 @@ class Polisher:
         with np.errstate(all="ignore"):
             x = self._coordinates(start)
             x = x if held or linearly else self._flipped(x)
-            lower, upper = self._lower.copy(), self._upper.copy()
-            fixed = np.flatnonzero(self._held | np.isin(np.arange(len(start)), held))
-            lower[fixed] = upper[fixed] = x[fixed]
-            self._program.bounds = lower, upper
-            if np.any(lower < upper) and np.isfinite(x).all():
+            if self._holding(x, held):
                 if linearly:
                     x, work = descend_linearly(self._program, x, time_limit)
                     self.iterations += round(work / (1000 + len(self._program.jacobian_pattern[0])))
                 else:
                     x = self._descended(x, time_limit, warm, _ROUGH if held else {})
                 x = self._projected(x)
-        point = x[: len(start)].astype(np.complex128)
-        point[self._complex] += 1j * x[len(start) : len(start) + len(self._complex)]
+        return self._point(x)
+
+    def projected(self, start: Complexes) -> Complexes:
+        """Onto the constraints from close by, with no descent."""
+        with np.errstate(all="ignore"):
+            x = self._coordinates(start)
+            return self._point(mended(self._program, x) if self._holding(x, ()) else x)
+
+    def _holding(self, x: Floats, held: Sequence[int]) -> bool:
+        """Sets the program's bounds. Returns whether anything can move."""
+        lower, upper = self._lower.copy(), self._upper.copy()
+        fixed = np.flatnonzero(self._held | np.isin(np.arange(len(self._units)), held))
+        lower[fixed] = upper[fixed] = x[fixed]
+        self._program.bounds = lower, upper
+        return bool(np.any(lower < upper) and np.isfinite(x).all())
+
+    def _point(self, x: Floats) -> Complexes:
+        count = len(self._units)
+        point = x[:count].astype(np.complex128)
+        point[self._complex] += 1j * x[count : count + len(self._complex)]
         return point * self._units
 
     def _descended(self, x: Floats, time_limit: float, warm: bool, more: IpoptOptions) -> Floats:

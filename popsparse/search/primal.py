@@ -31,6 +31,8 @@ _LAST_POLISH = 0.3
 _FEW_TERMS = 2000
 _NOISE = 0.01
 """Of the allowed gap. Where the objective's terms round by more, it is expanded anew."""
+_CLOSE = 1e-4
+"""A violation that a projection can mend."""
 _EXPANSIONS = 4
 _ZOOM = 2.0**8
 """Each expansion has units so much finer than the last."""
@@ -180,6 +182,8 @@ class Primal(Incumbents):
         if not np.all(np.abs(start) < 1e100):
             return None
         start = point = self._inside(start)
+        if warm and self._problem._links:
+            self.offer_projected(start)
         if warm and self.annealer.is_useful:
             point = self.annealer(start)
         if not (is_one_of_many or self.has_integers):
@@ -198,6 +202,17 @@ class Primal(Incumbents):
             if self._is_small:
                 self.refine()
         return None
+
+    def offer_projected(self, point: Complexes) -> bool:
+        """A point that tangents have brought close to its functions needs no descent.
+
+        Nor may one help, where an integer leaves the other variables no interior.
+        """
+        descent, start = self._descent, self._completed(point)
+        if start is None or not descent.violation(start) < _CLOSE:
+            return False
+        is_better = descent.rough_cost(start) < self._search.best_cost() - TIE * self.size()
+        return is_better and self.offer(descent.projected(start))
 
     def refine(self) -> None:
         """By Ipopt, since linear programs are slow to reach a minimum that is no vertex."""

@@ -3,6 +3,9 @@
 Their codes are the kind, the columns x and y, and 0 for the sign 1 or else 1. Their numbers are
 slope, intercept, low and high. They say sign·y ≥ slope·x + intercept for low ≤ x ≤ high, which no
 kernel can check. So Arb proves each one before any kernel may use it.
+
+A scaled line is one times a column b ≥ 0, which bounds the function's perspective. In place of x
+and y it names the columns b·x and b·y.
 """
 
 import math
@@ -10,7 +13,18 @@ import math
 import numpy as np
 
 from popsparse.certificate.coordinates import require
-from popsparse.certificate.linear.model import FIRST_VARIABLE, LEVEL, LINE, ONE, Recipes, Row
+from popsparse.certificate.linear.model import (
+    FIRST_VARIABLE,
+    LEVEL,
+    LINE,
+    NONE,
+    ONE,
+    SCALED,
+    Model,
+    Recipes,
+    Row,
+    as_index,
+)
 from popsparse.certificate.linear.sparse import expect
 from popsparse.functions.under import Claims, prove_under
 from popsparse.model.links import families_of
@@ -24,7 +38,7 @@ _AT_ONCE = 20_000
 
 
 def are_lines(codes: SmallInts) -> Bools:
-    return np.asarray((codes[:, 0] == LINE) | (codes[:, 0] == LEVEL))
+    return codes[:, 0] >= LINE
 
 
 def stored_numbers(recipes: Recipes) -> Floats:
@@ -39,6 +53,16 @@ def from_stored(codes: SmallInts, numbers: Floats) -> Recipes:
     return Recipes(codes, points)
 
 
+def unscaled(model: Model, recipes: Recipes) -> Recipes:
+    """With the plain line for each scaled one. They share their numbers."""
+    codes = recipes.codes.copy()
+    if (is_scaled := codes[:, 0] == SCALED).any():
+        pairs, place = np.unique(codes[is_scaled, 1:3], axis=0, return_inverse=True)
+        plain = np.array([(LINE, *factors(model, *pair)[1:]) for pair in pairs.tolist()])
+        codes[is_scaled, :3] = plain[place.ravel()]
+    return Recipes(codes, recipes.points)
+
+
 def claims_of(recipes: Recipes, chosen: Ints) -> Claims:
     """For recipes that are all of one of the two kinds."""
     codes, (slope, intercept, low, high) = recipes.codes[chosen], recipes.points[chosen].T
@@ -49,7 +73,7 @@ def claims_of(recipes: Recipes, chosen: Ints) -> Claims:
 
 
 def prove_lines(problem: Problem, recipes: Recipes, used: Ints) -> None:
-    """Those that are not used are not worth the time, and get an empty interval instead."""
+    """Of `unscaled` recipes. One that is not used gets an empty interval instead."""
     codes, points = recipes
     is_line = are_lines(codes)
     is_due = is_line & np.isin(np.arange(len(codes)), used)
@@ -72,12 +96,30 @@ def prove_lines(problem: Problem, recipes: Recipes, used: Ints) -> None:
 
 
 @strict_kernel
-def write_line(recipes: Recipes, recipe: int, box: Floats, row: Row) -> int:
+def factors(model: Model, bx: int, by: int) -> tuple[int, int, int]:
+    """The columns b, x and y of two products with a common factor, or else NONE."""
+    left, right, none = model.left, model.right, as_index(NONE)
+    if max(bx, by) < len(left) and min(left[bx], left[by]) >= 0:
+        for b in (left[bx], right[bx]):
+            if b == left[by] or b == right[by]:
+                return b, left[bx] + right[bx] - b, left[by] + right[by] - b
+    return none, none, none
+
+
+@strict_kernel
+def write_line(model: Model, recipes: Recipes, recipe: int, box: Floats, row: Row) -> int:
     codes, numbers = recipes.codes, recipes.points
-    x, y, low, high = codes[recipe, 1], codes[recipe, 2], numbers[recipe, 2], numbers[recipe, 3]
-    if not (low <= high and low <= box[0, x] and box[1, x] <= high):
+    b, x, low, high = (
+        as_index(ONE),
+        as_index(codes[recipe, 1]),
+        numbers[recipe, 2],
+        numbers[recipe, 3],
+    )
+    if codes[recipe, 0] == SCALED:
+        b, x, _ = factors(model, x, as_index(codes[recipe, 2]))
+    if not (low <= high and box[0, b] >= 0 and low <= box[0, x] and box[1, x] <= high):
         return 0
-    row.columns[0], row.columns[1], row.columns[2] = y, ONE, x
+    row.columns[0], row.columns[1], row.columns[2] = codes[recipe, 2], b, codes[recipe, 1]
     row.low[0] = row.high[0] = 1.0 - 2 * codes[recipe, 3]
     row.low[1] = row.high[1] = -numbers[recipe, 1]
     row.low[2] = row.high[2] = -numbers[recipe, 0]

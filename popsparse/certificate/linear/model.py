@@ -16,8 +16,8 @@ NONE = -1
 as_index = cast(Callable[[Any], int], np.int64)
 """In a kernel, this spares compiling a callee anew for each literal and each width of integer."""
 
-GIVEN, CORNER, TANGENT, TRIANGLE, LINE, LEVEL = range(6)
-"""The kinds of recipe. See `rows.write_row`, and for the last two `lines`."""
+GIVEN, CORNER, TANGENT, TRIANGLE, LINE, LEVEL, SCALED = range(7)
+"""The kinds of recipe. See `rows.write_row`, and for the last three `lines`."""
 
 
 class Model(NamedTuple):

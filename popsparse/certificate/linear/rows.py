@@ -38,7 +38,7 @@ def write_row(model: Model, recipes: Recipes, recipe: int, box: Floats, row: Row
     CORNER a b   (x − bound)·(y − bound) for the column a = x·y; the bits of b choose the bounds
     TANGENT a    (x − point)² for the column a = x², or the secant between two adjacent values
     TRIANGLE     for the columns x·y, x·z and y·z; the point's bits choose the bounds
-    LINE, LEVEL  a line under a function
+    LINE and on  a line under a function, or that times a column
     """
     codes, point = recipes.codes, recipes.points[recipe, 0]
     kind, a, b = codes[recipe, 0], as_index(codes[recipe, 1]), as_index(codes[recipe, 2])
@@ -51,7 +51,7 @@ def write_row(model: Model, recipes: Recipes, recipe: int, box: Floats, row: Row
             row.low[k], row.high[k] = model.low[first + k], model.high[first + k]
         return int(count)
     if kind >= LINE:
-        return write_line(recipes, recipe, box, row)
+        return write_line(model, recipes, recipe, box, row)
     if a >= len(model.left) or model.left[a] < 0:
         return 0
     x, y = model.left[a], model.right[a]

@@ -11,11 +11,11 @@ import numpy as np
 
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.linear.lifting import Lifting, variable_columns
-from popsparse.certificate.linear.lines import are_lines, from_stored, prove_lines
+from popsparse.certificate.linear.lines import are_lines, from_stored, prove_lines, unscaled
 from popsparse.certificate.linear.model import (
     COST,
-    LEVEL,
     NONE,
+    SCALED,
     TRIANGLE,
     Model,
     Recipes,
@@ -43,7 +43,7 @@ class RootProof:
     points: Floats
     events: tuple[Event, ...]
 
-    def recipes(self, problem: Problem, *later: Deductions) -> Recipes:
+    def _recipes(self, problem: Problem, model: Model, *later: Deductions) -> Recipes:
         """For its own events and for these."""
         codes = checked(self.codes, np.int32, within=(0, 2**31))
         expect(len(codes) % 4 == 0, "an array's length")
@@ -51,16 +51,17 @@ class RootProof:
             codes.reshape(-1, 4), checked(self.points, np.float64)
         )
         points = numbers[:, 0]
-        expect(np.all(codes[:, 0] <= LEVEL) and np.all(np.abs(points) < 1e100), "a recipe")
+        expect(np.all(codes[:, 0] <= SCALED) and np.all(np.abs(points) < 1e100), "a recipe")
         expect(np.all(np.abs(points[codes[:, 0] == TRIANGLE]) < 8), "a recipe")
         if are_lines(codes).any():
             sums = [own.sums for own in (*self.events, *later) if hasattr(own, "sums")]
             used = [checked(own.indices, np.int32) for own in sums]
-            prove_lines(problem, recipes, joined(used, np.int64))
+            prove_lines(problem, unscaled(model, recipes), joined(used, np.int64))
         return recipes
 
     def replayed(self, problem: Problem, *later: Deductions) -> tuple[Root, Recipes]:
-        root, recipes = Root(problem, self.lifting), self.recipes(problem, *later)
+        root = Root(problem, self.lifting)
+        recipes = self._recipes(problem, root.model, *later)
         for event in self.events:
             if not root.is_empty:
                 event.apply(root, recipes)

@@ -1,12 +1,15 @@
 """The lines that a tree proposes for its functions: levels, tangents and secants."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 
 from popsparse.certificate.linear.lines import NUMBERS
-from popsparse.certificate.linear.model import FIRST_VARIABLE, LEVEL, LINE, Recipes
+from popsparse.certificate.linear.model import FIRST_VARIABLE, LEVEL, LINE, SCALED, Model, Recipes
 from popsparse.functions import lines
 from popsparse.functions.function import Function
-from popsparse.model.links import families_of
+from popsparse.model.links import Link, families_of
 from popsparse.model.problem import Problem
 from popsparse.runtime.arrays import Bools, Floats, Ints
 
@@ -15,6 +18,8 @@ _GAIN = 0.02
 _VIOLATED = 1e-8
 """Of a line's largest term, with columns measured in their scales."""
 _STEEPEST, _LARGEST = 1e12, 1e90
+_OFF = 1e-7
+"""Of its scale: a factor under this says nothing of the other."""
 _OFF_THE_END = 1e-4
 """Of an interval. At the end of a domain the tangent is upright."""
 _FIRST_TANGENTS = (0.0, 0.1, 0.5, 1.0), (0.0, 1.0, 30.0, 1e4)
@@ -24,7 +29,7 @@ _FIRST_TANGENTS = (0.0, 0.1, 0.5, 1.0), (0.0, 1.0, 30.0, 1e4)
 class FunctionColumns:
     """Each method takes the two sides of all links together: sign·y is to be bounded below."""
 
-    def __init__(self, problem: Problem, pressed: Bools) -> None:
+    def __init__(self, problem: Problem, model: Model, pressed: Bools) -> None:
         """`pressed` tells for each column whether some row would have it lower, and higher."""
         links = problem._links
         self.arguments, self.values = (
@@ -37,6 +42,7 @@ class FunctionColumns:
         self._has_tangents: Bools = convex & (self.curvatures != 0)
         self.to_split: Ints = self.arguments[concave | (self.curvatures == 0)]
         """The arguments of those for which tangents are not enough."""
+        self.perspectives = _perspectives(model, links)
         self._settled = np.full((4, len(links)), np.nan)
         """For each link, the last bounds that allowed no level."""
 
@@ -109,6 +115,7 @@ class FunctionColumns:
                     found.append(
                         self._recipes(LINE, is_cut, own, sign, slope, intercept, low, high)
                     )
+        found += self._scaled(box, scale, point, point)
         return _joined(found)
 
     def first_lines(self, box: Floats) -> Recipes:
@@ -129,7 +136,26 @@ class FunctionColumns:
         if point is not None:
             errors = self.curvatures * (self.true_values(point) - point[self.values])
             is_missed = errors > _VIOLATED * scale[self.values]
-        return self._tangents(box, at[self.arguments], is_missed)
+        plain = self._tangents(box, at[self.arguments], is_missed)
+        return _joined([plain, *self._scaled(box, scale, point, at)])
+
+    def _scaled(
+        self, box: Floats, scale: Floats, point: Floats | None, at: Floats
+    ) -> list[Recipes]:
+        """Tangents of perspectives. Of b·x and b·y, the point is taken to say x and y."""
+        found = []
+        for function, (b, x, bx, by) in self.perspectives.items():
+            sign, is_cut = np.full(len(b), float(function.curvature)), box[0, b] >= 0
+            with np.errstate(all="ignore"):
+                low, high = box[:, x].clip(min=function.least)
+                near = np.where(at[b] > _OFF * scale[b], at[bx] / at[b], np.nan).clip(low, high)
+                near = _nearest(function, sign, near, at[by] / at[b], low, high)
+                slope, intercept, *span = _lines(function, sign, near, low, high)
+                if point is not None:
+                    excess = slope * point[bx] + intercept * point[b] - sign * point[by]
+                    is_cut &= excess > _VIOLATED * np.maximum(scale[by], abs(slope) * scale[bx])
+            found.append(_recipes(SCALED, is_cut, bx, by, sign, slope, intercept, *span))
+        return found
 
     def _tangents(self, box: Floats, x: Floats, is_wanted: Bools) -> Recipes:
         found, is_wanted = [], is_wanted & self._has_tangents
@@ -144,18 +170,32 @@ class FunctionColumns:
     def _recipes(
         self, kind: int, is_wanted: Bools, own: Ints, sign: Floats, *numbers: Floats | float
     ) -> Recipes:
-        if not is_wanted.any():
-            return _NONE
-        points, codes = np.empty((NUMBERS, len(own))), np.empty((4, len(own)), np.int32)
-        points[0], points[1], points[2], points[3] = numbers
-        codes[0], codes[1], codes[2], codes[3] = (
-            kind,
-            self.arguments[own],
-            self.values[own],
-            sign < 0,
-        )
-        is_wanted = is_wanted & (np.abs(points[0]) < _STEEPEST) & (np.abs(points[1]) <= _LARGEST)
-        return Recipes(codes.T[is_wanted], points.T[is_wanted])
+        return _recipes(kind, is_wanted, self.arguments[own], self.values[own], sign, *numbers)
+
+
+def _recipes(
+    kind: int, is_wanted: Bools, x: Ints, y: Ints, sign: Floats, *numbers: Floats | float
+) -> Recipes:
+    if not is_wanted.any():
+        return _NONE
+    points, codes = np.empty((NUMBERS, len(x))), np.empty((4, len(x)), np.int32)
+    points[0], points[1], points[2], points[3] = numbers
+    codes[0], codes[1], codes[2], codes[3] = kind, x, y, sign < 0
+    is_wanted = is_wanted & (np.abs(points[0]) < _STEEPEST) & (np.abs(points[1]) <= _LARGEST)
+    return Recipes(codes.T[is_wanted], points.T[is_wanted])
+
+
+def _perspectives(model: Model, links: Sequence[Link]) -> dict[Function, Ints]:
+    """Rows for the columns b, x, b·x and b·y, where y is a convex or concave function of x."""
+    products, found = defaultdict[int, dict[int, int]](dict), defaultdict(list)
+    for column in np.flatnonzero(model.left != model.right).tolist() if links else ():
+        left, right = int(model.left[column]), int(model.right[column])
+        products[left][right] = products[right][left] = column
+    for function, argument, value in links:
+        x, y = FIRST_VARIABLE + argument, FIRST_VARIABLE + value
+        for b in sorted(products[x].keys() & products[y].keys()) if function.curvature else ():
+            found[function].append((b, x, products[x][b], products[y][b]))
+    return {function: np.array(own).T for function, own in found.items()}
 
 
 _NONE = Recipes(np.zeros((0, 4), np.int32), np.zeros((0, NUMBERS)))

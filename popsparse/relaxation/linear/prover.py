@@ -103,7 +103,7 @@ class Prover:
         self.pool, self.program = Pool(self.root.model), Program(self.root.width)
         self.propagator = Propagator(self.root.model)
         pressed = pressures(self.root.model, self.lifting.source != NONE)
-        self.functions = FunctionColumns(problem, pressed)
+        self.functions = FunctionColumns(problem, self.root.model, pressed)
         lines = self.pool.extend(self.functions.first_lines(self.root.box))
         self.pool.standing = np.append(self.pool.standing, lines)
         self.cutoff = self.deadline = math.inf

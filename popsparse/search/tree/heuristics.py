@@ -31,6 +31,9 @@ class Heuristics:
         self._price = iteration_work(prover.problem)
         self._last_price = _USUAL_ITERATIONS * self._price
         self._last, self._failures = -math.inf, 0
+        self._offered_miss = _NEARLY_FEASIBLE if prover.functions else FEASIBLE
+        if prover.functions.perspectives and prover.root.model.integer[prover.variables].any():
+            self._offered_miss = math.inf  # Where b is 0, the ratios in b·f(z/b) mean nothing.
         self._random = np.random.default_rng(0)
         self._inspector, self._repair_work = Inspector(prover), 0.0
 
@@ -41,7 +44,7 @@ class Heuristics:
         if found.is_fractional and self._repair_work <= _REPAIRING * prover.program.work:
             self._repair(point)
         is_better = found.cost < prover.cutoff
-        if is_better and found.miss < FEASIBLE:
+        if is_better and found.miss < (FEASIBLE if found.is_fractional else self._offered_miss):
             self._incumbent.offer(point)
             is_better = found.cost < self._incumbent.cost()
         patience = min(float(self._failures), _MOST_PATIENCE)

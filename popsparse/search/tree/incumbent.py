@@ -50,7 +50,8 @@ class JudgedIncumbent:
         return self._search.allowed_gap(cost)
 
     def offer(self, point: Floats) -> bool:
-        return self._primal.offer(self._root.to_user(point.astype(np.complex128)))
+        offer = self._primal.offer_projected if self._root.problem._links else self._primal.offer
+        return offer(self._root.to_user(point.astype(np.complex128)))
 
     def descend(self, point: Floats) -> int:
         """While there is no point, every other descent is in plain units."""

@@ -10,6 +10,7 @@ from random_functions import as_nl, check
 
 import popsparse
 from popsparse.certificate.linear.lines import are_lines, from_stored, stored_numbers
+from popsparse.certificate.linear.model import SCALED
 from popsparse.certificate.linear.tree import Tree
 from popsparse.interfaces.arguments import source_of
 from popsparse.local.judge import Judge
@@ -169,3 +170,16 @@ def test_a_stored_tree_with_lines_goes_on(tmp_path):
     assert result.status == "optimal"
     assert rough.lower_bound < result.lower_bound
     assert popsparse.export(result.certificate, problem, bounds=(-4, 4)).valid
+
+
+def test_a_perspective_is_bounded_as_a_convex_function():
+    """With b = 1 the best x is 2, which gains 3·log 3 − 2. A part of b gains that part."""
+    objective, rows = "x + b - 3z", ["z <= (b + 0.001)*log(1 + x/(b + 0.001))", "x <= 40b"]
+    domains = {"bounds": {"x": (0, 40), "z": (0, 9), "b": (0, 1)}}
+    result = popsparse.minimize(objective, rows, threads=1, **domains)
+    assert (result.status, result.upper_bound) == (
+        "optimal",
+        pytest.approx(1 + 1.001 * (2 - 3 * np.log(3))),
+    )
+    assert np.any(result.certificate._proof.conclusion.root.codes[::4] == SCALED)
+    assert popsparse.export(result.certificate, objective, rows, **domains).valid
