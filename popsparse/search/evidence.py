@@ -26,6 +26,8 @@ _CHANCE = 1e-3
 
 def doubt_about(written: Problem, centred: Problem, units: Floats) -> str | None:
     """Why no numerical bound can be believed, as a clause. `units` belong to `centred`."""
+    if written._links:
+        return "it is no evidence about a function"
     if is_small_quadratic(written) and is_unconstrained(written) and not free_minimum(written):
         return "the objective is a quadratic with no minimum"
     is_open = np.append(centred.variables.box()[1] == np.inf, False)
