@@ -103,30 +103,43 @@ class Merger:
         return exact.scale(self._definer.function(LOG, self._argument(letter)), exponent)
 
     def _with_entropies(self, polynomial: Exact) -> Exact:
-        """Terms that add up to a monomial times p·log p become that times one variable."""
-        holding = defaultdict(list)
-        for monomial in polynomial:
-            for letter in set(monomial) - self._held if len(monomial) > 1 else ():
+        """Terms that add up to a polynomial times p·log p become that times one variable."""
+        cofactors = defaultdict[int, Exact](dict)
+        for monomial, value in polynomial.items():
+            for letter in set(monomial) - self._held:
                 if (own := self._definition(letter)) and own.function == LOG:
-                    holding[letter].append(monomial)
-        for letter, monomials in holding.items():
+                    cofactors[letter][_quotient(monomial, (letter,)) or ()] = value
+        changed: set[Monomial] = set()
+        for letter, cofactor in cofactors.items():
             argument = self._argument(letter)
-            lead = max(argument, default=())
-            if not lead or any(isinstance(x, Ball) or not x for x in readings_of(argument[lead])):
-                continue
-            for monomial in monomials:
-                if (
-                    monomial in polynomial
-                    and (rest := _quotient(monomial, (letter, *lead))) is not None
-                ):
-                    factor = {rest: polynomial[monomial] * inverse(argument[lead])}
-                    taken = exact.multiply(exact.multiply(factor, argument), {(letter,): 1})
-                    if all(polynomial.get(own) == value for own, value in taken.items()):
-                        self._replaced.add(letter)
-                        entropy = exact.multiply(factor, self._definer.function(XLOGX, argument))
-                        others = {m: c for m, c in polynomial.items() if m not in taken}
-                        polynomial = exact.add([others, entropy])
+            factor = _multiple(cofactor, argument)
+            taken = exact.multiply(exact.multiply(factor, argument), {(letter,): 1})
+            if factor and changed.isdisjoint(taken):
+                self._replaced.add(letter)
+                changed.update(taken)
+                entropy = exact.multiply(factor, self._definer.function(XLOGX, argument))
+                polynomial = exact.add([exact.subtract(polynomial, taken), entropy])
         return polynomial
+
+
+def _multiple(polynomial: Exact, divisor: Exact) -> Exact:
+    """The quotient, if the remainder is just some of the polynomial's own terms. Otherwise 0."""
+
+    def rank(monomial: Monomial) -> tuple[int, Monomial]:
+        return len(monomial), monomial
+
+    lead, quotient, rest = max(divisor, key=rank, default=()), {}, dict(polynomial)
+    numbers = (x for own in (polynomial, divisor) for c in own.values() for x in readings_of(c))
+    if not lead or any(isinstance(x, Ball) or not x for x in numbers):
+        return {}
+    while rest:
+        top = max(rest, key=rank)
+        if (monomial := _quotient(top, lead)) is not None:
+            quotient[monomial] = value = rest[top] * inverse(divisor[lead])
+            rest = exact.subtract(rest, exact.multiply({monomial: value}, divisor))
+        elif polynomial.get(top) != rest.pop(top):
+            return {}
+    return quotient
 
 
 def _letters_in(polynomials: Iterable[Exact]) -> set[int]:

@@ -137,6 +137,7 @@ def test_a_high_root_is_a_power_but_its_old_certificate_verifies():
     [
         ("x*log(x) + y*(x + y)*log(x + y)", ["xlogx", "argument", "xlogx"]),
         ("x*log(x) - log(x)", ["log", "xlogx"]),
+        ("(2*x + 3)*(x + 0.52)*log(x + 0.52)", ["argument", "xlogx"]),
         ("x*log(x + y)", ["argument", "log"]),
         ("exp(x)*exp(y)", ["argument", "exp"]),
         ("x^-0.31*y^-0.25", ["log", "log", "argument", "exp"]),
