@@ -156,9 +156,9 @@ class Polynomials:
         places = shapes.reshaped(self._shape, shape[0] if len(shape) == 1 else shape, order)
         return _in_shape(self, places.shape) if order == "C" else rearranged(self, places)
 
-    def ravel(self) -> "Polynomials":
-        """Its entries as a vector, row by row."""
-        return _in_shape(self, (self.size,))
+    def ravel(self, order: str = "C") -> "Polynomials":
+        """Its entries as a vector: row by row, or with "F" column by column."""
+        return _in_shape(self, (self.size,)) if order == "C" else self.reshape(-1, order=order)
 
     flatten = ravel
 
@@ -214,6 +214,8 @@ class Polynomials:
         return -self + other
 
     def __mul__(self, other: Operand) -> "Polynomials":
+        if _is_sparse(other) and "matrix" in type(other).__name__:
+            raise InputError("For a SciPy sparse matrix * is ambiguous; write @ for its product.")
         return _alike("multiply", _broadcast(self, other), kernels.multiply)
 
     __radd__ = __add__

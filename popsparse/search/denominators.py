@@ -130,6 +130,10 @@ def _zero(
     own, gone = boxes.definitions[variable], set(without)
     rows = tuple(p for p in user.positive if gone.isdisjoint(x >> 2 for m in p for x in m))
     problem = _strictly(problem, rows)
+    for choice, row in user.strict:
+        if gone.isdisjoint(x >> 2 for m in row for x in m):
+            factor, room = exact.to_polynomials([choice, row])
+            problem.require_nonnegative(factor * (room - _STRICTLY))
     problem.require_zero(problem.objective - (pole := boxes.poles.get(variable, 0.0)))
     problem.objective = Polynomials.constants(0)
     if (result := solve(problem)) and result.minimizers:

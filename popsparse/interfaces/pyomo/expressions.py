@@ -162,14 +162,14 @@ class ExpressionReader:
 
 
 def _is_fixed(term: Any) -> bool:
-    """Pyomo's own test takes each Boolean variable for fixed."""
-    waiting = [term] if nodes.is_fixed(term) else []
-    is_fixed = bool(waiting)
-    while waiting and is_fixed:
+    """Pyomo's own test takes each Boolean variable for fixed, and fails on a disjunct's."""
+    waiting = [term]
+    while waiting:
         if hasattr(own := waiting.pop(), "is_expression_type"):
             waiting += own.args if own.is_expression_type() else ()
-            is_fixed = not own.is_variable_type() or own.fixed
-    return is_fixed
+            if own.is_variable_type() and not own.fixed:
+                return False
+    return True
 
 
 @cache

@@ -56,7 +56,9 @@ class Fixing:
         """
         prover, own = self._prover, self.integers[np.argsort(order[self.integers])]
         box, whole = box.copy(), prover.root.model.integer
-        values = np.where(whole, np.rint(point), np.where(point - box[0] > box[1] - point, box[1], box[0]))
+        values = np.where(
+            whole, np.rint(point), np.where(point - box[0] > box[1] - point, box[1], box[0])
+        )
         wanted, batch = share * (box[0, own] < box[1, own]).sum(), np.inf
         for _ in range(3 * _BATCHES):
             own = own[(box[0, own] < box[1, own]) & (values[own].clip(*box[:, own]) == values[own])]

@@ -191,3 +191,10 @@ def test_what_is_not_real_is_named_when_it_is_solved():
     problem.require(np.array([1, 1j]) / x >= 0, "wish")
     with pytest.raises(InputError, match="wish, in entry 1: it is not real-valued"):
         popsparse.minimize(problem)
+
+
+def test_a_sparse_matrix_whose_star_is_its_product_is_refused():
+    v = popsparse.Problem().add_real("v", shape=2)
+    for product in (lambda a: a * v, lambda a: v * a):
+        with pytest.raises(popsparse.InputError, match="write @"):
+            product(sparse.csr_matrix(np.eye(2)))

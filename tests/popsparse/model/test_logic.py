@@ -175,3 +175,21 @@ def test_a_piecewise_linear_function():
     m.curve = pyo.Piecewise(m.y, m.x, **points)
     m.gain = pyo.Objective(expr=m.y - 10 * (m.x - 2.5) ** 2, sense=pyo.maximize)
     assert solved(m) == pytest.approx(1.525, abs=1e-4)
+
+
+@pytest.mark.parametrize(("case", "least"), [(x + 1 / x, 2), (x - sp.log(x), 1)])
+def test_a_strict_condition_keeps_its_case_from_a_pole(case, least):
+    result = popsparse.minimize(sp.Piecewise((case, x > 0), (3, True)), bounds=(-5, 5), gap=1)
+    assert result.lower_bound <= least == pytest.approx(result.upper_bound)
+
+
+def test_logic_on_the_indicators_of_disjuncts():
+    """The first case implies the second, so y ≥ 5 always."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(-4, 6)), pyo.Var(bounds=(-4, 6))
+    m.cases = Disjunction(expr=[[m.x >= 3], [m.y >= 5]], xor=False)
+    first, second = (own.indicator_var for own in m.cases.disjuncts)
+    m.link = pyo.LogicalConstraint(expr=first.implies(second))
+    m.cost = pyo.Objective(expr=(m.x - 1) ** 2 + (m.y - 2) ** 2)
+    pyo.SolverFactory("popsparse").solve(m, options={"gap": 1})
+    assert pyo.value(m.cost) == pytest.approx(9, rel=1e-2)
