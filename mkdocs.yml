@@ -76,6 +76,7 @@ nav:
       - explanation/sparsity.md
       - explanation/low-rank.md
       - explanation/branching.md
+      - explanation/points.md
       - explanation/certificates.md
       - explanation/grids.md
       - explanation/architecture.md

@@ -3,12 +3,15 @@
 import json
 import math
 
+import numpy as np
 import pytest
 import sympy as sp
+from scipy import sparse
 
 import acopf
 import popsparse
 from acopf.cli import main
+from popsparse.runtime.highs import Effort, Linear, solve_mixed
 
 x, y = sp.symbols("x y")
 
@@ -20,6 +23,14 @@ def test_a_tree_with_its_proof_and_plot(tmp_path):
     assert (result.status, result.upper_bound) == ("optimal", -8)
     assert popsparse.verify(result.certificate, *problem, integer=whole).valid
     popsparse.plot_bounds(result).savefig(tmp_path / "bounds.png")
+
+
+def test_an_integer_program_of_highs():
+    """A knapsack, whose best choice is the last two."""
+    row, box = sparse.csr_array([[5.0, 4, 3]]), (np.zeros(3), np.ones(3))
+    program = Linear(-np.array([6.0, 4, 3]), row, (np.zeros(1), np.full(1, 7.0)), box)
+    outcome = solve_mixed(program, np.ones(3, bool), math.inf, Effort(100, 60, 60, 0))
+    assert outcome.points[-1] == pytest.approx([0, 1, 1])
 
 
 def test_a_contradiction_without_a_box():

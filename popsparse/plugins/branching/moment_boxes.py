@@ -50,7 +50,7 @@ _CUTS_FOR_A_VARIABLE, _ON_COURSE = 40, 0.85
 
 
 class MomentBoxes(MomentPlugin):
-    """At order 1 the linear tree branches far faster, so that waits for all orders and cuts."""
+    """At order 1 the linear tree is far faster, so that waits for all orders unless cuts gain."""
 
     name = "smaller boxes"
     _tree: "_Boxes | None" = None
@@ -76,24 +76,30 @@ class MomentBoxes(MomentPlugin):
         solves = self.solves
         own = [a for a in self.context.attempts if a.proof and not a.cuts and solves.latest]
         own = [a for a in own if a.source.problem.variables.are_bounded()]
+        with_cuts = self._with_cuts(own)
         if not solves.is_blurred:
             is_cut = solves.cut is solves.latest or self.options.cuts is False
             highest = max((a.relaxation.order for a in own), default=2)
-            least = min(2, highest) if solves.is_finished and is_cut else 2
+            least = min(2, highest) if (solves.is_finished or with_cuts) and is_cut else 2
             own = [a for a in own if a.relaxation.order >= least and self.options.order is None]
             own = [a for a in own if a.relaxation.order == own[0].relaxation.order]
         root = max(own, key=lambda attempt: attempt.proved, default=None)
-        if root is None:
-            return None
-        cut = [a for a in self.context.attempts if a.proof and solves.stretches.pool_of(a)]
-        cut = [a for a in cut if a.relaxation.order == root.relaxation.order == 1]
-        best, cost = max(cut, key=lambda a: a.proved, default=root), self.search.best_cost()
-        if cost - best.proved < _LEFT_BY_CUTS * (cost - root.proved):
-            root = best
-        if root in tried:
+        if root and root.relaxation.order == 1:
+            root = with_cuts or root
+        if root is None or root in tried:
             return None
         is_early = solves.next_seconds < _USUAL_BOXES * solves.seconds(root.relaxation)
         return None if is_early and not solves.is_blurred else root
+
+    def _with_cuts(self, plain: list[Attempt]) -> Attempt | None:
+        """Order 1 with cuts, if they have closed much of the gap that it left without."""
+        cut = [a for a in self.context.attempts if a.proof and self.solves.stretches.pool_of(a)]
+        first = [[a for a in own if a.relaxation.order == 1] for own in (plain, cut)]
+        if not all(first):
+            return None
+        before, after = (max(own, key=lambda attempt: attempt.proved) for own in first)
+        cost = self.search.best_cost()
+        return after if cost - after.proved < _LEFT_BY_CUTS * (cost - before.proved) else None
 
     def hand_in(self) -> Iterable[Bound]:
         tree, self._tree = self._tree, None

@@ -96,6 +96,10 @@ class MomentSolves:
         cost = relaxation.size.costs[method]
         if self._attempts and (reason := self.obstacle(relaxation)):
             return reason
+        # With no box, a solve that is cut short proves nothing.
+        is_hopeless = least_seconds(relaxation, method) > 2 * self._search.seconds_left()
+        if is_free and is_hopeless and not relaxation.problem.variables.are_bounded():
+            return "the first relaxation would pass the time limit"
         # With a given order, even the bound of the solver's start is wanted.
         first_step = cost.iteration / 2 if is_free and method != "admm" else 0.0
         if cost.build + first_step + cost.proof > self._search.seconds_left() + _OVERTIME:

@@ -51,6 +51,7 @@ class TreeSearch:
         self._incumbent, self._may_branch = incumbent, branch
         self._grower: Grower | None = None
         self._shares: Shares | None = None
+        self._is_open_to_all = False
         self._steps: tuple[Step, ...] = ()
         self._earlier_work, self._deadline = 0.0, math.inf
         self._nodes: Nodes | None = None
@@ -99,6 +100,7 @@ class TreeSearch:
 
     def share(self, workers: float) -> int:
         """Let so many workers go on with it, in or out of `advance`. Returns how many can."""
+        self._is_open_to_all = workers == math.inf
         if self.stopped or not self._grower:
             return 0
         self._shares = self._shares or Shares(self._grower)
@@ -259,6 +261,8 @@ class TreeSearch:
         prover, began, self._nodes = self._prover, self.work, nodes
         first_cutoff, first_bound = prover.cutoff, prover.whole.bound
         grower = self._grower = Grower(prover, self._brancher, nodes, self._consider)
+        if self._is_open_to_all:  # The workers need not wait for the next slice after a restart.
+            self.share(math.inf)
         while (least := nodes.bound()) < (cutoff := self._read_cutoff()):
             gain = first_cutoff - cutoff if cutoff < math.inf else 0
             is_young = self.work < grown_up or (first_cutoff == math.inf and prover.is_open)

@@ -105,7 +105,7 @@ def test_a_dispatch_meets_the_stated_problem_at_its_cost(tmp_path):
             letter = checker.letters[words[1]]
             values |= {letter + 1: np.conj(value), letter: value}
         elif words[0] == "given":
-            own, sense, limit = checker.relation(re.sub(r"^given (@\S+: )?", "", line))
+            own, sense, limit = checker.relation(re.sub(r"^given (@\S+: )?|#.*", "", line))
             miss = -value_of(own).real if sense == ">=" else abs(value_of(own)) - limit
             assert miss < 1e-6, line
     assert value_of(checker.objective).real == pytest.approx(result.upper_bound)

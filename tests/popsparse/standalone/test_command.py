@@ -117,7 +117,7 @@ def _with_open_cases(self, claim, reason):
     self.section = "end"
 
 
-def _with_a_tolerance(self, polynomial, is_strict):
+def _with_a_tolerance(self, polynomial, *_):
     checker.require(self.box.least(polynomial) > -Fraction(1, 10**6), "it does not follow")
 
 
