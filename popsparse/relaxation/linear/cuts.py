@@ -42,8 +42,7 @@ class _Aggregation:
         model, box, width = rounding.root.model, rounding.root.box, len(is_fractional)
         self._random = np.random.default_rng(len(model.is_equality))
         entries, codes = rounding.matrix.tocoo(), rounding.codes
-        is_cut = (codes[:, 0] == GIVEN) & (codes[:, 1] >= model.propagated)
-        own = (box[0] < box[1])[entries.col] & (entries.data != 0) & ~is_cut[entries.row]
+        own = (box[0] < box[1])[entries.col] & (entries.data != 0) & ~rounding.is_cut[entries.row]
         own &= (codes[:, :2] != (GIVEN, 0)).any(1)[entries.row]
         row, column, value = entries.row[own], entries.col[own], entries.data[own]
         is_real, room = ~model.integer[column], rounding.slacks[row] / np.abs(value)

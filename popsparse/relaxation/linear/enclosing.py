@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from popsparse.certificate.coordinates import MismatchError
-from popsparse.certificate.linear.model import COST, GIVEN
+from popsparse.certificate.linear.model import COST
 from popsparse.certificate.linear.narrowing import NO_CAUSES
 from popsparse.certificate.linear.root import Deduction, Enclosure, meets_open_side
 from popsparse.certificate.linear.rows import combine
@@ -26,8 +26,7 @@ def enclose(prover: Prover, work: float, *, with_products: bool) -> Iterator[Non
     if not with_products:
         is_open_product = (root.model.left >= 0) & np.isinf(box).any(0)
         holds = abs(matrix_of(root.model, prover.pool.recipes, rows, box)) @ is_open_product > 0
-        kinds, numbers = prover.pool.recipes.codes[rows, :2].T
-        rows = rows[~holds & ((kinds != GIVEN) | (numbers < root.model.propagated))]
+        rows = rows[~holds & ~prover.are_cuts(rows)]
     prover.load(Region(box, Start(rows, None)))
     program.hold(COST, -math.inf, box[1, COST])
     waiting = [j for j in range(width)[prover.variables] if np.isinf(box[:, j]).any()]

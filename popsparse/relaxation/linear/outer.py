@@ -76,9 +76,9 @@ class OuterApproximation:
         lines = pool.extend(self._functions.tangents(box, scale, point, at))
         return np.concatenate([rows, lines, self._of_cones(at, is_outside)])
 
-    def first_tangents(self) -> SmallInts:
+    def first_tangents(self) -> None:
         """All along each hyperbola, so that any solution is near to it."""
-        (low, high), cones, rows = self._root.box[:, self.cones.factors], self.cones, []
+        (low, high), cones = self._root.box[:, self.cones.factors], self.cones
         is_boxed = cones.is_hyperbola & (low.min(0) > 0) & (high.max(0) < np.inf)
         for share in np.linspace(0, 1, _FIRST_TANGENTS * (0 < is_boxed.sum() <= _FEW_CONES)):
             point = np.eye(1, self._root.width, ONE)[0]
@@ -87,8 +87,7 @@ class OuterApproximation:
                     [share],
                     [1 - share],
                 ]
-            rows.append(self._of_cones(np.nan_to_num(point, posinf=0), is_boxed))
-        return joined(rows, np.int32)
+            self._of_cones(np.nan_to_num(point, posinf=0), is_boxed)
 
     def can_cut(self, point: Floats) -> bool:
         return bool(np.any(self._outside(point) > 10 * OUTSIDE))

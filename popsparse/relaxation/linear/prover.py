@@ -39,7 +39,7 @@ from popsparse.relaxation.linear.outer import FAR_OUTSIDE, OUTSIDE, OuterApproxi
 from popsparse.relaxation.linear.pool import Pool, pressures
 from popsparse.relaxation.linear.program import Program, Start, Status
 from popsparse.relaxation.linear.propagation import Propagator
-from popsparse.runtime.arrays import Floats, Ints, SmallInts, joined, offsets
+from popsparse.runtime.arrays import Bools, Floats, Ints, SmallInts, joined, offsets
 from popsparse.runtime.clock import now
 
 _NO_ROWS = np.zeros(0, np.int32), np.zeros(0)
@@ -223,6 +223,11 @@ class Prover:
         self._events += [packed(self.whole.deductions)] * bool(self.whole.deductions) + [event]
         self.whole.deductions, self.whole.moved = [], None
 
+    def are_cuts(self, recipes: SmallInts) -> Bools:
+        """Whether each is a row that `add_rows` has added."""
+        kinds, numbers = self.pool.recipes.codes[recipes, :2].T
+        return np.asarray((kinds == GIVEN) & (numbers >= self.root.model.propagated))
+
     def add_rows(self, cuts: SplitCuts | ConeCuts) -> SmallInts:
         """They hold on the whole box. Returns their recipes."""
         first = len(self.root.model.is_equality)
@@ -353,12 +358,10 @@ class Prover:
         model, most = self.root.model, 20 + self.root.width
         held = np.append(program.rows, rows) if len(rows) else program.rows
         more = self.pool.violated(model, region.box, program.scale, point, held, most)
-        if self.outer and region is not self.whole:
-            kinds, numbers = self.pool.recipes.codes[more, :2].T
-            # Tangents from other nodes go first.
-            if not np.any((kinds == GIVEN) & (numbers >= model.propagated)):
-                is_whole = np.all(np.abs(point - point.round())[model.integer] < 1e-5)
-                rows = self.outer.cuts(point, OUTSIDE if is_whole else FAR_OUTSIDE)[0]
+        # Tangents from other nodes go first.
+        if self.outer and region is not self.whole and not self.are_cuts(more).any():
+            is_whole = np.all(np.abs(point - point.round())[model.integer] < 1e-5)
+            rows = self.outer.cuts(point, OUTSIDE if is_whole else FAR_OUTSIDE)[0]
         rows = np.append(rows, more) if len(rows) else more
         if self.functions:
             lines = self._lines(self.functions.violated(region.box, program.scale, program.point))

@@ -44,6 +44,7 @@ class Rounding:
         self.rows = np.append(program.rows, np.setdiff1d(prover.pool.standing, program.rows))
         self.matrix = matrix = matrix_of(model, self._recipes, self.rows, prover.root.box)
         self.codes = self._recipes.codes[self.rows]
+        self.is_cut = prover.are_cuts(self.rows)
         is_given = self.codes[:, 0] == GIVEN
         self.is_equality = is_given & model.is_equality[self.codes[:, 1] * is_given]
         self.slacks = (matrix @ self.point).clip(min=0) * ~self.is_equality
