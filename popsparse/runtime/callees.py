@@ -8,12 +8,22 @@ from functools import cached_property
 from typing import Any
 
 from llvmlite import binding
-from numba.core import config, types
+from numba.core import config, typed_passes, types, untyped_passes
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
 from numba.core.registry import CPUDispatcher
 
+from popsparse.runtime.lowering import ShortLowering
 from popsparse.runtime.machine import no_cycle_collection
+from popsparse.runtime.signatures import Remembering
+
+_NEEDLESS_PASSES = (
+    untyped_passes.InlineClosureLikes,
+    typed_passes.InlineOverloads,
+    typed_passes.NopythonRewrites,
+)
+"""They serve closures and expressions of whole arrays, which kernels do not have."""
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]
@@ -40,14 +50,32 @@ class _Callee(CPUDispatcher):  # type: ignore[misc]
         self.overloads[tuple(compiled.signature.args)] = compiled
 
 
-class _Whole(Compiler):  # type: ignore[misc]
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name, lowering_class = "popsparse_lowering", ShortLowering
+
+
+class _Short(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.typingctx = Remembering(self.state.typingctx, self.state.flags)
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_Lowering if step is typed_passes.NativeLowering else step, purpose)
+            for step, purpose in pipeline.passes
+            if step not in _NEEDLESS_PASSES
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _Whole(_Short):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _OptimizedOnce(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
-class _LinkOnly(Compiler):  # type: ignore[misc]
+class _LinkOnly(_Short):
     def compile_extra(self, function: Any) -> Any:
         context = self.state.targetctx
         self.state.library = _Unfinished(context.codegen(), function.__qualname__)
@@ -64,6 +92,11 @@ class _OptimizedOnce(JITCodeLibrary):  # type: ignore[misc]
 
     def _optimize_final_module(self) -> None:
         """Unrolling would make much code, and the loops over small blocks no faster."""
+        for function in self._final_module.functions:
+            # The wrapper for Python is half of the code, and only unpacks the arguments.
+            if function.name.startswith("_ZN7cpython"):
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
         options = binding.create_pipeline_tuning_options(speed_level=min(2, int(config.OPT)))
         options.loop_vectorization, options.loop_unrolling = True, False
         builder = binding.create_pass_builder(self._codegen._tm, options)

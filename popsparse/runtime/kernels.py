@@ -1,5 +1,6 @@
 """Decorators for compiled kernels. All are cached on disk and release the GIL."""
 
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from popsparse.runtime.plain_kernels import plain_kernel
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KNOWN_NUMBAS = (["0", "68"],)
-"""The releases whose insides `callees` and `kernel_cache` have been tested with."""
+"""The releases whose insides `callees`, its imports and `kernel_cache` have been tested with."""
 _OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy"}
 _PRIVATE_OPTIONS = {"no_cfunc_wrapper": True, "_nrt": False}
 
@@ -48,6 +49,13 @@ def _kernel(function: Function, **options: Any) -> Function:
     kernel = Kernel(function, _OPTIONS | _PRIVATE_OPTIONS | options)
     keep_on_disk(kernel)
     return cast(Function, kernel)
+
+
+def awaits_keeping(kernel: Any) -> bool:
+    """Whether it has a place on disk, and has never been compiled."""
+    stored = getattr(getattr(kernel, "_cache", None), "_cache_file", None)
+    index = getattr(stored, "_index_path", None)
+    return index is not None and not kernel.signatures and not os.path.exists(index)
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -17,6 +17,7 @@ from popsparse.relaxation.relaxation import Relaxation
 from popsparse.relaxation.solution import Solution
 from popsparse.runtime.clock import now
 from popsparse.sdp.settings import Settings
+from popsparse.sdp.solvers.native.first_use import compile_beside
 from popsparse.sparsity.minimal import MinimalPattern
 
 _RADII = 10
@@ -73,6 +74,8 @@ def attempt(
     began = now()
     try:
         relaxation.check(solver)
+        if solver == "native":
+            compile_beside(settings.threads)
         relaxation.build()
     except UnreachedTermError:
         return Attempt(source, relaxation)

@@ -23,6 +23,7 @@ from popsparse.sdp.program import Outcome
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.solvers.low_rank.newton import Structure
 from popsparse.sdp.solvers.low_rank.solver import FIRST_RANK, LowRankOutcome, solve
+from popsparse.sdp.solvers.native.first_use import compile_beside
 
 _WORTH_THREADS = 1e10
 """Operations in a factorization. With fewer, most fronts are too small for a second thread."""
@@ -86,6 +87,7 @@ class LowRankRelaxation:
             start = centre + 0.8 * np.where(half < np.inf, half, 0)
         point = checked_start(self.problem, start)
         threads = settings.threads or available_cores()
+        compile_beside(threads)  # A higher order often follows.
         with blas_threads(threads if self.operations > _WORTH_THREADS else 1):
             solved = solve(self._structure, *self._builder.start(point), settings)
         return LowRankSolution(self._builder, solved)

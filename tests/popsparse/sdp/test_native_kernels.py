@@ -2,14 +2,19 @@
 
 import numpy as np
 import pytest
-from sdp_samples import group
+from sdp_samples import SOLVABLE, group
 
+from popsparse import Settings
 from popsparse.sdp.presolve import presolve
 from popsparse.sdp.program import Sdp
+from popsparse.sdp.solvers import solve_sdp
+from popsparse.sdp.solvers.native import cones, multifrontal, schur
 from popsparse.sdp.solvers.native.dense import product
+from popsparse.sdp.solvers.native.first_use import use_each_kernel
 from popsparse.sdp.solvers.native.lapack import ADJOINT, PLAIN
 from popsparse.sdp.solvers.native.layout import pack
 from popsparse.sdp.solvers.native.operators import BreakdownError, Operators, scratch_size
+from popsparse.sdp.solvers.native.scaling import rescale
 from popsparse.sdp.solvers.native.workers import split_tapering, start_workers
 
 SIZES = [1, 2, 3, 4, 4, 4, 4, 4, 5, 9, 17, 26]
@@ -88,3 +93,12 @@ def test_the_threads_shares_cover_each_item_once(threads):
     spans = split_tapering(costs, threads, costs.sum() / 100)
     assert [k for span in spans for k in range(*span)] == list(range(500))
     assert (len(spans) == 1) == (threads == 1)
+
+
+def test_a_worker_compiles_the_very_kernels_that_a_solve_needs():
+    kernels = [schur.factor_groups, schur.solve_backward, multifrontal.factor_fronts, rescale]
+    kernels += [cones.combine, cones.step_index, cones.corrector_target]
+    use_each_kernel(None)
+    assert all(kernel.signatures for kernel in kernels)
+    solve_sdp(SOLVABLE["link"][0], "native", Settings(threads=1))
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
