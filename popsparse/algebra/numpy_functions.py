@@ -58,8 +58,9 @@ def of_ufunc(ufunc: np.ufunc, method: str, operands: Sequence[Any], keywords: An
 
 def of_function(function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
     name = function.__name__
+    written = f"{function.__module__}.{name}".removeprefix("numpy.")
     if not (name in _MOVING or name in _JOINING or name in _COMPUTING) or not arguments:
-        raise _unknown(name, ())
+        raise _unknown(written, ())
     first, *others = arguments
     parts = [*map(as_array, first)] if name in _JOINING else [as_array(first)]
     try:
@@ -71,7 +72,7 @@ def of_function(function: Any, arguments: Sequence[Any], keywords: dict[str, Any
     except (IndexError, TypeError, ValueError):
         given = [f"shape {own.shape}" for own in parts[:5]] + [f"{own!r:.40}" for own in others]
         given += [f"{key}={own!r:.40}" for key, own in keywords.items()]
-        raise InputError(f"The arguments of np.{name} do not fit: {', '.join(given)}.") from None
+        raise InputError(f"The arguments of np.{written} do not fit: {', '.join(given)}.") from None
 
 
 def _unknown(name: str, keywords: Any) -> InputError:
@@ -102,17 +103,6 @@ def _extreme(name: str, own: Polynomials, axis: Any = None) -> Polynomials:
     if not own.size:
         raise InputError(f"An empty array has no {name}imum.")
     return applied(name, *_along(own, axis))
-
-
-def _mean(own: Polynomials, axis: Any = None, *, keepdims: bool = False) -> Polynomials:
-    total = own.sum(axis, keepdims=keepdims)
-    return total / (own.size // total.size) if total.size else total
-
-
-def _dot(left: Polynomials, other: Any) -> Polynomials:
-    if (right := as_array(other)).ndim > 2:
-        raise InputError("np.dot takes no stack of matrices on its right; use @.")
-    return left @ right if left.ndim and right.ndim else left * right
 
 
 def _cross(left: Polynomials, other: Any) -> Polynomials:
@@ -150,12 +140,12 @@ def _norm(own: Polynomials, ord: Any = None, axis: Any = None) -> Polynomials:
 
 _COMPUTING: dict[str, Callable[..., Any]] = {
     "sum": Polynomials.sum,
-    "mean": _mean,
+    "mean": Polynomials.mean,
     "prod": lambda own, axis=None: reduce(operator.mul, _along(own, axis), as_array(1)),
     "max": partial(_extreme, "max"),
     "min": partial(_extreme, "min"),
     "trace": lambda own, *more, **named: _moved(np.diagonal, [own], more, named).sum(-1),
-    "dot": _dot,
+    "dot": Polynomials.dot,
     "outer": lambda left, right: left.reshape(-1, 1) * as_array(right).ravel(),
     "cross": _cross,
     "diff": _differences,

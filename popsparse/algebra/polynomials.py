@@ -329,6 +329,17 @@ class Polynomials:
         place, shape = shapes.summed(self._shape, axis, keepdims)
         return _in_shape(self.sum_by(place, math.prod(shape)), shape)
 
+    def mean(self, axis: Any = None, *, keepdims: bool = False) -> "Polynomials":
+        """The mean of all entries, or along one axis or several."""
+        total = self.sum(axis, keepdims=keepdims)
+        return total / (self.size // total.size) if total.size else total
+
+    def dot(self, other: Operand) -> "Polynomials":
+        """As in NumPy."""
+        if (right := as_array(other)).ndim > 2:
+            raise InputError("dot takes no stack of matrices on its right; use @.")
+        return self @ right if self.ndim and right.ndim else self * right
+
     def sum_by(self, index: ArrayLike, count: int) -> "Polynomials":
         """A vector of length `count` whose entry k sums the entries with `index` equal to k."""
         entry = np.array(index, np.int64).ravel()
