@@ -74,25 +74,13 @@ def predicted_seconds(relaxation: Relaxation, solver: str) -> float:
     return relaxation.size.costs[method].seconds * (2 if method == "admm" else 8)
 
 
-def solve_with_cuts(
-    relaxation: Relaxation,
-    solver: str,
-    settings: Settings,
-    pool: CutPool | None = None,
-    least_gain: float = 0.05,
-) -> Strengthened:
-    """Add cuts until the bound reaches `settings.target`, or the time or the progress ends.
+class Cutting:
+    """Adds cuts until the bound reaches `settings.target`, or the time or the progress ends. It can
+    pause, so that a better point can move the target.
 
     `pool` has the cuts to start with, from the same problem on any box and at any order. The
     progress has ended when a few rounds close less than `least_gain` of the gap that is left to
     the target, or with no target, add less than a tenth of that share to what the cuts gained.
-    """
-    return Cutting(relaxation, solver, settings.method, pool, least_gain).run(settings)
-
-
-class Cutting:
-    """As `solve_with_cuts`, and it can pause, so that a better point can move the target.
-
     Without `adds_cuts` the rounds only carry on ADMM.
     """
 

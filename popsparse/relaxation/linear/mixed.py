@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from popsparse.certificate.linear.model import CORNER, COST, GIVEN, ONE
-from popsparse.relaxation.linear.program import matrix_of
+from popsparse.relaxation.linear.program import are_equalities, matrix_of
 from popsparse.relaxation.linear.prover import Prover
 from popsparse.runtime.arrays import Floats, SmallInts
 from popsparse.runtime.highs import Effort, Linear, MixedOutcome, solve_mixed
@@ -43,8 +43,7 @@ def solve_restriction(
     kinds, first = pool.recipes.codes[pool.standing, :2].T
     is_basic = (kinds == CORNER) | ((kinds == GIVEN) & (first < model.propagated))
     rows = np.union1d(rows, pool.standing[is_basic | (is_basic.mean() > 0.5)])
-    kinds, first = pool.recipes.codes[rows, :2].T
-    is_equality = (kinds == GIVEN) & model.is_equality[first * (kinds == GIVEN)]
+    is_equality = are_equalities(model, pool.recipes, rows)
     matrix = matrix_of(model, pool.recipes, rows, np.array([lower, upper]))
     matrix = sparse.csr_array(sparse.vstack([matrix, own.extra]))
     ceilings = np.append(np.where(is_equality, 0, np.inf), np.full(own.extra.shape[0], np.inf))

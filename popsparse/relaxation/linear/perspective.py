@@ -15,7 +15,7 @@ from popsparse.certificate.linear.model import CORNER, NONE, ONE, TANGENT
 from popsparse.certificate.linear.root import Root, SplitCuts
 from popsparse.certificate.linear.sparse import Vectors
 from popsparse.relaxation.linear.pool import Pool
-from popsparse.relaxation.linear.program import matrix_of
+from popsparse.relaxation.linear.program import are_equalities, matrix_of
 from popsparse.runtime.arrays import Floats, Ints, SmallInts
 
 _LONGEST_CHAIN, _MOST_SWITCHES = 4, 8
@@ -73,8 +73,7 @@ class Switches:
         """For x, each y with a row c·y − a·x − (what is not negative): y, c/a, its recipe, 1/a."""
         root, recipes, rows = self._root, self._pool.recipes, self._pool.standing
         matrix = matrix_of(root.model, recipes, rows, root.box)
-        first = recipes.codes[rows, 1].clip(max=len(root.model.is_equality) - 1)
-        both = np.flatnonzero((recipes.codes[rows, 0] != CORNER) & root.model.is_equality[first])
+        both = np.flatnonzero(are_equalities(root.model, recipes, rows))
         entries = sparse.coo_array(sparse.vstack([matrix, -matrix[both]]))
         signs, rows = np.repeat([1, -1], [len(rows), len(both)]), np.append(rows, rows[both])
         row, column, value = entries.row, entries.col, entries.data

@@ -19,6 +19,7 @@ from popsparse.certificate.linear.model import (
     empty_row,
 )
 from popsparse.certificate.linear.rows import write_row
+from popsparse.certificate.linear.sparse import Vectors
 from popsparse.runtime.arrays import Bools, Floats, Ints, SmallInts
 from popsparse.runtime.highs import BY_ROWS, MINIMIZE, new_highs, pivot_work, require_room_for, run
 from popsparse.runtime.kernels import strict_kernel
@@ -215,6 +216,16 @@ class Program:
             starts, self._indices, self._values, sides,
         )  # fmt: skip
         return starts, self._indices[:count], self._values[:count], sides
+
+
+def are_equalities(model: Model, recipes: Recipes, rows: SmallInts) -> Bools:
+    kinds, numbers = recipes.codes[rows, :2].T
+    return np.asarray((kinds == GIVEN) & model.is_equality[numbers * (kinds == GIVEN)])
+
+
+def vectors_of(matrix: sparse.csr_array) -> Vectors:
+    matrix.eliminate_zeros()
+    return Vectors(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
 
 
 def matrix_of(model: Model, recipes: Recipes, rows: SmallInts, box: Floats) -> sparse.csr_array:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from popsparse.certificate.linear.model import GIVEN, ONE
+from popsparse.certificate.linear.model import ONE
 from popsparse.certificate.linear.root import SplitCuts
 from popsparse.certificate.linear.sparse import Vectors
-from popsparse.relaxation.linear.program import matrix_of
+from popsparse.relaxation.linear.program import are_equalities, matrix_of, vectors_of
 from popsparse.relaxation.linear.prover import Prover
 from popsparse.runtime.arrays import Floats, Ints, owners
 
@@ -45,8 +45,7 @@ class Rounding:
         self.matrix = matrix = matrix_of(model, self._recipes, self.rows, prover.root.box)
         self.codes = self._recipes.codes[self.rows]
         self.is_cut = prover.are_cuts(self.rows)
-        is_given = self.codes[:, 0] == GIVEN
-        self.is_equality = is_given & model.is_equality[self.codes[:, 1] * is_given]
+        self.is_equality = are_equalities(model, self._recipes, self.rows)
         self.slacks = (matrix @ self.point).clip(min=0) * ~self.is_equality
         broken = (matrix.data % 1 != 0) | ~model.integer[matrix.indices]
         is_whole = np.add.reduceat(broken, matrix.indptr[:-1]) == 0
@@ -112,9 +111,10 @@ class Rounding:
         both, cuts, splits = sparse.vstack(sides, "csr"), cuts[chosen], splits[chosen]
 
         def assembled(own: Ints) -> SplitCuts:
-            used = _vectors(both[np.column_stack([own, own + len(chosen)]).ravel()])
+            used = vectors_of(both[np.column_stack([own, own + len(chosen)]).ravel()])
             used = Vectors(used.starts, self.rows[used.indices], used.values)
-            return SplitCuts(_vectors(cuts[own]), _vectors(splits[own]), used, pulls[own].ravel())
+            rows = vectors_of(cuts[own]), vectors_of(splits[own])
+            return SplitCuts(*rows, used, pulls[own].ravel())
 
         needed = assembled(np.arange(len(chosen))).constants(self.root, self._recipes)
         return assembled(np.flatnonzero(cuts @ self.point + needed < -0.01))
@@ -151,8 +151,3 @@ def _largest(matrix: Matrix, values: Floats) -> Floats:
     """For each entry, the largest value in its row."""
     most = np.maximum.reduceat(np.append(values, 0), matrix.indptr[:-1])
     return np.repeat(most, np.diff(matrix.indptr))
-
-
-def _vectors(matrix: Matrix) -> Vectors:
-    matrix.eliminate_zeros()
-    return Vectors(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)

@@ -10,7 +10,11 @@ import pytest
 from popsparse import Problem, Relaxation, Settings
 from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.cuts import Cuts, linear_factors, unit_factors
-from popsparse.plugins.moments.cutting import solve_with_cuts
+from popsparse.plugins.moments.cutting import Cutting
+
+
+def solve_with_cuts(relaxation, solver, settings, pool=None):
+    return Cutting(relaxation, solver, settings.method, pool).run(settings)
 
 
 def max_cut(graph):
