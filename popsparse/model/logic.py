@@ -8,6 +8,7 @@ has set c to 1, propagation makes the maximum 0.
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -49,6 +50,7 @@ class Logic(Lowering):
         """Each with whether it is an equality."""
         self._strict: list[tuple[Exact, Exact]] = []
         self._signed: set[int] = set()
+        self._noted = 0, 0
         self._cases: dict[Choice, dict[Node, Node]] = {}
 
     def require(self, condition: Node, label: Label, source: str) -> None:
@@ -186,7 +188,7 @@ class Logic(Lowering):
         if not (is_equality or is_real_valued(row)):
             raise InputError("an inequality is not real-valued")
         if atom.sense == "positive":
-            self._domains.whole.update(x for m in row for x in m if FIRST_CHOICE <= x < FIRST_ADDED)
+            self._note_whole_variables()
             if (closed := self._domains.closed(row)) is None:
                 self._strict.append((factor, row))
             row = row if closed is None else closed
@@ -202,6 +204,19 @@ class Logic(Lowering):
                 # From its sign, lifting sees that the slack need only be at least the miss.
                 self._signed.add(choice)
                 self._rows.append((factor, False, bounds_label("a choice")))
+
+    def _note_whole_variables(self) -> None:
+        """Choices are whole, and so is a maximum of whole numbers."""
+        whole, (choices, added) = self._domains.whole, self._noted
+        whole.update(self._choices[choices:])
+        for k, own in enumerate(self.definer.definitions[added:], added):
+            terms = (term for operand in own.operands for term in operand.items())
+            if own.operation == "max" and all(
+                isinstance(value, int | Fraction) and not value % 1 and whole.issuperset(monomial)
+                for monomial, value in terms
+            ):
+                whole.add(FIRST_ADDED + 4 * k)
+        self._noted = len(self._choices), len(self.definer.definitions)
 
 
 def _less(choices: Sequence[int], outer: Choice) -> Exact:

@@ -193,3 +193,11 @@ def test_logic_on_the_indicators_of_disjuncts():
     m.cost = pyo.Objective(expr=(m.x - 1) ** 2 + (m.y - 2) ** 2)
     pyo.SolverFactory("popsparse").solve(m, options={"gap": 1})
     assert pyo.value(m.cost) == pytest.approx(9, rel=1e-2)
+
+
+def test_a_modulus_of_whole_numbers_is_whole():
+    """So the bound does not count the edge of the strict inequality."""
+    m, n = sp.symbols("m n", integer=True)
+    apart = sp.Or(sp.Abs(m - n) > 2, m >= 9)
+    result = popsparse.minimize((m - n) ** 2, [apart], bounds=(-3, 3), threads=1)
+    assert (result.status, result.upper_bound, result._user.strict) == ("optimal", 9, ())
