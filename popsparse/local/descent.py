@@ -138,6 +138,11 @@ class Descent:
         return Polisher(self.problem, self._fine_units)
 
 
+def in_plain_units(problem: Problem, origin: Floats, start: Complexes) -> Descent:
+    """Those of the start's own size, since units from the coefficients can be far off."""
+    return Descent(problem, origin, 2.0 ** np.round(np.log2(np.abs(start - origin).clip(min=1))))
+
+
 def _row_sizes(polynomials: Polynomials, reach: Floats) -> Floats:
     row = owners(terms_of(polynomials).starts)
     return np.bincount(row, term_sizes(polynomials, reach), len(polynomials)).astype(float)

@@ -1,4 +1,4 @@
-"""Which of two kinds of descent goes next: Ipopt's, or one by linear programs."""
+"""Which kind of descent goes next: Ipopt's or one by linear programs, and in which units."""
 
 import math
 
@@ -40,5 +40,26 @@ class Descents:
         self._work[is_linear] += (
             seconds if is_cut_short else (iterations + 5) * self._iteration_seconds
         )
-        self._successes[is_linear] += 0.2 * (cost < math.inf) + (cost < best - 1e-6 * abs(cost))
+        self._successes[is_linear] += _success(cost, best)
         self._budgets[is_linear] *= 2 if is_cut_short else 1
+
+
+class Units:
+    """A function's argument may span many powers of ten, which misleads the natural units. Then
+    plain ones get descents too, in proportion to their successes. Lists have them second."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._has_choice = bool(problem._links)
+        self._tries, self._successes = [1, 1], [0.2, 0.2]
+
+    def are_plain_next(self) -> bool:
+        turns = np.divide(self._tries, self._successes)
+        return self._has_choice and bool(turns[1] < turns[0])
+
+    def note(self, are_plain: bool, cost: float, best: float) -> None:
+        self._tries[are_plain] += 1
+        self._successes[are_plain] += _success(cost, best)
+
+
+def _success(cost: float, best: float) -> float:
+    return 0.2 * (cost < math.inf) + (cost < best - 1e-6 * abs(cost))

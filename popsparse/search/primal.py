@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from itertools import islice
 
@@ -11,14 +12,14 @@ from popsparse.algebra.polynomials import terms_of
 from popsparse.certificate.steps import to_original
 from popsparse.local.annealing import Annealer
 from popsparse.local.candidates import MOST_POINTS, Candidates
-from popsparse.local.descent import FEASIBLE, Descent
+from popsparse.local.descent import FEASIBLE, Descent, in_plain_units
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.arrays import Complexes, Ints
 from popsparse.runtime.clock import check_deadline, now
 from popsparse.runtime.errors import InputError
 from popsparse.search.attempt import Attempt
-from popsparse.search.descents import Descents
+from popsparse.search.descents import Descents, Units
 from popsparse.search.incumbents import ENOUGH, SAME, TIE, Incumbents
 from popsparse.search.loop import Search
 
@@ -47,8 +48,8 @@ class Primal(Incumbents):
         """Ipopt's, in those descents."""
         self.has_integers = bool(np.any(user.given.discrete | user.given.integer))
         self._permutations: list[Ints] = []
-        self.is_rough = False
-        """Whether the best point may gain from `refine`."""
+        self.is_rough, self._to_refine = False, self._descent
+        """Whether the best point may gain from `refine`, and the descent that found it."""
         self.is_flat = False
         """Whether the last relaxation's moments were those of finitely many points."""
         families = (family.polynomials for family in user.problem.constraints)
@@ -57,6 +58,7 @@ class Primal(Incumbents):
             Descents(self._problem, 1e-3 + 1e-6 * terms),
             terms < _FEW_TERMS,
         )
+        self._units = Units(self._problem)
         self._most_starts = int(np.clip(_WORK // (terms + 1), 2, MOST_POINTS))
         self.is_cheap = self._most_starts == MOST_POINTS
         """Whether a few more descents cost next to nothing."""
@@ -180,28 +182,33 @@ class Primal(Incumbents):
     def descend(self, start: Complexes, *, warm: bool, is_one_of_many: bool = False) -> None:
         """One of many has a budget, and may be by linear programs. So has any with integers."""
         if not np.all(np.abs(start) < 1e100):
-            return None
+            return
         start = point = self._inside(start)
         if warm and self._problem._links:
             self.offer_projected(start)
         if warm and self.annealer.is_useful:
             point = self.annealer(start)
-        if not (is_one_of_many or self.has_integers):
-            return self._descend_by_ipopt(start, point, warm, math.inf)
-        is_linear, found, best = self.descents.is_linear_next(), len(self._found), self.best
-        budget, iterations, began = self.descents.budget(is_linear), self.iterations, now()
+        has_budget, found, best = is_one_of_many or self.has_integers, len(self._found), self.best
+        is_linear = has_budget and self.descents.is_linear_next()
+        budget = self.descents.budget(is_linear) if has_budget else math.inf
+        iterations, began, are_plain = self.iterations, now(), self._units.are_plain_next()
+        descent = self._descent
+        if are_plain and (completed := self._completed(point)) is not None:
+            with suppress(InputError):  # The coefficients may be past the limits.
+                descent, point = in_plain_units(self._problem, descent.origin, completed), completed
         if is_linear:
-            self._descend_linearly(point, budget)
+            self._descend_linearly(descent, point, budget)
         else:
-            self._descend_by_ipopt(start, point, warm, budget)
+            self._descend_by_ipopt(descent, start, point, warm, budget)
         cost = min((own.cost for own in self._found[found:]), default=math.inf)
-        spent = self.iterations - iterations, now() - began
-        self.descents.note(is_linear, *spent, cost, best.cost if best else math.inf)
+        costs = cost, best.cost if best else math.inf
+        self._units.note(are_plain, *costs)
+        if has_budget:
+            self.descents.note(is_linear, self.iterations - iterations, now() - began, *costs)
         if is_linear and self.best is not best:
-            self.is_rough = True
+            self.is_rough, self._to_refine = True, descent
             if self._is_small:
                 self.refine()
-        return None
 
     def offer_projected(self, point: Complexes) -> bool:
         """A point that tangents have brought close to its functions needs no descent.
@@ -218,27 +225,27 @@ class Primal(Incumbents):
         """By Ipopt, since linear programs are slow to reach a minimum that is no vertex."""
         self.is_rough = False
         if best := self.best:
-            self._descend_by_ipopt(best.values, best.values, True, self.descents.budget(False))
+            budget = self.descents.budget(False)
+            self._descend_by_ipopt(self._to_refine, best.values, best.values, True, budget)
 
     def _seconds(self, budget: float) -> float:
         return min(budget, max(self._search.seconds_left(), _LAST_POLISH))
 
-    def _descend_linearly(self, start: Complexes, budget: float) -> None:
+    def _descend_linearly(self, descent: Descent, start: Complexes, budget: float) -> None:
         check_deadline()
-        self.iterations -= self._descent.iterations
-        end = self._descent(start, self._seconds(budget), warm=True, linearly=True)
-        self.iterations += self._descent.iterations
+        self.iterations -= descent.iterations
+        end = descent(start, self._seconds(budget), warm=True, linearly=True)
+        self.iterations += descent.iterations
         if np.all(np.abs(end) < 1e100):
             self.ends.append(end)
             self.offer(end)
 
     def _descend_by_ipopt(
-        self, start: Complexes, point: Complexes, warm: bool, budget: float
+        self, descent: Descent, start: Complexes, point: Complexes, warm: bool, budget: float
     ) -> None:
         """Where the expanded terms cancel, expand the problem again around the point."""
         if self.judge.definitions and (completed := self._completed(point)) is not None:
             start = point = completed
-        descent = self._descent
         for turn in range(_EXPANSIONS + 1):
             check_deadline()
             if (turn or warm) and self._has_lost_digits(descent, point):

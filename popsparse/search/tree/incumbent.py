@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from popsparse.local.descent import Descent
+from popsparse.local.descent import in_plain_units
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.transformed import Transformed
 from popsparse.runtime.arrays import Complexes, Floats
@@ -66,11 +66,9 @@ class JudgedIncumbent:
         return primal.iterations - before
 
     def _descend_plainly(self, start: Complexes) -> None:
-        """In units of the start's own size, since those from the coefficients can be far off."""
         primal, start = self._primal, self._primal.judge.nearest_allowed(start)
         if np.all(np.abs(start) < 1e100):
-            units = 2.0 ** np.round(np.log2(np.abs(start).clip(min=1)))
-            descent = Descent(self._user.problem, np.zeros(len(start)), units)
+            descent = in_plain_units(self._user.problem, np.zeros(len(start)), start)
             seconds = max(self._search.seconds_left(), 0.1)
             end = descent(start, min(seconds, primal.descents.budget(False)), warm=False)
             primal.iterations += descent.iterations
