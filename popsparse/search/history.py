@@ -39,6 +39,9 @@ class History:
         self._promised, self._nodes = max(self._promised, bound), max(self._nodes, nodes)
         self.note()
 
+    def withdraw_promise(self) -> None:
+        self._promised = -math.inf
+
     def bound(self) -> float:
         return max(self._search.best_bound().value, self._promised)
 

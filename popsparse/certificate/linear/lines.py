@@ -9,10 +9,11 @@ and y it names the columns b·x and b·y.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from popsparse.certificate.coordinates import require
+from popsparse.certificate.coordinates import MismatchError
 from popsparse.certificate.linear.model import (
     FIRST_VARIABLE,
     LEVEL,
@@ -27,14 +28,19 @@ from popsparse.certificate.linear.model import (
 )
 from popsparse.certificate.linear.sparse import expect
 from popsparse.functions.under import Claims, prove_under
-from popsparse.model.links import families_of
-from popsparse.model.problem import Problem
+from popsparse.model.links import Link, families_of
 from popsparse.runtime.arrays import Bools, Floats, Ints, SmallInts
 from popsparse.runtime.kernels import strict_kernel
 
 NUMBERS = 4
 """Of a recipe. Those of other kinds use only the first."""
 _AT_ONCE = 20_000
+
+
+class FalseLinesError(MismatchError):
+    def __init__(self, name: str, recipes: Ints) -> None:
+        super().__init__(f"a line that it puts under {name} is not under it")
+        self.recipes = recipes
 
 
 def are_lines(codes: SmallInts) -> Bools:
@@ -72,7 +78,7 @@ def claims_of(recipes: Recipes, chosen: Ints) -> Claims:
     )
 
 
-def prove_lines(problem: Problem, recipes: Recipes, used: Ints) -> None:
+def prove_lines(links: Sequence[Link], recipes: Recipes, used: Ints) -> None:
     """Of `unscaled` recipes. One that is not used gets an empty interval instead."""
     codes, points = recipes
     is_line = are_lines(codes)
@@ -83,16 +89,20 @@ def prove_lines(problem: Problem, recipes: Recipes, used: Ints) -> None:
         np.all(codes[due, 3] <= 1) and not points[due[codes[due, 0] == LEVEL], 0].any(), "a line"
     )
     pairs, is_known = codes[due, 1].astype(np.int64) << 32 | codes[due, 2], np.zeros(len(due), bool)
-    for function, arguments, values, _ in families_of(problem._links):
+    name, false = "", list[Ints]()
+    for function, arguments, values, _ in families_of(links):
         is_own = np.isin(pairs, FIRST_VARIABLE + arguments << 32 | FIRST_VARIABLE + values)
         is_known |= is_own
         for kind in (LINE, LEVEL):
             own = due[is_own & (codes[due, 0] == kind)]
             for first in range(0, len(own), _AT_ONCE):
-                claims = claims_of(recipes, own[first : first + _AT_ONCE])
-                is_under = prove_under(function, claims).is_proved.all()
-                require(is_under, f"a line that it puts under {function.name} is not under it")
+                batch = own[first : first + _AT_ONCE]
+                is_under = prove_under(function, claims_of(recipes, batch)).is_proved
+                if not is_under.all():
+                    name, false = function.name, [*false, batch[~is_under]]
     expect(is_known.all(), "a line for no function")
+    if false:
+        raise FalseLinesError(name, np.concatenate(false))
 
 
 @strict_kernel

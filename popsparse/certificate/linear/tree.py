@@ -56,7 +56,7 @@ class RootProof:
         if are_lines(codes).any():
             sums = [own.sums for own in (*self.events, *later) if hasattr(own, "sums")]
             used = [checked(own.indices, np.int32) for own in sums]
-            prove_lines(problem, unscaled(model, recipes), joined(used, np.int64))
+            prove_lines(problem._links, unscaled(model, recipes), joined(used, np.int64))
         return recipes
 
     def replayed(self, problem: Problem, *later: Deductions) -> tuple[Root, Recipes]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from popsparse.certificate.coordinates import MismatchError
+from popsparse.certificate.linear.lines import FalseLinesError
 from popsparse.certificate.proof import Proof
 from popsparse.plugins.moments import boxes
 from popsparse.relaxation.linear.prover import Prover
@@ -98,7 +99,7 @@ class LinearTree(Plugin):
             context.linear_seconds, counted = context.linear_seconds + own - counted, own
             context.shared(LinearRoot).prover = tree.prover
             self._note(tree)
-            if self._has_closed(tree):
+            if tree.stopped or self._has_closed(tree):
                 yield from self._latest()
             if not tree.stopped:
                 yield _SLICE
@@ -169,6 +170,11 @@ class LinearTree(Plugin):
             return []
         own = tree.proof()
         proof = Proof(self._root.steps + own.steps, own.conclusion)
-        proved = self.context.proved(proof, source=self.name)  # The deadline may end this.
+        try:
+            proved = self.context.proved(proof, source=self.name)  # The deadline may end this.
+        except FalseLinesError as error:
+            self.context.history.withdraw_promise()
+            tree.drop_lines(own, error.recipes)
+            return self._latest()
         self._handed_out = bound
         return [proved]

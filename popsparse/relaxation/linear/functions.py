@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from popsparse.certificate.linear.lines import NUMBERS
+from popsparse.certificate.linear.lines import NUMBERS, FalseLinesError, prove_lines, unscaled
 from popsparse.certificate.linear.model import FIRST_VARIABLE, LEVEL, LINE, SCALED, Model, Recipes
 from popsparse.functions import lines
 from popsparse.functions.function import Function
@@ -29,9 +29,13 @@ _FIRST_TANGENTS = (0.0, 0.1, 0.5, 1.0), (0.0, 1.0, 30.0, 1e4)
 class FunctionColumns:
     """Each method takes the two sides of all links together: sign·y is to be bounded below."""
 
-    def __init__(self, problem: Problem, model: Model, pressed: Bools) -> None:
-        """`pressed` tells for each column whether some row would have it lower, and higher."""
-        links = problem._links
+    def __init__(self, problem: Problem, model: Model, pressed: Bools, is_wary: bool) -> None:
+        """`pressed` tells for each column whether some row would have it lower, and higher.
+
+        If it is wary, it proves each line at once. Otherwise only the checker does.
+        """
+        links = self._links = problem._links
+        self._model = model if is_wary else None
         self.arguments, self.values = (
             FIRST_VARIABLE + np.array([own[1:] for own in links], np.int64).reshape(-1, 2).T
         )
@@ -64,7 +68,7 @@ class FunctionColumns:
             for function, places in self._families:
                 if len(own := places[is_due[places]]):
                     found += self._levels_of(function, *_both_sides(own), ends)
-        recipes = _joined(found)
+        recipes = self._joined(found)
         is_due &= ~np.isin(self.values, recipes.codes[:, 2])
         self._settled[:, is_due] = ends[:, is_due]
         return recipes
@@ -116,7 +120,7 @@ class FunctionColumns:
                         self._recipes(LINE, is_cut, own, sign, slope, intercept, low, high)
                     )
         found += self._scaled(box, scale, point, point)
-        return _joined(found)
+        return self._joined(found)
 
     def first_lines(self, box: Floats) -> Recipes:
         """Tangents along each box, so that a first program has a bound."""
@@ -128,7 +132,7 @@ class FunctionColumns:
                 x = np.where(low > -np.inf, low + distance, np.minimum(high, 1) - distance)
                 x = np.where(high - low < np.inf, low + share * (high - low), x)
             found.append(self._tangents(box, x, (low < high) | (share == 0)))
-        return _joined(found)
+        return self._joined(found)
 
     def tangents(self, box: Floats, scale: Floats, point: Floats | None, at: Floats) -> Recipes:
         """To those whose convex side the point misses, or to all, at the other point."""
@@ -137,7 +141,7 @@ class FunctionColumns:
             errors = self.curvatures * (self.true_values(point) - point[self.values])
             is_missed = errors > _VIOLATED * scale[self.values]
         plain = self._tangents(box, at[self.arguments], is_missed)
-        return _joined([plain, *self._scaled(box, scale, point, at)])
+        return self._joined([plain, *self._scaled(box, scale, point, at)])
 
     def _scaled(
         self, box: Floats, scale: Floats, point: Floats | None, at: Floats
@@ -165,7 +169,21 @@ class FunctionColumns:
                     sign = np.full(len(own), float(function.curvature))
                     line = _lines(function, sign, x[own], *box[:, self.arguments[own]])
                     found.append(self._recipes(LINE, is_wanted[own], own, sign, *line))
-        return _joined(found)
+        return self._joined(found)
+
+    def _joined(self, parts: list[Recipes]) -> Recipes:
+        if not parts:
+            return _NONE
+        recipes = Recipes(*map(np.concatenate, zip(*parts, strict=True)))
+        if self._model is None:
+            return recipes
+        every = np.arange(len(recipes.codes))
+        try:
+            prove_lines(self._links, unscaled(self._model, recipes), every)
+        except FalseLinesError as error:
+            kept = np.delete(every, error.recipes)
+            return Recipes(recipes.codes[kept], recipes.points[kept])
+        return recipes
 
     def _recipes(
         self, kind: int, is_wanted: Bools, own: Ints, sign: Floats, *numbers: Floats | float
@@ -199,10 +217,6 @@ def _perspectives(model: Model, links: Sequence[Link]) -> dict[Function, Ints]:
 
 
 _NONE = Recipes(np.zeros((0, 4), np.int32), np.zeros((0, NUMBERS)))
-
-
-def _joined(parts: list[Recipes]) -> Recipes:
-    return Recipes(*map(np.concatenate, zip(*parts, strict=True))) if parts else _NONE
 
 
 def _both_sides(own: Ints) -> tuple[Ints, Floats]:

@@ -96,14 +96,16 @@ def packed(deductions: list[Deduction]) -> Deductions:
 
 
 class Prover:
-    def __init__(self, problem: Problem, lifting: Lifting | None = None) -> None:
+    def __init__(
+        self, problem: Problem, lifting: Lifting | None = None, *, is_wary: bool = False
+    ) -> None:
         self.problem, self.lifting = problem, lifting or formulate(problem)
         self.root = Root(problem, self.lifting)
         self.variables = variable_columns(problem)
         self.pool, self.program = Pool(self.root.model), Program(self.root.width)
         self.propagator = Propagator(self.root.model)
         pressed = pressures(self.root.model, self.lifting.source != NONE)
-        self.functions = FunctionColumns(problem, self.root.model, pressed)
+        self.functions = FunctionColumns(problem, self.root.model, pressed, is_wary)
         lines = self.pool.extend(self.functions.first_lines(self.root.box))
         self.pool.standing = np.append(self.pool.standing, lines)
         self.cutoff = self.deadline = math.inf

@@ -1,16 +1,32 @@
 """A tree that goes on from its own certificate."""
 
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from popsparse.certificate.coordinates import require
+from popsparse.certificate.linear.lines import are_lines, from_stored, stored_numbers
 from popsparse.certificate.linear.model import NONE
 from popsparse.certificate.linear.tree import Tree
+from popsparse.certificate.proof import Proof
 from popsparse.relaxation.linear.prover import Prover, Region
+from popsparse.runtime.arrays import Ints
 from popsparse.search.tree.branching import Split
 from popsparse.search.tree.nodes import Nodes
+
+_IDLE_LINE = 0.0, -1e30, 1.0, 1.0
+"""At x = 1, each function is above −10³⁰."""
+
+
+def without_lines(proof: Proof, false: Ints) -> Proof:
+    """These recipes of its tree say nothing, and its leaves claim nothing."""
+    tree = proof.conclusion
+    assert isinstance(tree, Tree)
+    codes, numbers = recipes = from_stored(tree.root.codes.reshape(-1, 4), tree.root.points)
+    numbers[are_lines(codes) & np.isin(np.arange(len(codes)), false)] = _IDLE_LINE
+    root = replace(tree.root, points=stored_numbers(recipes))
+    return Proof(proof.steps, replace(tree, root=root, claimed=np.full_like(tree.claimed, -np.inf)))
 
 
 def resumed(prover: Prover, tree: Tree) -> Nodes:

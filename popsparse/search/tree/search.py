@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from popsparse.certificate.coordinates import require
+from popsparse.certificate.coordinates import MismatchError, require
 from popsparse.certificate.linear.lifting import Lifting
 from popsparse.certificate.linear.tree import RootProof, Tree
 from popsparse.certificate.proof import Proof, limited
@@ -17,6 +17,7 @@ from popsparse.presolve.narrowing import boxed_below
 from popsparse.presolve.transformed import EmptyError, Transformed
 from popsparse.relaxation.linear import whole_box
 from popsparse.relaxation.linear.prover import Prover
+from popsparse.runtime.arrays import Ints
 from popsparse.runtime.clock import now
 from popsparse.runtime.crew import Loan
 from popsparse.search.tree.branching import Brancher
@@ -25,7 +26,7 @@ from popsparse.search.tree.heuristics import Heuristics
 from popsparse.search.tree.incumbent import Incumbent
 from popsparse.search.tree.inspection import Inspection, Inspector
 from popsparse.search.tree.nodes import Nodes
-from popsparse.search.tree.resuming import resumed
+from popsparse.search.tree.resuming import resumed, without_lines
 from popsparse.search.tree.sharing import Shares
 from popsparse.search.tree.subtrees import load_kernels
 
@@ -49,6 +50,7 @@ class TreeSearch:
 
     def __init__(self, problem: Problem, incumbent: Incumbent, *, branch: bool = True) -> None:
         self._incumbent, self._may_branch = incumbent, branch
+        self._problem, self._is_wary = problem, False
         self._grower: Grower | None = None
         self._shares: Shares | None = None
         self._is_open_to_all = False
@@ -82,13 +84,27 @@ class TreeSearch:
 
     def resume(self, proof: Proof) -> None:
         """Go on from one of its own proofs, before any other work. Raises `MismatchError`."""
-        problem = apply_all(proof.steps, self._prover.problem)
+        problem = apply_all(proof.steps, self._problem)
         require(problem is not None, "its steps leave no point")
         assert problem
         assert isinstance(proof.conclusion, Tree)
         self._begin(problem, proof.conclusion.root.lifting)
         self._steps, self._prover.cutoff = proof.steps, limited(math.inf, proof.steps)
         self._nodes = resumed(self._prover, proof.conclusion)
+
+    def drop_lines(self, proof: Proof, false: Ints) -> None:
+        """Go on without those that the checker rejected, and from now on prove each at once."""
+        assert not self._is_wary
+        self._abandon()
+        self._earlier_work, self._is_wary, self._steps = self.work, True, ()
+        self._begin(self._problem)
+        self._abandoned = -math.inf, self._proof_maker()
+        self._running, self.stopped = self._run(), None
+        try:
+            self.resume(without_lines(proof, false))
+        except MismatchError:  # Its root rests on one.
+            self._steps = ()
+            self._begin(self._problem)
 
     def lend(self, workers: int) -> Loan | None:
         shares = self._shares
@@ -156,7 +172,7 @@ class TreeSearch:
         return partial(_proof, self._steps, self._prover.root_proof(), nodes)
 
     def _begin(self, problem: Problem, lifting: Lifting | None = None) -> None:
-        prover = self._prover = Prover(problem, lifting)
+        prover = self._prover = Prover(problem, lifting, is_wary=self._is_wary)
         prover.deadline = self._deadline
         self._nodes = None
         self._inspect, self._brancher = Inspector(prover), Brancher(prover)
