@@ -1,9 +1,10 @@
 """Looks for a false certificate that the checker accepts.
 
-    python tests/support/fuzz_checker.py [TRIES [SEED]]
+    python tests/support/fuzz_checker.py [TRIES [SEED [EVERY]]]
 
 A try is one chain of steps with a conclusion. Chains grow from one another, so that each step is
-applied once. What seems false is written to a file and put to `popsparse.verify`.
+applied once. What seems false is written to a file and put to `popsparse.verify`. One in EVERY
+problems has functions.
 """
 
 import math
@@ -19,7 +20,8 @@ from unittest import mock
 
 import numpy as np
 from exact_minima import known_problem
-from forged_proofs import Forger, quadratic_constraints
+from forged_functions import FunctionForger, curved_problem
+from forged_proofs import quadratic_constraints
 
 import popsparse
 from popsparse.certificate import lagrangian
@@ -32,6 +34,7 @@ from popsparse.model.user_problem import user_problem
 
 _STEPS_FOR_A_PROBLEM = 20
 _LONGEST_CHAIN = 6
+_WITH_FUNCTIONS = 8
 _REJECTIONS = MismatchError, popsparse.InputError
 
 
@@ -46,14 +49,15 @@ class Findings:
     """The seed of each problem on which an error other than a rejection was raised, and that."""
 
 
-def fuzz(tries, seed=0):
+def fuzz(tries, seed=0, every=_WITH_FUNCTIONS):
     findings = Findings()
     with (
         np.errstate(all="ignore"),
         mock.patch.object(root, "lifted", _lifted_once),
         mock.patch.object(lagrangian, "quadratic_constraints", quadratic_constraints),
     ):
-        for label, known, proof, last, bound in islice(tries_of(seed, findings.crashes), tries):
+        chains = tries_of(seed, findings.crashes, every)
+        for label, known, proof, last, bound in islice(chains, tries):
             findings.tried[kind_of(last)] += 1
             findings.accepted[kind_of(last)] += bound > -math.inf
             if bound > known.minimum and _is_accepted(known, proof, bound):
@@ -73,10 +77,10 @@ def kind_of(part):
     return type(part).__name__
 
 
-def tries_of(seed, crashes):
-    for label in (f"{seed}.{k}" for k in count()):
-        random = Random(label)
-        known = known_problem(random)
+def tries_of(seed, crashes, every=_WITH_FUNCTIONS):
+    for k in count():
+        random = Random(label := f"{seed}.{k}")
+        known = (known_problem if (k + 1) % every else curved_problem)(random)
         try:
             problem = as_read(known).problem
         except popsparse.InputError:  # A coefficient is too large.
@@ -93,7 +97,7 @@ def as_read(known):
 
 
 def _chains(random, problem, minimum):
-    chains = [((), Forger(random, problem, minimum))]
+    chains = [((), FunctionForger(random, problem, minimum))]
     for _ in range(_STEPS_FOR_A_PROBLEM):
         steps, forger = random.choice(random.choice([chains[:1], chains, chains[-1:], chains[-1:]]))
         steps += (forger.step(),)
@@ -105,7 +109,7 @@ def _chains(random, problem, minimum):
         if problem is None:
             yield Proof(steps, TermByTerm()), steps[-1], limited(math.inf, steps)
             continue
-        forger = Forger(random, problem, minimum)
+        forger = FunctionForger(random, problem, minimum)
         chains += [(steps, forger)] * (len(steps) < _LONGEST_CHAIN)
         for conclusion in forger.conclusions():
             try:

@@ -1,6 +1,6 @@
 """Exports the random chains of `fuzz_checker` that the fast checker accepts.
 
-    python tests/support/fuzz_export.py [COUNT [SEED]]
+    python tests/support/fuzz_export.py [COUNT [SEED [EVERY]]]
 
 An export may be refused, at scales near the ends of the doubles. It may never crash, or prove a
 bound above the minimum.
@@ -17,11 +17,11 @@ import popsparse
 from popsparse.certificate.verification import Certifier
 
 
-def exports(count, seed=0):
+def exports(count, seed=0, *every):
     """For each chain its label, the kinds of its parts, and "passed", "false" or the refusal."""
     seen = Counter()
     with np.errstate(all="ignore"):
-        for label, known, proof, _, bound in tries_of(seed, []):
+        for label, known, proof, _, bound in tries_of(seed, [], *every):
             kinds = tuple(map(kind_of, (*proof.steps, proof.conclusion)))
             # The quick conclusions would crowd out the others.
             if not abs(bound) < 1e300 or seen[kinds[-2:]] > 3 + seen.total() / 30:

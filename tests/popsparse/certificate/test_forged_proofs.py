@@ -19,6 +19,7 @@ from popsparse.certificate.linear.lifting import Lifting, lifted
 from popsparse.certificate.linear.sparse import Vectors
 from popsparse.certificate.proof import AsWritten, Proof, Split, TermByTerm
 from popsparse.certificate.steps import Scaling
+from popsparse.functions import under
 from popsparse.model.user_problem import exactly
 from popsparse.presolve.propagation import implied_bounds
 
@@ -51,6 +52,11 @@ def test_random_proofs_find_a_fault_that_is_put_in(monkeypatch):
     root = propagation.intervals.root
     monkeypatch.setattr(propagation.intervals, "root", lambda *own: np.divide(root(*own), 2))
     assert fuzz(1000).false
+
+
+def test_random_proofs_find_a_line_that_is_taken_on_trust(monkeypatch):
+    monkeypatch.setattr(under, "_holds", lambda _, pieces: np.ones(len(pieces.sign), bool))
+    assert fuzz(600, every=1).false
 
 
 def test_a_floor_lasts_only_as_long_as_its_objective():
