@@ -5,7 +5,7 @@ statement with a function or a high root is changed, so the others keep their st
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain, count
 
@@ -19,8 +19,11 @@ from popsparse.model.definitions import FIRST_ADDED, Definer, Definition, variab
 class Merger:
     """It defines everything anew. `change` gives a polynomial in the new letters."""
 
-    def __init__(self, definitions: Iterable[Definition], bases: Iterable[Exact]) -> None:
+    def __init__(
+        self, definitions: Iterable[Definition], bases: Iterable[Exact], binaries: set[int]
+    ) -> None:
         """The letters in the bases of squares are left alone, so that those stay squares."""
+        self._binaries = binaries
         self._definer, self._letters = Definer(), dict[int, int]()
         self._replaced: set[int] = set()
         """Their domains are those of what replaces them, except that x·log x is 0 at 0."""
@@ -112,14 +115,22 @@ class Merger:
         changed: set[Monomial] = set()
         for letter, cofactor in cofactors.items():
             argument = self._argument(letter)
-            factor = _multiple(cofactor, argument)
-            taken = exact.multiply(exact.multiply(factor, argument), {(letter,): 1})
+            multiples = ((_multiple(cofactor, own), own) for own in self._stand_ins(argument))
+            factor, divisor = next((own for own in multiples if own[0]), (Exact(), argument))
+            taken = exact.multiply(exact.multiply(factor, divisor), {(letter,): 1})
             if factor and changed.isdisjoint(taken):
                 self._replaced.add(letter)
                 changed.update(taken)
                 entropy = exact.multiply(factor, self._definer.function(XLOGX, argument))
                 polynomial = exact.add([exact.subtract(polynomial, taken), entropy])
         return polynomial
+
+    def _stand_ins(self, argument: Exact) -> Iterator[Exact]:
+        """What equals it wherever its logarithm is not 0. In a case it is c·(p − 1) + 1."""
+        yield argument
+        for choice in sorted(self._binaries & _letters_in([argument])):
+            if exact.substitute(argument, {choice: {}}) == {(): 1}:
+                yield exact.substitute(argument, {choice: {(): 1}})
 
 
 def _multiple(polynomial: Exact, divisor: Exact) -> Exact:

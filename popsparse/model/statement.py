@@ -174,7 +174,9 @@ def has_a_high_root(statement: Statement) -> bool:
 
 
 def _merged(statement: Statement) -> Statement:
-    merger = Merger(statement.definitions, [s.base for own in statement.squares for s in own])
+    bases = [square.base for own in statement.squares for square in own]
+    binaries = {x for x, least in filter(None, map(two_values, statement.zero)) if not least}
+    merger = Merger(statement.definitions, bases, binaries)
     own = replace(statement, definitions=()).mapped(merger.change)
     entries = [entry for rows in own.semidefinite for row in rows for entry in row]
     kept = merger.kept([own.objective, *own.nonnegative, *own.zero, *entries])

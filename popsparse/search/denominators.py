@@ -4,6 +4,8 @@ The same goes for an argument at which a function has no value, such as 0 for a 
 """
 
 import math
+import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -22,8 +24,8 @@ from popsparse.certificate.defined_bounds import (
     Margin,
     used_by,
 )
-from popsparse.model.definitions import variable_of
-from popsparse.model.problem import Problem
+from popsparse.certificate.propagation import row_ranges
+from popsparse.model.problem import Kind, Problem
 from popsparse.model.user_problem import UserProblem
 from popsparse.presolve.propagation import implied_bounds
 from popsparse.runtime.errors import InputError
@@ -36,7 +38,10 @@ _CLAIMED = 0.999
 """Of a proved bound, so that another machine's rounding proves it too."""
 _SECONDS, _ALL_SECONDS = 3.0, 30.0
 """For one bound on a denominator, and for all."""
-_SHOWN = 6
+_FAR = 1e4
+"""Past the first pole of a periodic function, no other is looked for further out."""
+_SHOWN, _DEEPEST = 6, 4
+"""Of a message: its variables or terms, and their nesting."""
 
 
 def with_defined_bounds(
@@ -126,6 +131,8 @@ def _zero(
     solve: Callable[[Problem], Result | None],
 ) -> str | None:
     """The message for a point at which the denominator is 0, if one is found."""
+    if _is_barrier(boxes, variable):
+        return None
     problem = boxes.for_denominator(variable, 1, np.array(without, np.int64))
     own, gone = boxes.definitions[variable], set(without)
     rows = tuple(p for p in user.positive if gone.isdisjoint(x >> 2 for m in p for x in m))
@@ -134,14 +141,18 @@ def _zero(
         if gone.isdisjoint(x >> 2 for m in row for x in m):
             factor, room = exact.to_polynomials([choice, row])
             problem.require_nonnegative(factor * (room - _STRICTLY))
-    problem.require_zero(problem.objective - (pole := boxes.poles.get(variable, 0.0)))
+    pole, period = boxes.poles.get(variable, 0.0), own.function.period if own.function else 0
+    turns = max(min(boxes.arguments[variable][1] - pole, _FAR) // period, 0) if period else 0
+    later = period * problem.add_integer("_turns", 0, turns) if turns else 0
+    problem.require_zero(problem.objective - pole - later)
     problem.objective = Polynomials.constants(0)
     if (result := solve(problem)) and result.minimizers:
-        values, used = list(result.minimizers[0].values()), _stated_in(boxes, own.operands[-1])
+        values = list(result.minimizers[0].values())
+        pole += period * values[-1] if turns else 0
+        used = [i for i in _stated_in(boxes, own.operands[-1]) if i < user.stated_count]
         point = [f"{user.keys[i]} = {np.round(values[i], 9) + 0:.6g}" for i in used[:_SHOWN]]
-        inner = boxes.definitions.get((variable_of(own.operands[-1]) or -1) >> 2)
-        operand = (inner if inner and inner.operation == "argument" else own).operands[-1]
-        written = _spelled(user, operand) if own.denominator is None else own.denominator
+        written = own.denominator
+        written = _spelled(user, boxes, own.operands[-1]) if written is None else written
         name = " ".join(str(written).split())[:200]
         what = f"argument {name} of {own.name}" if own.function else f"denominator {name}"
         return (
@@ -152,6 +163,26 @@ def _zero(
     return None
 
 
+def _is_barrier(boxes: DefinedBoxes, variable: int) -> bool:
+    """Whether it is a function that the objective or a constraint keeps from its domain's end."""
+    function, problem = boxes.definitions[variable].function, boxes.problem
+    if not (function and function.is_open):
+        return False
+    letter, limit, leads = 4 * variable + REAL, -function.sign(1), []
+    users = {v for v, own in boxes.definitions.items() if variable in used_by(own)}
+    families = [(own.kind, own.polynomials) for own in problem.constraints]
+    for kind, rows in [(Kind.NONNEGATIVE, -problem.objective), *families]:
+        places = [k for k, own in enumerate(rows.variables()) if variable in own]
+        for row in exact.from_polynomials(rows[places]) if places else ():
+            if kind == Kind.ZERO and users.isdisjoint(x >> 2 for m in row for x in m):
+                return True
+            if kind == Kind.NONNEGATIVE:
+                degree = max(monomial.count(letter) for monomial in row)
+                top = {m: value for m, value in row.items() if m.count(letter) == degree}
+                leads.append(exact.substitute(top, {letter: {(): limit}}))
+    return bool(leads) and row_ranges(exact.to_polynomials(leads), problem.variables)[1].min() <= 0
+
+
 def _stated_in(boxes: DefinedBoxes, polynomial: Exact) -> list[int]:
     """The user's variables that it depends on."""
     found = {letter >> 2 for monomial in polynomial for letter in monomial}
@@ -160,14 +191,32 @@ def _stated_in(boxes: DefinedBoxes, polynomial: Exact) -> list[int]:
     return sorted(found - boxes.definitions.keys())
 
 
-def _spelled(user: UserProblem, polynomial: Exact) -> str:
-    terms = [
-        f"{float(value.real):g}*{user.problem.variables.describe(monomial)}"
-        for monomial, value in sorted(polynomial.items(), key=lambda term: term[0], reverse=True)
-    ]
-    return " + ".join(own.removesuffix("*1").removeprefix("1*") for own in terms).replace(
-        "+ -", "- "
-    )
+def _spelled(user: UserProblem, boxes: DefinedBoxes, polynomial: Exact, depth: int = 0) -> str:
+    """In the user's variables, and where its case is chosen."""
+
+    def factor(letter: int, power: int) -> str:
+        if (own := boxes.definitions.get(letter >> 2)) is None:
+            return user.problem.variables.describe((letter,) * power)
+        parts = [_spelled(user, boxes, part, depth + 1) for part in own.operands]
+        exponent = own.function.rough_constant if own.name == "power" and own.function else None
+        if own.operation == "root" or exponent:
+            text = f"({parts[0]})^{exponent or 1 / own.index:g}"
+        elif own.operation == "ratio":
+            text = f"({parts[0]})/({parts[1]})"
+        else:
+            text = parts[0] if own.operation == "argument" else f"{own.name}({', '.join(parts)})"
+        return text if power == 1 else f"({text})^{power}"
+
+    if depth > _DEEPEST:
+        return "..."
+    choices = range(user.stated_count, len(user.keys) - len(boxes.definitions))
+    polynomial = exact.substitute(polynomial, {4 * k + REAL: {(): 1} for k in choices})
+    terms = list[str]()
+    for monomial in sorted(polynomial, reverse=True)[: _SHOWN + 1]:
+        factors = [factor(*own) for own in sorted(Counter(monomial).items())]
+        term = "*".join([f"{float(polynomial[monomial].real):g}", *factors])
+        terms.append(re.sub(r"^(-?)1\*", r"\1", term) if len(terms) < _SHOWN else "...")
+    return " + ".join(terms).replace("+ -", "- ") or "0"
 
 
 def _strictly(problem: Problem, positive: tuple[Exact, ...]) -> Problem:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from popsparse.functions.trigonometric import COS, SIN
 from popsparse.model.problem import is_unconstrained
 from popsparse.plugins.moments.planning import fits, is_regional
 from popsparse.plugins.moments.products import with_products
@@ -55,7 +56,10 @@ class MomentHierarchy(MomentPlugin):
         self.is_owed = not is_mixed_integer(self.features)
         if not self.is_owed and self.features.variables > _MANY_VARIABLES:
             self.weight *= _MANY_VARIABLES / self.features.variables
-        if self.features.variables <= FEW_VARIABLES and not self.features.integers:
+        self._converges = all(link.function in (COS, SIN) for link in context.root.problem._links)
+        """Higher orders do not renew the polynomials under any other function."""
+        is_small = self.features.variables <= FEW_VARIABLES and not self.features.integers
+        if is_small and self._converges:
             self.head_start = 5 * QUICK_SECONDS  # They also find every minimizer.
         if not self._is_default():
             self.head_start = 20 * QUICK_SECONDS  # The user has chosen their groups.
@@ -122,7 +126,7 @@ class MomentHierarchy(MomentPlugin):
     def finish(self) -> Iterator[Bound]:
         """One more order, if the moments were not flat and it costs next to nothing."""
         context, solves = self.context, self.solves
-        is_wanted = self.options.order is None and self.search.is_closed()
+        is_wanted = self.options.order is None and self._converges and self.search.is_closed()
         if not (is_wanted and solves.last) or context.primal.is_flat or context.primal.has_enough():
             return
         if solves.seconds(solves.last.relaxation) <= QUICK_SECONDS:

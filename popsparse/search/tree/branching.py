@@ -9,7 +9,8 @@ import numpy as np
 from popsparse.certificate.linear.model import COST
 from popsparse.relaxation.linear.prover import Prover, Region
 from popsparse.runtime.arrays import Floats
-from popsparse.search.tree.inspection import FARTHEST, Inspection
+from popsparse.search.tree.inspection import Inspection
+from popsparse.search.tree.violation import FARTHEST
 
 _RELIABLE = 2
 """The number of splits of a column after which its pseudo-costs stand in for a trial."""
@@ -160,4 +161,7 @@ class Brancher:
             value += (1 + abs(value)) * ((value == low) - (value == high))
         elif not is_fractional:
             value += (1 if region.point is None else _PULL) * ((low + high) / 2 - value)
+        if self._prover.functions and max(low, -high) < FARTHEST / 4:
+            # An exponential may reach far past that, on a box that is not wide.
+            value = min(max(value, -FARTHEST / 2), FARTHEST / 2)
         return float(min(math.floor(value), high - 1) + 0.5 if model.integer[column] else value)

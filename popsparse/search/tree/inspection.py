@@ -10,14 +10,13 @@ from popsparse.relaxation.linear.prover import Prover, Region
 from popsparse.runtime.arrays import Floats, Ints
 from popsparse.search.tree.repair import repair
 from popsparse.search.tree.violation import (
+    FARTHEST,
     blame_products,
     evaluate,
     pass_to_arguments,
     pass_to_variables,
 )
 
-FARTHEST = 1e12
-"""No split lies further from 0."""
 _WHOLE = 1e-6
 _NEGLIGIBLE = 0.05
 

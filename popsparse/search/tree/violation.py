@@ -9,6 +9,8 @@ from popsparse.runtime.kernels import strict_kernel
 Forms = tuple[Ints, SmallInts, Floats]
 """Starts, columns and coefficients, with one form for each column."""
 
+FARTHEST = 1e12
+"""No split lies further from 0."""
 _SATISFIED = 1e-9
 _MENDABLE = 1e-3
 """The weight of an error that a tangent mends, with no split."""
@@ -110,8 +112,9 @@ def pass_to_arguments(
 ) -> None:
     """A function's score goes to its argument, while that has room."""
     for k in range(len(values) - 1, -1, -1):
-        if _relative_width(root, box, arguments[k]) > 0:
-            scores[arguments[k]] += scores[values[k]]
+        x = arguments[k]
+        if _relative_width(root, box, x) > 0 and max(box[0, x], -box[1, x]) < FARTHEST / 4:
+            scores[x] += scores[values[k]]
             scores[values[k]] = 0.0
 
 

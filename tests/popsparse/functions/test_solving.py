@@ -1,5 +1,6 @@
 """Problems with functions, from their file to their exact proof."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,9 +13,11 @@ import popsparse
 from popsparse.certificate.linear.lines import are_lines, from_stored, stored_numbers
 from popsparse.certificate.linear.model import SCALED
 from popsparse.certificate.linear.tree import Tree
+from popsparse.functions import lines
 from popsparse.interfaces.arguments import source_of
 from popsparse.local.judge import Judge
 from popsparse.model.user_problem import user_problem
+from popsparse.search.tree.search import TreeSearch
 
 x, y = ("x", 0), ("x", 1)
 
@@ -40,6 +43,7 @@ def test_seeded_problems_agree_with_an_interval_search(seed, tmp_path):
         (("+", ("exp", x), ("*", -2, x)), ([-np.inf], [np.inf]), 2 - 2 * np.log(2)),
         (("+", ("sin", x), ("cos", x)), ([-100], [100]), -np.sqrt(2)),
         (("*", ("exp", x), ("exp", ("*", -2, y))), ([0, 0], [1, 1]), np.exp(-2)),
+        (("+", ("log", ("+", 1, ("exp", x))), ("*", -0.5, x)), ([-100], [100]), np.log(2)),
         (("power", x, y), ([0.5, 1], [2, 3]), 0.125),
         (("+", ("log", 3), ("tanh", x)), ([0.3], [0.3]), np.log(3) + np.tanh(0.3)),
     ],
@@ -56,7 +60,9 @@ def test_known_minima(objective, box, least, tmp_path):
     ("objective", "message"),
     [
         (("log", x), "argument v0 of log can be 0, as at v0 = 0"),
-        (("power", ("+", x, -1), -0.37), "argument v0 - 1 of power can be 0, as at v0 = 1"),
+        (("*", -1, ("power", ("+", x, -1), -0.37)), "v0 - 1 of power can be 0, as at v0 = 1"),
+        (("sin", ("*", 2, ("log", x))), "argument v0 of log can be 0"),
+        (("log", ("+", ("exp", x), -1)), r"argument exp\(v0\) - 1 of log can be 0, as at v0 = 0"),
         (("tan", x), "argument v0 of tan can be 1.5708, as at v0 = 1.5708"),
         (("+", x, ("log", -1)), "log has no finite value"),
     ],
@@ -64,6 +70,66 @@ def test_known_minima(objective, box, least, tmp_path):
 def test_a_point_with_no_value_is_named(objective, message, tmp_path):
     with pytest.raises(popsparse.InputError, match=message):
         popsparse.solve_file(written(tmp_path, objective, [0], [2]), threads=1)
+
+
+def test_a_later_pole_is_named():
+    with pytest.raises(popsparse.InputError, match=r"x of tan can be 4\.71239, as at x = 4\.71"):
+        popsparse.minimize("tan(x)", ["(x - 1.57)^2 >= 0.01"], bounds=(0, 6), threads=1)
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "least"),
+    [
+        ("x - log(x)", [], 1),
+        ("x - log(x) + y - 2*log(y)", ["y >= 0"], 3 - 2 * np.log(2)),
+        ("x + x^-0.31", [], 0.31 ** (1 / 1.31) + 0.31 ** (-0.31 / 1.31)),
+        ("x", ["log(x) >= -3"], np.exp(-3)),
+        ("t", ["t = x - log(x)"], 1),
+    ],
+)
+def test_a_barrier_keeps_its_own_argument_positive(objective, constraints, least):
+    result = popsparse.minimize(objective, ["x >= 0", *constraints], threads=1)
+    assert (result.status, result.upper_bound) == ("optimal", pytest.approx(least, abs=1e-6))
+    assert popsparse.export(result.certificate, objective, ["x >= 0", *constraints]).valid
+
+
+def test_an_entropy_in_a_case_has_a_value_at_0():
+    t = sp.Symbol("t")
+    objective = sp.Piecewise((t * sp.log(t), t >= 0), (0, True))
+    result = popsparse.minimize(objective, bounds=(-5, 5), threads=1)
+    assert (result.status, result.upper_bound) == ("optimal", pytest.approx(-1 / np.e))
+    result = popsparse.minimize(t, [sp.Or(t * sp.log(t) <= 0, t >= 2)], bounds=(-5, 5), threads=1)
+    assert (result.status, result.upper_bound) == ("optimal", pytest.approx(0, abs=1e-6))
+
+
+def test_a_message_names_no_choice():
+    t = sp.Symbol("t")
+    objective = sp.Piecewise((sp.log(t - 1), t >= 1), (0, True))
+    with pytest.raises(popsparse.InputError, match=r"t - 1 of log can be 0, as at t = 1\. Add"):
+        popsparse.minimize(objective, bounds=(-5, 5), threads=1)
+
+
+@pytest.mark.parametrize("is_in_the_root", [False, True])
+def test_the_search_goes_on_without_lines_that_the_checker_rejects(monkeypatch, is_in_the_root):
+    highest_at, tangent, drops = lines.highest_at, lines.tangent, []
+
+    def too_high(line):
+        return line[0], line[1] + 1e-3 * (np.abs(line[0]) < 0.5 + 9 * is_in_the_root)
+
+    def drop_lines(*arguments, old=TreeSearch.drop_lines):
+        drops.append(old(*arguments))
+
+    monkeypatch.setattr(TreeSearch, "drop_lines", drop_lines)
+    if is_in_the_root:
+        monkeypatch.setattr(lines, "tangent", lambda *own: too_high(tangent(*own)))
+    else:
+        monkeypatch.setattr(lines, "highest_at", lambda *own: too_high(highest_at(*own)))
+    problem = "exp(x) - 2x + sin(3y) + y/10", ["-5 <= x <= 5", "0 <= y <= 20", "x <= y"]
+    result = popsparse.minimize(*problem, threads=1, gap=1)
+    least = 2 - 2 * np.log(2) - np.sqrt(899) / 30 + (np.pi + np.arccos(1 / 30)) / 30
+    assert (result.status, len(drops)) == ("optimal", 1)
+    assert result.lower_bound <= least <= result.upper_bound + 1e-12
+    assert popsparse.export(result.certificate, *problem).valid
 
 
 def test_constraints_may_keep_an_argument_positive(tmp_path):
@@ -130,6 +196,18 @@ def test_a_high_root_is_a_power_but_its_old_certificate_verifies():
     ):
         verdict = popsparse.export(certificate, *problem, bounds=(0.5, 2))
         assert least - 1e-4 < verdict.lower_bound <= least
+
+
+def test_an_old_checkpoint_with_a_high_root_goes_on(tmp_path, monkeypatch):
+    problem = "x^0.7 + y^0.7 + z^0.7 + n/3", ["x + 2y + z*n >= 7", "x*y + z >= 3"]
+    domains, resumed = {"bounds": (0.5, 4), "integer": ["n"]}, []
+    file = shutil.copy(Path(__file__).parent / "high_root_1c5a2f1.checkpoint", tmp_path)
+    resume = TreeSearch.resume
+    monkeypatch.setattr(TreeSearch, "resume", lambda *own: resumed.append(resume(*own)))
+    result = popsparse.minimize(*problem, threads=1, checkpoint=file, **domains)
+    assert (result.status, len(resumed)) == ("optimal", 1)
+    assert result.upper_bound == pytest.approx(2 * 0.5**0.7 + 2.75**0.7 + 2 / 3)
+    assert popsparse.export(result.certificate, *problem, **domains).valid
 
 
 @pytest.mark.parametrize(

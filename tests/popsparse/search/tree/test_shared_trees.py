@@ -110,6 +110,17 @@ def test_a_worker_grows_part_of_the_tree(worker, grafts):
     assert any(grafts)
 
 
+def test_lines_that_a_worker_makes_are_in_the_exact_proof(worker, grafts, monkeypatch):
+    monkeypatch.setattr(MomentHierarchy, "applies", lambda _: False)
+    objective, domains = "sin(3x + y) + cos(x*y) + exp(x/4) + y^2/9", {"bounds": (-6, 6)}
+    result = popsparse.minimize(objective, threads=2, **domains)
+    x, y = np.meshgrid(*[np.linspace(-6, 6, 1500)] * 2)
+    least = np.min(np.sin(3 * x + y) + np.cos(x * y) + np.exp(x / 4) + y**2 / 9)
+    assert (result.status, any(grafts)) == ("optimal", True)
+    assert result.lower_bound <= least == pytest.approx(result.upper_bound, abs=1e-3)
+    assert popsparse.export(result.certificate, objective, **domains).valid
+
+
 def test_rows_that_a_worker_makes_are_in_the_proof(worker, grafts, monkeypatch):
     monkeypatch.setattr(sharing, "_WORK", 3e4)
     made, extend = [], Pool.extend
