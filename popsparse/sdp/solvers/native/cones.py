@@ -5,11 +5,12 @@ moment-side matrix S has Rᴴ·S·R = Λ. Matrices lie one after the other in fl
 complex entry as two floats. Each kernel takes a range of blocks and a thread's scratch space.
 """
 
+import math
 from typing import NamedTuple
 
 from popsparse.runtime.arrays import Bools, Floats, Indices, Ints
 from popsparse.runtime.kernels import fast_kernel
-from popsparse.sdp.solvers.native.dense import cholesky, clear, mirror, product
+from popsparse.sdp.solvers.native.dense import cholesky, clear, copy, dot, mirror, product
 from popsparse.sdp.solvers.native.lanes import read, write
 from popsparse.sdp.solvers.native.lapack import ADJOINT, PLAIN
 
@@ -17,6 +18,8 @@ STEP_GRID = 0.99
 """Steps lie on a fixed geometric grid, so the result does not depend on the order of blocks."""
 SHORTEST_STEP = 2048
 """The last index on that grid."""
+_RESOLUTION = 0.2
+"""Of the floor. An eigenvalue that is nearer to it is lifted only roughly."""
 
 
 class Cones(NamedTuple):
@@ -160,9 +163,10 @@ def corrector_target(
     gram_move: Floats,
     slack_move: Floats,
     centre: float,
+    weight: float,
     out: Floats,
 ) -> None:
-    """Solve Λ∘out = centre·I − Λ² − gram_move∘slack_move, where a∘b = (ab + ba)/2."""
+    """Solve Λ∘out = centre·I − Λ² − weight·gram_move∘slack_move, where a∘b = (ab + ba)/2."""
     for b in range(first, last):
         n, parts, at, _ = block_at(cones, b)
         product(n, parts, gram_move[at:], PLAIN, slack_move[at:], PLAIN, work)
@@ -170,7 +174,7 @@ def corrector_target(
             own = read(point, at + parts * i * (n + 1))
             for j in range(i + 1):
                 below, above = parts * (i * n + j), parts * (j * n + i)
-                scale = -1 / (own + read(point, at + parts * j * (n + 1)))
+                scale = -weight / (own + read(point, at + parts * j * (n + 1)))
                 if parts == 2:
                     imaginary = scale * (read(work, below + 1) - read(work, above + 1))
                     write(out, at + below + 1, imaginary)
@@ -178,3 +182,59 @@ def corrector_target(
                 real = scale * (read(work, below) + read(work, above))
                 write(out, at + below, real + (centre / own - own if i == j else 0.0))
                 write(out, at + above, read(out, at + below))
+
+
+@fast_kernel
+def centring_target(
+    first: int,
+    last: int,
+    work: Floats,
+    cones: Cones,
+    point: Floats,
+    moves: tuple[Floats, Floats],
+    steps: tuple[float, float],
+    floor: float,
+    out: Floats,
+) -> None:
+    """The sum of the moves, and what lifts X∘S after these steps to no eigenvalue under `floor`."""
+    for b in range(first, last):
+        n, parts, at, floats = block_at(cones, b)
+        own, gram, slack = point[at : at + floats], work[floats:], work[2 * floats :]
+        _add_multiple(moves[0][at : at + floats], 1.0, moves[1][at:], out[at:])
+        _add_multiple(own, steps[0], moves[0][at:], gram)
+        _add_multiple(own, steps[1], moves[1][at:], slack)
+        product(n, parts, gram, PLAIN, slack, PLAIN, work)
+        mirror(n, parts, work, 0.5)
+        for i in range(n):
+            work[parts * i * (n + 1)] -= floor
+        copy(work[:floats], gram)
+        if cholesky(n, parts, gram):
+            continue
+        _absolute(n, parts, work[:floats], _RESOLUTION * floor, gram, slack)
+        for i in range(n):
+            for j in range(n):
+                scale = 1 / (read(own, parts * i * (n + 1)) + read(own, parts * j * (n + 1)))
+                for k in range(parts * (i * n + j), parts * (i * n + j + 1)):
+                    out[at + k] += scale * (read(gram, k) - read(work, k))
+
+
+@fast_kernel
+def _absolute(n: int, parts: int, a: Floats, small: float, out: Floats, work: Floats) -> None:
+    """About a·sign(a), for eigenvalues over `small`. It is several times faster than finding them.
+
+    Each step of Newton and Schulz is scaled so that it maps [least, 1] nearest to 1.
+    """
+    sign, cube, norm = work[: len(a)], work[len(a) :], math.sqrt(dot(a, a)) + small
+    for k in range(len(a)):
+        sign[k] = a[k] / norm
+    least = max(1e-4, small / norm)
+    while least < 0.99:
+        scale = math.sqrt(3 / (1 + least + least * least))
+        linear, cubic = 1.5 * scale, 0.5 * scale * scale * scale
+        product(n, parts, sign, PLAIN, sign, PLAIN, out)
+        product(n, parts, sign, PLAIN, out, PLAIN, cube)
+        for k in range(len(a)):
+            sign[k] = linear * sign[k] - cubic * cube[k]
+        least *= linear - cubic * least * least
+    product(n, parts, sign, PLAIN, a, PLAIN, out)
+    mirror(n, parts, out, 0.5)

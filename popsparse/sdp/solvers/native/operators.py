@@ -128,9 +128,18 @@ class Operators:
         index = max(self._on_blocks(cones.step_index, point, move, limit))
         return 0.0 if index == cones.SHORTEST_STEP else limit * cones.STEP_GRID**index
 
-    def corrector_target(self, point: Floats, gram: Floats, slack: Floats, centre: float) -> Floats:
+    def corrector_target(
+        self, point: Floats, gram: Floats, slack: Floats, centre: float, weight: float
+    ) -> Floats:
         out = self._buffer()
-        self._on_blocks(cones.corrector_target, point, gram, slack, centre, out)
+        self._on_blocks(cones.corrector_target, point, gram, slack, centre, weight, out)
+        return out
+
+    def centring_target(
+        self, point: Floats, moves: tuple[Floats, Floats], steps: tuple[float, float], floor: float
+    ) -> Floats:
+        out = self._buffer()
+        self._on_blocks(cones.centring_target, point, moves, steps, floor, out)
         return out
 
     def rescale(

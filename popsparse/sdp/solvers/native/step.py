@@ -13,16 +13,20 @@ from popsparse.sdp.solvers.native.operators import Operators
 _FIRST_GRAM = 0.03
 """Of the largest cost coefficient. Most Gram matrices end far smaller than that."""
 _FIRST_UNBOUNDED = 10.0
-_NEAR_POINT = 0.991
+_NEAR_POINT = 0.9991
 """The longest way to a point's moments that is tried. They themselves lie on the boundary."""
-_WARM_SHARE = 0.99
+_WARM_SHARE = 0.999
 """Of the way that is found to be open."""
 _TO_BOUNDARY = 0.9
 _REFINEMENTS = 3
-_CORRECTORS = 4
-_NEW_SHARE = 0.4
-"""Of a repeated corrector, in its mean with the last."""
-_GAIN = 1.1
+_OVERWEIGHT = 0.6
+"""Mehrotra's second-order term counts so much more, times what the predictor's step lacks of 1."""
+_CENTRINGS = 2
+_FURTHER = 0.3
+"""A centring corrector aims at steps that are longer by this."""
+_FLOOR = 0.5
+"""Of the mean eigenvalue of X∘S after those steps. It lifts the smaller ones to this."""
+_GAIN = 1.03
 """A corrector that lengthens the steps by less is the last."""
 _LONG_ENOUGH = 0.8
 """A step that needs no further corrector."""
@@ -120,7 +124,7 @@ def advance(operators: Operators, iterate: Iterate, now: Residuals) -> Iterate:
 def _correct(
     operators: Operators, iterate: Iterate, now: Residuals, predictor: Direction
 ) -> Direction:
-    """Mehrotra's corrector, repeated from its own result while that lengthens short steps."""
+    """Mehrotra's corrector, and then Gondzio's for the few blocks that keep the steps short."""
     point, primal, dual = iterate.point, predictor.primal_step, predictor.dual_step
     gram, slack = predictor.gram, predictor.slack
     reached = now.complementarity + float(
@@ -128,23 +132,24 @@ def _correct(
     )
     ratio = min(1.0, max(0.0, reached / now.complementarity))
     centring = ratio**3
-    centre = centring * now.complementarity / operators.layout.cones.size.sum()
+    mean = now.complementarity / operators.layout.cones.size.sum()
     # These programs have almost no interior. If the moments become feasible faster than μ falls,
     # the multipliers grow without limit and the method stalls.
     slowed = now._replace(slack=(1 - centring) * now.slack, link=(1 - centring) * now.link)
 
-    best = predictor
-    for _ in range(_CORRECTORS):
-        target = operators.corrector_target(point, best.gram, best.slack, centre)
+    weight = 1 + _OVERWEIGHT * (1 - min(primal, dual))
+    target = operators.corrector_target(point, gram, slack, centring * mean, weight)
+    best = _direction(operators, iterate, slowed, target, _TO_BOUNDARY)
+    for _ in range(_CENTRINGS):
+        if min(best.primal_step, best.dual_step) > _LONG_ENOUGH:
+            break
+        primal, dual = (min(1.0, step / _TO_BOUNDARY + _FURTHER) for step in best[4:])
+        floor = _FLOOR * mean * (1 - (1 - centring) * (primal + dual) / 2)
+        target = operators.centring_target(point, (best.gram, best.slack), (dual, primal), floor)
         move = _direction(operators, iterate, slowed, target, _TO_BOUNDARY)
-        if best is not predictor:
-            # Repeated corrections overshoot by turns, so a mean of two often beats both.
-            move = max(move, _between(operators, point, best, move), key=_length)
-            if _length(move) <= _GAIN * _length(best):
-                best = max(best, move, key=_length)
-                break
-        best = move
-        if min(move.primal_step, move.dual_step) > _LONG_ENOUGH:
+        # A corrector may overshoot, and then half of it is better.
+        last, best = best, max(best, move, _between(operators, point, best, move), key=_length)
+        if _length(best) < _GAIN * _length(last):
             break
     return _refined(operators, iterate, slowed, best)
 
@@ -155,12 +160,11 @@ def _length(move: Direction) -> float:
 
 def _between(operators: Operators, point: Floats, old: Direction, new: Direction) -> Direction:
     """Both cancel the same residuals, and so does this."""
-    share = _NEW_SHARE
-    slack = operators.combine(1 - share, old.slack, share, new.slack)
-    gram = operators.combine(1 - share, old.gram, share, new.gram)
+    slack = operators.combine(0.5, old.slack, 0.5, new.slack)
+    gram = operators.combine(0.5, old.gram, 0.5, new.gram)
     return Direction(
-        old.free + share * (new.free - old.free),
-        old.multipliers + share * (new.multipliers - old.multipliers),
+        (old.free + new.free) / 2,
+        (old.multipliers + new.multipliers) / 2,
         slack,
         gram,
         *(_step(operators, point, side, _TO_BOUNDARY) for side in (slack, gram)),
