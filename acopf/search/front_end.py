@@ -152,7 +152,7 @@ class GridFrontEnd:
         compile_kernels()
         began = self.search.seconds()
         self._report(f"{plan.name}: building")
-        plan.relaxation.build()
+        plan.relaxation.build(self.settings.threads)
         reserve = _PROOF_TIME * (self.search.seconds() - began)
         best = self.dispatcher.best if plan.anchoring else None
         start = point_of(plan.model, best) if best else None

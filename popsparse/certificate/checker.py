@@ -6,6 +6,7 @@ docs/explanation/certificates.md.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -31,7 +32,7 @@ from popsparse.runtime.arrays import (
     offsets,
     ranges,
 )
-from popsparse.runtime.clock import in_time
+from popsparse.runtime.threads import side_by_side
 
 _ENTRIES_AT_ONCE = 200_000
 """Groups are checked in batches of about so many Gram entries, to bound the memory."""
@@ -47,8 +48,7 @@ def proved_bound(problem: Problem, identity: Identity, *, with_objective: bool =
         count = len(identity.slot_counts)
         work = np.bincount(identity.use_group[identity.block_use], check.rows**2, count)
         batch = np.cumsum(work) // _ENTRIES_AT_ONCE
-        residuals = (check.residuals(batch == k).real for k in in_time(np.unique(batch)))
-        parts = [_least_value(*check.coordinates.by_slot(part)) for part in residuals]
+        parts = side_by_side([partial(check.least_value, batch, k) for k in np.unique(batch)])
         values = joined(parts, float)
         if not np.abs(values).sum() < 1e300:
             return -math.inf
@@ -107,6 +107,9 @@ class _Check:
         self.limit = limits[offsets(counts)[:-1][family] + entry]
         require(np.all(self.limit > 0), "a modulus has no positive limit")
         self.rows = size[identity.block_use] * identity.block_counts
+
+    def least_value(self, batches: Numbers, k: float) -> Floats:
+        return _least_value(*self.coordinates.by_slot(self.residuals(batches == k).real))
 
     def residuals(self, batch: Bools) -> Polynomials:
         """For each group of the batch: its objective, less its multiples of the constraints."""

@@ -70,8 +70,9 @@ def plan_group(local: LocalProblem, group: int, frame: Frame, order: int) -> Gro
     return GroupPlan(pool, blocks, equalities)
 
 
-Expansions = dict[object, tuple[BlockPlan, Moments, Blocks]]
-"""Blocks that have been expanded, by all that their entries depend on. Like groups share them."""
+Expansions = dict[object, tuple[BlockPlan, Moments, Blocks, dict[object, Bools]]]
+"""Blocks that have been expanded, by all that their entries depend on. Like groups share them.
+Last come the members that stay, by the equalities."""
 
 
 def assemble(
@@ -87,14 +88,18 @@ def assemble(
     """With `keeps_rows`, a block keeps even the rows that the equalities make dependent."""
     polynomials, pool = local.polynomials, plan.basis.polynomials
     # Complex coordinates are rarely alike in two groups.
-    key = group if frame.shape.complex_count else (order, id(plan.basis), *_contents(local, plan))
+    key = (
+        group
+        if frame.shape.complex_count
+        else (order, id(plan.basis), *_contents(local, plan.blocks))
+    )
     if key not in known:
         arrays = _block_arrays(local, frame, plan)
         possible = count_monomials(frame.shape.capped(order), 2 * order)
         capacity = int(min(possible + 1, 2 * count_products(polynomials, pool, arrays)))
         moments = Moments(capacity, 2 * order)
-        known[key] = arrays, moments, moments.add_blocks(polynomials, pool, arrays)
-    arrays, moments, blocks = known[key]
+        known[key] = arrays, moments, moments.add_blocks(polynomials, pool, arrays), {}
+    arrays, moments, blocks, kept_members = known[key]
     if frame.shape.complex_count or len(blocks.value) > _LARGEST_SHARED:
         del known[key]
 
@@ -105,7 +110,10 @@ def assemble(
         )
     kept, equalities = _equalities(local, plan, moments)
     if equalities.height and not keeps_rows:
-        keep = _outside_kernels(local, plan, moments, equalities)
+        alike = (*_contents(local, plan.equalities),) if key in known else ()
+        if alike not in kept_members:
+            kept_members[alike] = _outside_kernels(local, plan, moments, equalities)
+        keep = kept_members[alike]
         kept, blocks = _reduce_faces(kept, arrays, blocks, keep)
     limits = np.append(frame.limits, 1)[moments.monomials >> 2].max(1)
     error = local.error[[equality.constraint for equality in plan.equalities]].max(initial=0)
@@ -113,9 +121,9 @@ def assemble(
     return AssembledGroup(kept, moments, sdp)
 
 
-def _contents(local: LocalProblem, plan: GroupPlan) -> Iterator[bytes]:
+def _contents(local: LocalProblem, multipliers: list[Multiplier]) -> Iterator[bytes]:
     starts, monomials, coefficients, _ = terms_of(local.polynomials)
-    for constraint, members in plan.blocks:
+    for constraint, members in multipliers:
         yield members.tobytes()
         if constraint == MOMENT_MATRIX:
             yield b""
@@ -218,7 +226,8 @@ def _independent(
 
 
 def _filtered(multipliers: list[Multiplier], keep: Bools, starts: Ints) -> list[Multiplier]:
-    return [
-        Multiplier(constraint, members[keep[starts[k] : starts[k + 1]]])
-        for k, (constraint, members) in enumerate(multipliers)
-    ]
+    kept = multipliers.copy()
+    for k in set(owners(starts)[~keep].tolist()):
+        constraint, members = kept[k]
+        kept[k] = Multiplier(constraint, members[keep[starts[k] : starts[k + 1]]])
+    return kept

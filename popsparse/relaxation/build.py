@@ -12,7 +12,7 @@ from popsparse.relaxation.assembly import (
 )
 from popsparse.relaxation.cover import Cover
 from popsparse.relaxation.frames import Frame, make_frames
-from popsparse.relaxation.links import AssembledLink, assemble_links
+from popsparse.relaxation.links import AssembledLink, LinkBuilder
 from popsparse.relaxation.local_problem import LocalProblem, localize
 from popsparse.relaxation.localize import Localizer
 from popsparse.relaxation.overlaps import Overlap
@@ -20,6 +20,7 @@ from popsparse.relaxation.placement import Placement, place
 from popsparse.relaxation.reductions import Reductions
 from popsparse.runtime.clock import in_time
 from popsparse.runtime.machine import blas_threads, no_cycle_collection
+from popsparse.runtime.threads import side_by_side
 from popsparse.sdp.program import Sdp
 from popsparse.sparsity.patterns import Pattern
 
@@ -75,12 +76,17 @@ def build(
 ) -> Assembly:
     cover, frames, local = structure.cover, structure.frames, structure.local
     expanded: Expansions = {}
+    groups: list[AssembledGroup] = []
+
+    def assemble_groups() -> None:
+        for g, plan in in_time(enumerate(structure.plans)):
+            frame, order = frames[g], cover.orders[g]
+            groups.append(assemble(local, g, frame, order, plan, expanded, keeps_rows=keeps_rows))
+
     with blas_threads(1):
-        groups = [
-            assemble(local, g, frames[g], cover.orders[g], plan, expanded, keeps_rows=keeps_rows)
-            for g, plan in in_time(enumerate(structure.plans))
-        ]
-        links = assemble_links(overlaps, frames, groups)
+        builder = LinkBuilder(overlaps, frames)
+        side_by_side([assemble_groups, *builder.expansions()])
+        links = builder.links(groups)
     sdp = Sdp([group.sdp for group in groups], [link.sdp for link in links])
     placement, localizer = structure.placement, structure.localizer
     return Assembly(

@@ -28,6 +28,7 @@ from popsparse.runtime import clock
 from popsparse.runtime.arrays import Complexes, Ints
 from popsparse.runtime.errors import InputError, TooLargeError
 from popsparse.runtime.machine import blas_threads, require_memory
+from popsparse.runtime.threads import on_threads
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.size import Size
 from popsparse.sdp.solvers import solve_sdp
@@ -184,8 +185,13 @@ class Relaxation:
         """
         require_memory(find_backend(solver).memory(self.size), advice)
 
-    def build(self) -> None:
+    def build(self, threads: int | None = 1) -> None:
         """Build the semidefinite program now, and not when it is first needed.
+
+        Parameters
+        ----------
+        threads : int, optional
+            None gives one for each core, as in `Settings`.
 
         Examples
         --------
@@ -196,7 +202,8 @@ class Relaxation:
         >>> relaxation = popsparse.Relaxation(problem)
         >>> relaxation.build()
         """
-        _ = self._assembly
+        with on_threads(Settings(threads=threads).threads):
+            _ = self._assembly
 
     def blocks(self, group: int) -> list[Block]:
         """Describe the semidefinite blocks of a group.
@@ -265,6 +272,7 @@ class Relaxation:
             settings = replace(settings, method=choose_method(self.size, settings))
         takes_start = is_native and settings.method == "moments"
         takes_start = takes_start and self.problem.variables.are_bounded()
+        self.build(settings.threads)
         assembly = self._assembly
         with blas_threads(1):
             split = self._symmetry and SymmetricProgram(self._symmetry.action, assembly.groups[0])
@@ -273,7 +281,7 @@ class Relaxation:
         left = max(0.0, settings.time_limit - (clock.now() - began))
         solved = solve_sdp((split or assembly).sdp, solver, replace(settings, time_limit=left))
         with blas_threads(1):
-            return Solution(assembly, split.expanded(solved) if split else solved)
+            return Solution(assembly, split.expanded(solved) if split else solved, settings.threads)
 
     def to_cvxpy(self, form: str = "moment") -> "cvxpy.Problem":
         """State the semidefinite program in CVXPY.

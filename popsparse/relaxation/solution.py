@@ -14,6 +14,7 @@ from popsparse.relaxation.extraction import extract
 from popsparse.relaxation.placement import first_homes
 from popsparse.runtime.arrays import Complexes, Numbers, offsets, owners
 from popsparse.runtime.machine import blas_threads
+from popsparse.runtime.threads import on_threads
 from popsparse.sdp.program import Outcome, SdpSolution
 
 
@@ -43,8 +44,8 @@ class Solution:
     ('converged', -2.0)
     """
 
-    def __init__(self, assembly: Assembly, solved: SdpSolution) -> None:
-        self._assembly, self._solved = assembly, solved
+    def __init__(self, assembly: Assembly, solved: SdpSolution, _threads: int | None = 1) -> None:
+        self._assembly, self._solved, self._threads = assembly, solved, _threads
         self.outcome: Outcome = solved.outcome
         """Why the solver stopped."""
         self.bound = np.inf if solved.outcome == "infeasible" else solved.bound
@@ -129,7 +130,7 @@ class Solution:
         variables = problem.variables
         if self.bound == -np.inf or np.any(variables.upper[variables.is_complex] == np.inf):
             return None
-        with blas_threads(1):
+        with blas_threads(1), on_threads(self._threads):
             identity = extract(self._assembly, self._solved)
             bound = SumOfSquares(identity, self.outcome == "infeasible").proved_bound(problem)
         return Certificate(bound, subject, details or {}, identity) if bound > -np.inf else None

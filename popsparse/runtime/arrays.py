@@ -21,19 +21,20 @@ def offsets(lengths: ArrayLike) -> Ints:
     """Where each run of these lengths starts, and last their total."""
     counts = np.asarray(lengths, np.int64)
     starts = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=starts[1:])
+    np.add.accumulate(counts, out=starts[1:])
     return starts
 
 
 def owners(starts: Ints) -> Ints:
     """The run that each item belongs to."""
-    return np.repeat(np.arange(len(starts) - 1), starts[1:] - starts[:-1])
+    return np.arange(len(starts) - 1).repeat(starts[1:] - starts[:-1])
 
 
 def ranges(first: Ints, lengths: Ints) -> Ints:
     """The ranges first[k] .. first[k] + lengths[k], one after the other."""
     starts = offsets(lengths)
-    return np.arange(starts[-1]) + np.repeat(first - starts[:-1], lengths)
+    shifts: Ints = first - starts[:-1]
+    return np.arange(starts[-1], dtype=np.int64) + shifts.repeat(lengths)
 
 
 def joined(parts: Sequence[ArrayLike], dtype: type) -> Numbers:

@@ -69,11 +69,19 @@ def presolve(sdp: Sdp) -> Presolved:
         _row_scales(link.rows[0], link.rows[1], scale)
         tolerance = max(_tolerance(sdp.groups[group]) for group in link.groups)
         chosen = _independent_rows(link, scale, spaces, tolerance)
-        first, second = (rows.take(chosen, scale[chosen]) for rows in link.rows)
+        scale = scale[chosen]
+        first, second = (_scaled(rows, chosen, scale) for rows in link.rows)
         links.append(Link(link.groups, (first, second)))
         kept.append(chosen)
-        scales.append(scale[chosen])
+        scales.append(scale)
     return Presolved(sdp, spaces, links, kept, scales)
+
+
+def _scaled(rows: Rows, chosen: Ints, scale: Floats) -> Rows:
+    if len(chosen) < rows.height:
+        return rows.take(chosen, scale)
+    lengths = rows.starts[1:] - rows.starts[:-1]
+    return Rows(rows.starts, rows.columns, rows.values * scale.repeat(lengths))
 
 
 def _tolerance(group: SdpGroup) -> float:
@@ -82,6 +90,8 @@ def _tolerance(group: SdpGroup) -> float:
 
 def _null_space(group: SdpGroup, preference: Floats) -> NullSpace:
     matrix = group.equalities.dense(len(group.cost))
+    if not len(matrix):
+        return NullSpace(np.zeros(0, np.int64), np.zeros(0, np.int64), matrix, None)
     matrix /= np.abs(matrix).max(1, initial=1e-300)[:, None]
     preference[0] = 0
     rows, pivots = eliminate(matrix, preference, reduce=True, tolerance=_tolerance(group))

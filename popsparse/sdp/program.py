@@ -41,8 +41,9 @@ class Rows(NamedTuple):
         return Rows(starts, column.astype(np.int32), matrix[row, column].astype(float))
 
     def take(self, chosen: Ints, scale: Floats | None = None) -> "Rows":
-        lengths = self.starts[chosen + 1] - self.starts[chosen]
-        entries = ranges(self.starts[chosen], lengths)
+        first = self.starts[chosen]
+        lengths = self.starts[1:][chosen] - first
+        entries = ranges(first, lengths)
         values = self.values[entries] * (1.0 if scale is None else scale.repeat(lengths))
         return Rows(offsets(lengths), self.columns[entries], values)
 

@@ -76,7 +76,7 @@ def attempt(
         relaxation.check(solver)
         if solver == "native":
             compile_beside(settings.threads)
-        relaxation.build()
+        relaxation.build(settings.threads)
     except UnreachedTermError:
         return Attempt(source, relaxation)
     built, cost = now() - began, relaxation.size.costs[settings.method or "moments"]

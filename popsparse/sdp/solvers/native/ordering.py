@@ -50,7 +50,7 @@ def contract(
     fronts: dict[int, Front] = {}
 
     def score(a: int, b: int) -> int:
-        return degree[a] + degree[b] - 2 * shared[a][b] - max(degree[a], degree[b]) // 2
+        return degree[a] + degree[b] - 2 * shared[a][b] - 3 * max(degree[a], degree[b]) // 4
 
     heap = [(score(a, b), a, b) for a in range(group_count) for b in shared[a] if a < b]
     heapq.heapify(heap)
