@@ -1,15 +1,17 @@
 """The lines that a tree proposes for its functions: levels, tangents and secants."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from popsparse.certificate.linear.lines import NUMBERS, FalseLinesError, prove_lines, unscaled
 from popsparse.certificate.linear.model import FIRST_VARIABLE, LEVEL, LINE, SCALED, Model, Recipes
 from popsparse.functions import lines
+from popsparse.functions.exponentials import Power
 from popsparse.functions.function import Function
-from popsparse.model.links import Link, families_of
+from popsparse.model.links import Link
 from popsparse.model.problem import Problem
 from popsparse.runtime.arrays import Bools, Floats, Ints
 
@@ -26,6 +28,17 @@ _FIRST_TANGENTS = (0.0, 0.1, 0.5, 1.0), (0.0, 1.0, 30.0, 1e4)
 """As shares of a box, or else as distances from its end."""
 
 
+@dataclass(frozen=True)
+class _Powers(Power):
+    """With an exponent for each point, all of which give the parameter's slope and curvature."""
+
+    exponents: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def rough_constant(self) -> Floats:  # type: ignore[override]
+        return self.exponents
+
+
 class FunctionColumns:
     """Each method takes the two sides of all links together: sign·y is to be bounded below."""
 
@@ -39,7 +52,10 @@ class FunctionColumns:
         self.arguments, self.values = (
             FIRST_VARIABLE + np.array([own[1:] for own in links], np.int64).reshape(-1, 2).T
         )
-        self._families = [(own.function, own.places) for own in families_of(links)]
+        self._families = _families(links)
+        self._exponents = np.array(
+            [own.function.rough_constant if own.function.parameter else 0.0 for own in links]
+        )
         self.curvatures = np.array([own.function.curvature for own in links])
         is_pressed = pressed[:, self.values] | np.isin(self.values, self.arguments)
         convex, concave = np.where(self.curvatures > 0, is_pressed, is_pressed[::-1])
@@ -53,11 +69,21 @@ class FunctionColumns:
     def __len__(self) -> int:
         return len(self.values)
 
+    def _among(self, is_due: Bools, times: int = 1) -> Iterator[tuple[Function, Ints]]:
+        """These links by their functions, each so many times over."""
+        for function, places in self._families:
+            if len(own := np.concatenate([places[is_due[places]]] * times)):
+                is_power = isinstance(function, Power)
+                yield (
+                    _Powers(function.parameter, self._exponents[own]) if is_power else function,
+                    own,
+                )
+
     def true_values(self, point: Floats) -> Floats:
         found = np.empty(len(self))
         with np.errstate(all="ignore"):
-            for function, places in self._families:
-                found[places] = function(point[self.arguments[places]].clip(min=function.least))
+            for function, own in self._among(np.ones(len(self), bool)):
+                found[own] = function(np.maximum(point[self.arguments[own]], function.least))
         return np.nan_to_num(found).clip(-_LARGEST, _LARGEST)
 
     def levels(self, box: Floats) -> Recipes:
@@ -65,9 +91,8 @@ class FunctionColumns:
         ends = np.vstack([box[:, self.arguments], box[:, self.values]])
         is_due, found = (ends != self._settled).any(0), list[Recipes]()
         with np.errstate(all="ignore"):
-            for function, places in self._families:
-                if len(own := places[is_due[places]]):
-                    found += self._levels_of(function, *_both_sides(own), ends)
+            for function, own in self._among(is_due, 2):
+                found += self._levels_of(function, own, np.repeat([1.0, -1.0], len(own) // 2), ends)
         recipes = self._joined(found)
         is_due &= ~np.isin(self.values, recipes.codes[:, 2])
         self._settled[:, is_due] = ends[:, is_due]
@@ -106,19 +131,14 @@ class FunctionColumns:
         true, found = self.true_values(point), []
         is_due = np.abs(true - y) > _VIOLATED * scale[self.values]
         with np.errstate(all="ignore"):
-            for function, places in self._families:
-                if len(own := places[is_due[places]]):
-                    sign, ends = np.sign(true[own] - y[own]), box[:, self.arguments[own]]
-                    near = _nearest(function, sign, x[own], y[own], *ends)
-                    slope, intercept, low, high = _lines(function, sign, near, *ends)
-                    excess = slope * x[own] + intercept - sign * y[own]
-                    size = np.maximum(
-                        scale[self.values[own]], abs(slope) * scale[self.arguments[own]]
-                    )
-                    is_cut = excess > _VIOLATED * size
-                    found.append(
-                        self._recipes(LINE, is_cut, own, sign, slope, intercept, low, high)
-                    )
+            for function, own in self._among(is_due):
+                sign, ends = np.sign(true[own] - y[own]), box[:, self.arguments[own]]
+                near = _nearest(function, sign, x[own], y[own], *ends)
+                slope, intercept, low, high = _lines(function, sign, near, *ends)
+                excess = slope * x[own] + intercept - sign * y[own]
+                size = np.maximum(scale[self.values[own]], abs(slope) * scale[self.arguments[own]])
+                is_cut = excess > _VIOLATED * size
+                found.append(self._recipes(LINE, is_cut, own, sign, slope, intercept, low, high))
         found += self._scaled(box, scale, point, point)
         return self._joined(found)
 
@@ -164,11 +184,10 @@ class FunctionColumns:
     def _tangents(self, box: Floats, x: Floats, is_wanted: Bools) -> Recipes:
         found, is_wanted = [], is_wanted & self._has_tangents
         with np.errstate(all="ignore"):
-            for function, places in self._families:
-                if len(own := places[is_wanted[places]]):
-                    sign = np.full(len(own), float(function.curvature))
-                    line = _lines(function, sign, x[own], *box[:, self.arguments[own]])
-                    found.append(self._recipes(LINE, is_wanted[own], own, sign, *line))
+            for function, own in self._among(is_wanted):
+                sign = np.full(len(own), float(function.curvature))
+                line = _lines(function, sign, x[own], *box[:, self.arguments[own]])
+                found.append(self._recipes(LINE, is_wanted[own], own, sign, *line))
         return self._joined(found)
 
     def _joined(self, parts: list[Recipes]) -> Recipes:
@@ -219,8 +238,13 @@ def _perspectives(model: Model, links: Sequence[Link]) -> dict[Function, Ints]:
 _NONE = Recipes(np.zeros((0, 4), np.int32), np.zeros((0, NUMBERS)))
 
 
-def _both_sides(own: Ints) -> tuple[Ints, Floats]:
-    return np.concatenate([own, own]), np.repeat([1.0, -1.0], len(own))
+def _families(links: Sequence[Link]) -> list[tuple[Function, Ints]]:
+    """The places of each function. Powers of one shape go together, as each call is dear."""
+    members = defaultdict(list)
+    for place, (function, _, _) in enumerate(links):
+        shape = function.sign(1), function.curvature
+        members[shape if isinstance(function, Power) else function].append(place)
+    return [(links[own[0]].function, np.array(own)) for own in members.values()]
 
 
 def _gains(old: Floats, new: Floats, other: Floats) -> Bools:

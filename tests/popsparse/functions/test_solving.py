@@ -77,6 +77,17 @@ def test_an_argument_that_reaches_far_is_split():
     assert result.lower_bound <= np.log(2) <= result.upper_bound + 1e-15
 
 
+def test_powers_of_one_shape_keep_their_own_exponents():
+    """Each term x^a − a·x is least at 1 if it is convex, and at 3 if it is concave."""
+    exponents = [0.31, 0.83, 1.37, 2.37, -0.37, -1.21]
+    objective = " + ".join(f"x{k}^({a}) - ({a})*x{k}" for k, a in enumerate(exponents))
+    least = sum(min(t**a - a * t for t in (0.5, 1, 3)) for a in exponents)
+    problem = objective, ["x0 + x1 + x2 + x3 + x4 + x5 <= 11"]
+    result = popsparse.minimize(*problem, bounds=(0.5, 3), threads=1)
+    assert (result.status, result.upper_bound) == ("optimal", pytest.approx(least, abs=1e-4))
+    assert popsparse.export(result.certificate, *problem, bounds=(0.5, 3)).valid
+
+
 def test_a_later_pole_is_named():
     with pytest.raises(popsparse.InputError, match=r"x of tan can be 4\.71239, as at x = 4\.71"):
         popsparse.minimize("tan(x)", ["(x - 1.57)^2 >= 0.01"], bounds=(0, 6), threads=1)
