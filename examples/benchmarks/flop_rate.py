@@ -1,9 +1,11 @@
-"""The native solver's flop rate beside dgemm's, and what a second thread gains, at order 2.
+"""The native solver's flop rate beside dgemm's, and what a second thread gains on a whole solve.
 
-Only the factorizations' operations are counted, against the time of the whole solve.
+The rate is that of order 2 on one thread. It counts only the factorizations' operations, against
+all of the solver's time. The threads need an idle machine.
 """
 
 import argparse
+import statistics
 import time
 
 import numpy as np
@@ -20,9 +22,9 @@ def dgemm_rate(n=1000):
     matrix, seconds = np.ones((n, n), order="F"), []
     with blas_threads(1):
         for _ in range(5):
-            began = time.perf_counter()
+            began = time.process_time()
             dgemm(1.0, matrix, matrix)
-            seconds.append(time.perf_counter() - began)
+            seconds.append(time.process_time() - began)
     return 2 * n**3 / min(seconds)
 
 
@@ -44,42 +46,42 @@ def flops_of_an_iteration(relaxation):
     return of_groups.sum() + ((pivots + border) ** 3 - border**3).sum() / 3
 
 
-def timed_round(network, threads):
-    """Seconds to build, to solve and to prove; and the relaxation and its solution."""
-    marks = [time.perf_counter()]
-    relaxation = acopf.relax(network, order=2)
+def print_rate(case):
+    relaxation = acopf.relax(acopf.read(case), order=2)
     relaxation.build()
-    marks.append(time.perf_counter())
-    solution = relaxation.solve(settings=Settings(tolerance=3e-6, threads=threads))
-    marks.append(time.perf_counter())
-    solution.certificate()
-    return np.diff([*marks, time.perf_counter()]), relaxation, solution
+    began = time.process_time()
+    solution = relaxation.solve(settings=Settings(tolerance=3e-6, threads=1))
+    seconds = time.process_time() - began
+    rate, peak = solution.iterations * flops_of_an_iteration(relaxation) / seconds, dgemm_rate()
+    print(
+        f"{case}: {solution.iterations} iterations in {seconds:.1f} s, {rate / 1e9:.1f} Gflop/s, "
+        f"{rate / peak:.0%} of dgemm's {peak / 1e9:.1f}"
+    )
+
+
+def print_gain(case, pairs):
+    network, ratios = acopf.read(case), []
+    for _ in range(pairs):
+        one, two = (acopf.solve(network, threads=threads) for threads in (1, 2))
+        ratios.append(one.seconds / two.seconds)
+        cells = (f"{own.seconds:.1f} s to {own.gap_percent:.4f} %" for own in (one, two))
+        print("{}: one thread {}, two {}".format(case, *cells), flush=True)
+    print(f"{case}: two threads are {statistics.median(ratios):.2f} times as fast, at the median")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", nargs="?", default="case793_goc")
-    parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
-    network = acopf.read(arguments.case)
-    timed_round(acopf.read("case30_ieee"), 1)  # The solver is compiled before any timing.
-    seconds = {1: np.inf, 2: np.inf}
-    # Other tenants of a machine only ever add time, so the least of each step counts.
-    for threads in (2, 1) * arguments.repeats:
-        own, relaxation, solution = timed_round(network, threads)
-        seconds[threads] = np.minimum(seconds[threads], own)
-        print(
-            "{} thread(s): build {:.1f} s, solve {:.1f} s, proof {:.1f} s;".format(threads, *own),
-            f"{solution.iterations} iterations, bound {solution.bound:.8g}",
-            flush=True,
-        )
-    solve = seconds[1][1]
-    rate, peak = solution.iterations * flops_of_an_iteration(relaxation) / solve, dgemm_rate()
-    print(f"one thread: {rate / 1e9:.1f} Gflop/s, {rate / peak:.0%} of dgemm's {peak / 1e9:.1f}")
-    whole = seconds[1].sum() / seconds[2].sum()
-    print(
-        f"two threads: {solve / seconds[2][1]:.2f} times as fast in the solve, {whole:.2f} in all"
+    parser.add_argument("--rate", nargs="*", default=["case793_goc"], metavar="CASE")
+    parser.add_argument(
+        "--gain", nargs="*", default=["case500_goc__sad", "case793_goc__sad"], metavar="CASE"
     )
+    parser.add_argument("--pairs", type=int, default=5)
+    arguments = parser.parse_args()
+    acopf.solve(acopf.read("case24_ieee_rts__sad"))  # All is compiled before any timing.
+    for case in arguments.rate:
+        print_rate(case)
+    for case in arguments.gain:
+        print_gain(case, arguments.pairs)
 
 
 if __name__ == "__main__":

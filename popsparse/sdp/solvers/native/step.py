@@ -19,6 +19,8 @@ _WARM_SHARE = 0.999
 """Of the way that is found to be open."""
 _TO_BOUNDARY = 0.9
 _REFINEMENTS = 3
+_REFINED = 0.9
+"""A refinement that leaves more than this share of the links' error is the last."""
 _OVERWEIGHT = 0.6
 """Mehrotra's second-order term counts so much more, times what the predictor's step lacks of 1."""
 _CENTRINGS = 2
@@ -197,12 +199,15 @@ def _refined(operators: Operators, iterate: Iterate, now: Residuals, move: Direc
     free, multipliers, slack, gram = move[:4]
     cost_allowance = max(0.02 * np.abs(now.cost).sum(), 1e-3 * now.complementarity)
     link_allowance = max(0.05 * np.abs(now.link).max(initial=0), 1e-11)
+    link_error = np.inf
     for _ in range(_REFINEMENTS):
         right = operators.restrict(operators.from_scaled(scaling, gram)) - now.cost
         right += operators.link_matrix_t @ multipliers
         link_right = now.link - layout.link_matrix @ free
         is_small = np.abs(right).sum() < cost_allowance
-        if is_small and np.abs(link_right).max(initial=0) < link_allowance:
+        before, link_error = link_error, np.abs(link_right).max(initial=0)
+        # Links that repeat each other around a cycle leave an error that no solve removes.
+        if is_small and not link_allowance <= link_error < _REFINED * before:
             break
         more_free, more_multipliers = operators.solve(right, link_right)
         free, multipliers = free + more_free, multipliers + more_multipliers
