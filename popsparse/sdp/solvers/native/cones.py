@@ -142,9 +142,18 @@ def step_index(
 def _is_interior(
     cones: Cones, b: int, point: Floats, move: Floats, step: float, work: Floats
 ) -> bool:
+    """Most blocks are far from the boundary, and a dominant diagonal is quick to see."""
     n, parts, at, floats = block_at(cones, b)
-    _add_multiple(point[at : at + floats], step, move[at:], work)
-    return cholesky(n, parts, work)
+    width = parts * n
+    for i in range(n):
+        row, diagonal, others = at + i * width, at + i * (width + parts), 0.0
+        for k in range(row, row + width):
+            others += abs(read(move, k))
+        own = read(move, diagonal)
+        if not read(point, diagonal) + step * own > step * (others - abs(own)):
+            _add_multiple(point[at : at + floats], step, move[at:], work)
+            return cholesky(n, parts, work)
+    return True
 
 
 @fast_kernel
