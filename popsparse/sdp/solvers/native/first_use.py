@@ -56,3 +56,5 @@ def use_each_kernel(_: None) -> None:
         operators.longest_step(one, one, 1.0)
         operators.combine(1.0, one, 1.0, one)
         operators.solve(one, np.zeros(0))
+        operators.to_scaled(one, np.ones(2), 1.0, one)
+        operators.from_scaled(one, one)
