@@ -17,8 +17,8 @@ from popsparse.runtime.errors import InputError
 from popsparse.sdp.solvers.low_rank.program import LowRankProgram
 
 _RESOLUTION = 1e-9
-"""Of its largest term: the least that a ball's squared radius is taken as. With 1e-12 the Newton
-system loses its digits. The checker uses the true radius, which only raises the bound."""
+"""Of its largest term: the least that a ball's squared radius is taken as. Less, from the start,
+loses the Newton system its digits. The bound has the true radius, which only raises it."""
 _LONG = 40
 """An inequality of more terms gets a slack variable, since its square would be a dense block."""
 
@@ -66,9 +66,11 @@ class LowRankBuilder:
         two_valued = 1 + np.flatnonzero(widths)
         self._scale[two_valued] = 4 / widths[widths > 0] ** 2
         metric[two_valued] = metric[cuts[5] : cuts[6]] = 1
-        self.program = self._program(Polynomials.concatenate(parts), metric)
+        widening = np.zeros(cuts[-1])
+        widening[cuts[5] : cuts[6]] = 1 - radii / widened
+        self.program = self._program(Polynomials.concatenate(parts), metric, widening)
 
-    def _program(self, rows: Polynomials, metric: Floats) -> LowRankProgram:
+    def _program(self, rows: Polynomials, metric: Floats, widening: Floats) -> LowRankProgram:
         variables, cuts, count = self._wider.variables, self._cuts, len(rows)
         starts, monomials, values, _ = terms_of(rows)
         row, none = owners(starts), len(variables)
@@ -108,6 +110,7 @@ class LowRankBuilder:
             inequality_count=int(cuts[8] - cuts[4]),
             disc_count=int(cuts[9] - cuts[8]),
             metric=metric,
+            widening=widening,
         )
 
     def start(self, point: Complexes) -> tuple[Complexes, Floats]:
@@ -127,6 +130,20 @@ class LowRankBuilder:
         vectors = np.outer(values, one)
         vectors[self._is_row] = factor
         return np.vstack([vectors[:count], one])
+
+    def inherited(self, other: "LowRankBuilder", multipliers: Floats) -> Floats:
+        """The other's multipliers on the rows that both have, and 0 on the rest."""
+        count = max(len(own.problem.variables) for own in (self, other))
+        point = np.random.default_rng(0).normal(size=2 * count).view(complex)
+        theirs = dict(zip(other._values(point), multipliers.tolist(), strict=True))
+        return np.array([theirs.get(value, 0.0) for value in self._values(point)])
+
+    def _values(self, point: Complexes) -> list[tuple[int, float]]:
+        """Each row's kind, and its value with the problem's variables at a point and others 0."""
+        values = np.zeros(len(self._is_row), complex)
+        values[: len(self.in_form)] = point[: len(self.in_form)]
+        rows = self.program.rows(values[self._is_row, None], values[self._is_scalar].real)
+        return list(zip(owners(self._cuts).tolist(), rows.tolist(), strict=True))
 
     def proof(self, multipliers: Floats, of_zero: bool) -> Lagrangian:
         """From the weight with which each row of the program is subtracted from its cost."""

@@ -1,5 +1,6 @@
 """The order-1 relaxation of a whole quadratic problem, solved at low rank."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -22,8 +23,7 @@ from popsparse.runtime.machine import available_cores, blas_threads
 from popsparse.sdp.program import Outcome
 from popsparse.sdp.settings import Settings
 from popsparse.sdp.solvers.low_rank.newton import Structure
-from popsparse.sdp.solvers.low_rank.solver import FIRST_RANK, LowRankOutcome, solve
-from popsparse.sdp.solvers.native.first_use import compile_beside
+from popsparse.sdp.solvers.low_rank.solver import FIRST_RANK, LowRankOutcome, Start, solve
 
 _WORTH_THREADS = 1e10
 """Operations in a factorization. With fewer, most fronts are too small for a second thread."""
@@ -67,7 +67,11 @@ class LowRankRelaxation:
         """Roughly those of one iteration."""
 
     def solve(
-        self, settings: Settings | None = None, *, start: ArrayLike | None = None
+        self,
+        settings: Settings | None = None,
+        *,
+        start: ArrayLike | None = None,
+        after: "LowRankSolution | None" = None,
     ) -> "LowRankSolution":
         """Solve it. Raises `TooLargeError` if it does not fit in memory.
 
@@ -76,6 +80,9 @@ class LowRankRelaxation:
         settings : Settings, optional
         start : array_like, optional
             A value for each variable, best a local minimum. One far from feasible can stall it.
+        after : LowRankSolution, optional
+            Of a problem that this one extends by variables and constraints. The constraints that
+            they share begin with its multipliers, which saves iterations if `start` is feasible.
 
         Returns
         -------
@@ -86,10 +93,15 @@ class LowRankRelaxation:
             centre, half = variables.box()
             start = centre + 0.8 * np.where(half < np.inf, half, 0)
         point = checked_start(self.problem, start)
+        begin = Start(*self._builder.start(point))
+        if not isinstance(after, LowRankSolution | None):
+            raise InputError(f"after must be a LowRankSolution, not {type(after).__name__}.")
+        if after and math.isfinite(after.bound):
+            inherited = self._builder.inherited(after._builder, after._solved.dual.multipliers)
+            begin = begin._replace(multipliers=inherited, bound=after.bound)
         threads = settings.threads or available_cores()
-        compile_beside(threads)  # A higher order often follows.
         with blas_threads(threads if self.operations > _WORTH_THREADS else 1):
-            solved = solve(self._structure, *self._builder.start(point), settings)
+            solved = solve(self._structure, begin, settings)
         return LowRankSolution(self._builder, solved)
 
 

@@ -33,6 +33,7 @@ class Shifter:
         self._pattern = pattern = factor_pattern(program.nodes, first, second)
         self._places = pattern.places(first, second)
         self._is_upper = pattern.position[first] > pattern.position[second]
+        self._constant = program.narrowed(0).constant
         self.metric_form = -program.form(program.metric)
         self._metric = self._lower_triangle(self.metric_form)
 
@@ -47,7 +48,7 @@ class Shifter:
         slope = -np.asarray(weights @ program.linear)
         of_scalars = least_of_parabolas(program.curvature, slope, program.lower, program.upper)
         of_discs = np.hypot(*weights[program.disc_parts].reshape(2, -1))
-        bound = of_scalars.sum() - weights @ program.constant - of_discs.sum()
+        bound = of_scalars.sum() - weights @ self._constant - of_discs.sum()
         bound -= rounding_of(np.abs(weights).sum())
         return DualPoint(weights, shift, float(np.nan_to_num(bound, nan=-np.inf, neginf=-np.inf)))
 

@@ -1,6 +1,6 @@
 """An order-1 relaxation as rows that are linear in W = V·Vᴴ and in some scalars."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,8 @@ class LowRankProgram:
     disc_count: int
     metric: Floats
     """Weights of rows such as 1 − |form|², whose sum is a constant less a norm of V, squared."""
+    widening: Floats
+    """The part of each constant that only keeps a narrow row above rounding. No bound pays it."""
 
     @property
     def equalities(self) -> slice:
@@ -53,6 +55,11 @@ class LowRankProgram:
     @property
     def disc_parts(self) -> slice:
         return slice(self.inequalities.stop, None)
+
+    def narrowed(self, share: float) -> "LowRankProgram":
+        """With this share of its widening."""
+        constant = self.constant - (1 - share) * self.widening
+        return replace(self, constant=constant, widening=share * self.widening)
 
     def highest_cost(self) -> float:
         """No V and scalars within their bounds cost more. A row with none counts as of norm 1."""

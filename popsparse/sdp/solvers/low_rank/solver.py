@@ -14,18 +14,25 @@ from popsparse.sdp.settings import Progress, Settings
 from popsparse.sdp.solvers.driver import drive
 from popsparse.sdp.solvers.low_rank.dual import DualPoint, Shifter
 from popsparse.sdp.solvers.low_rank.newton import NewtonSystem, Structure
+from popsparse.sdp.solvers.low_rank.program import LowRankProgram
 from popsparse.sdp.solvers.low_rank.step import Iterate, Step, Taken, point_at
 
 FIRST_RANK = 3
 _FIRST_BARRIER = 0.1
 """Times the size of the cost, for all inequalities together."""
-_LEAST_SLACK = 2e-3
-_NEW_COLUMNS = 1e-2
-"""They change no row of the metric by more than this."""
+_LEAST_SLACK, _NEW_COLUMNS = 2e-3, 1e-2
+"""The first spare columns change no row of the metric by more than the latter."""
+_WARM_BARRIER, _WARM = 0.5, 5e-3
+"""With known multipliers: the barrier over their gap, and the share of those two that is enough.
+Making up for slacks that narrow rows do not have would take most of the iterations."""
+_LATER_COLUMNS = 1e-3
 _OVER_SHIFT = 1.1
 """The Hessian's shift is so many times the bound's. Less grows a spare column faster."""
-_BARRIER_TO_SHIFT = 0.07
-"""The barrier falls no faster than the shift, or the iterates would jam on their limits."""
+_BARRIER_TO_SHIFT, _ONCE_SETTLED = 0.07, 0.004
+"""The barrier falls no faster than the shift, or the iterates would jam on their limits. But
+narrow rows cause a shift of many times the barrier, so an iterate that has settled may go on."""
+_NARROWINGS, _NARROWER = 2, 0.1
+"""How often the widening of rows is cut, and to what share."""
 _DUAL_GIVE = 1e-9
 _STIFFEST, _SMALL_SHIFT = 1e14, 1e-4
 """No row adds more to the Hessian than so many times the shift, or one that costs this share."""
@@ -44,12 +51,20 @@ class LowRankOutcome(NamedTuple):
     iterations: int
 
 
-def solve(
-    structure: Structure, column: Complexes, scalars: Floats, settings: Settings
-) -> LowRankOutcome:
-    """From one column of V and the scalars, which need not be feasible."""
+class Start(NamedTuple):
+    """It need not be feasible."""
+
+    column: Complexes
+    scalars: Floats
+    multipliers: Floats | None = None
+    """Of the rows, from a program that had most of them."""
+    bound: float = -math.inf
+    """What those proved."""
+
+
+def solve(structure: Structure, start: Start, settings: Settings) -> LowRankOutcome:
     with np.errstate(all="ignore"):  # A step that overflows is rejected.
-        run = _Run(structure, column, scalars, settings)
+        run = _Run(structure, start, settings)
         outcome = drive(run, settings, run.deadline)
     point = run.iterate.point
     return LowRankOutcome(outcome, run.best, point.factor, point.scalars, point.cost, run.count)
@@ -58,17 +73,17 @@ def solve(
 class _Run:
     reserve = 1.0
 
-    def __init__(
-        self, structure: Structure, column: Complexes, scalars: Floats, settings: Settings
-    ) -> None:
+    def __init__(self, structure: Structure, start: Start, settings: Settings) -> None:
         self.deadline = now() + settings.time_limit
         self.program = program = structure.program
         self.structure, self.settings, self.count = structure, settings, 0
         self.system = NewtonSystem(structure, FIRST_RANK)
         self.shifter = Shifter(program)
-        inset = _LEAST_SLACK * (program.upper - program.lower)
-        scalars = scalars.clip(program.lower + inset, program.upper - inset)
-        factor = self._widened(column, self.shifter.metric_form, FIRST_RANK, 0)
+        share = 1.0 if start.multipliers is None else _WARM
+        inset = share * _LEAST_SLACK * (program.upper - program.lower)
+        scalars = start.scalars.clip(program.lower + inset, program.upper - inset)
+        form, size = self.shifter.metric_form, share * _NEW_COLUMNS
+        factor = self._widened(start.column, form, FIRST_RANK, 0, size)
         point = point_at(program, factor, scalars)
 
         self.highest = program.highest_cost()
@@ -78,17 +93,18 @@ class _Run:
         """Of the optimum."""
         self.weight = float(program.metric @ program.constant)
         """What a unit of shift costs the bound."""
-        slacks = point.inequalities.clip(_LEAST_SLACK)
-        self.barrier = _FIRST_BARRIER * self.size / max(len(slacks), 1)
-        prices = np.zeros(program.equality_count)
-        self.iterate = Iterate(point, slacks, prices, self.barrier / slacks)
+        slacks = point.inequalities.clip(share * _LEAST_SLACK)
+        gap = max(point.cost - start.bound, 2e-3 * self.size)
+        self.barrier = min(_FIRST_BARRIER * self.size, _WARM_BARRIER * gap) / max(len(slacks), 1)
+        prices, multipliers = _split(program, start.multipliers, scalars)
+        self.iterate = Iterate(point, slacks, prices, multipliers + self.barrier / slacks)
         self.dual = DualPoint(prices, 1e-3 * self.size / self.weight, -math.inf)
         self.best = self._shifted(-np.eye(1, len(program.constant))[0])
-        self.damping, self.stuck, self.idle = 0.0, 0, 0
+        self.damping, self.stuck, self.idle, self.narrowings = 0.0, 0, 0, 0
         self.peak = -math.inf, 0
         """The highest bound of an iterate, and its iteration."""
-        self.seconds = self.moved = 0.0
-        """The last iteration's time, and its change of the bound."""
+        self.seconds = self.moved = self.decrement = 0.0
+        """The last iteration's time, its change of the bound, and its predicted gain."""
 
     def judge(self) -> Outcome | None:
         before, self.dual = self.dual.bound, self._shifted(self.iterate.row_multipliers())
@@ -124,17 +140,30 @@ class _Run:
         # To first order, a feasible V near this one differs in cost by no more than this.
         missed = np.abs(prices) @ np.abs(point.equalities)
         missed += multipliers @ (-point.inequalities).clip(0)
-        error = abs(point.cost - bound) + missed
+        worth = float(self.dual.multipliers @ self.program.widening)
+        error = abs(point.cost + worth - bound) + missed
         allowed = settings.tolerance * min(self.size, self._size(bound))
         if known is not None:
             error = min(error, abs(known - bound))
             allowed = max(allowed, negligible_gap(known, point.cost + missed))
-        if self.count and error < allowed:
+        gap = 0.0 if known is None else known - bound
+        is_held_back = worth > max(allowed, gap / 50, error / 2) and (
+            known is None or gap > allowed
+        )
+        if is_held_back and self.narrowings < _NARROWINGS:
+            self._narrow()
+        elif self.count and error < allowed:
             return "converged"
         is_lost = self.count > self.peak[1] + _LONG_PATIENCE
         return (
             "stalled" if self.idle > _PATIENCE or is_lost or self.dual.shift == math.inf else None
         )
+
+    def _narrow(self) -> None:
+        """Rows that narrow from the start would lose the Newton system its digits."""
+        self.program, self.narrowings = self.program.narrowed(_NARROWER), self.narrowings + 1
+        point = point_at(self.program, self.iterate.point.factor, self.iterate.point.scalars)
+        self.iterate, self.idle = self.iterate._replace(point=point), 0
 
     def _step(self) -> None:
         program, shift = self.program, _OVER_SHIFT * self.dual.shift + self.damping
@@ -150,8 +179,12 @@ class _Run:
         self.damping = self.damping / 3 if not taken.halvings else shift * min(taken.halvings, 2)
         if taken.length * taken.decrement > self.settings.tolerance * self.size:
             self.idle = 0
+        barrier = self.barrier
         self._lower_barrier(taken)
-        is_saddle = taken.decrement < 1e-4 * self.dual.shift * self.weight and taken.length > 0.9
+        is_saddle = taken.decrement < 1e-3 * self.dual.shift * self.weight and taken.length > 0.9
+        # While a spare column still grows, so does what a step gains.
+        is_saddle &= self.barrier > barrier / 2 and taken.decrement < self.decrement
+        self.decrement = taken.decrement
         self.stuck = self.stuck + 1 if is_saddle and shift < 1.5 * self.dual.shift else 0
         if self.stuck >= _STUCK:
             self._add_columns(form)
@@ -161,7 +194,9 @@ class _Run:
         is_centred = taken.decrement < 3 * self.barrier * count and taken.length > 0.3
         # Rows that give keep the decrement up when the multipliers have long settled.
         if is_centred or (self.moved < 0.01 * self.barrier * count and taken.length > 0.9):
-            of_shift = _BARRIER_TO_SHIFT * self.dual.shift * self.weight
+            is_settled = taken.decrement < self.barrier * count / 2 and taken.length > 0.7
+            ratio = _ONCE_SETTLED if is_settled else _BARRIER_TO_SHIFT
+            of_shift = ratio * self.dual.shift * self.weight
             least = max(0.1 * self.settings.tolerance * self.size, of_shift) / count
             self.barrier = min(self.barrier, max(self.barrier / 5, least))
 
@@ -177,11 +212,28 @@ class _Run:
         except TooLargeError:
             self.idle = _PATIENCE
             return
-        point = point_at(self.program, self._widened(point.factor, form, rank, 2), point.scalars)
+        factor = self._widened(point.factor, form, rank, 2, _LATER_COLUMNS)
+        point = point_at(self.program, factor, point.scalars)
         self.iterate, self.idle = self.iterate._replace(point=point), 0
 
-    def _widened(self, factor: Complexes, form: Complexes, rank: int, iterations: int) -> Complexes:
+    def _widened(
+        self, factor: Complexes, form: Complexes, rank: int, iterations: int, size: float
+    ) -> Complexes:
         columns = self.shifter.soft_directions(form, rank - factor.shape[1], iterations)
         largest = np.abs(self.program.quadratic_parts(columns)[self.program.metric > 0]).max()
-        share = min(_NEW_COLUMNS, 1e-3 if iterations else 1)
-        return np.hstack([factor, columns * math.sqrt(share / largest)])
+        return np.hstack([factor, columns * math.sqrt(size / largest)])
+
+
+def _split(
+    program: LowRankProgram, weights: Floats | None, scalars: Floats
+) -> tuple[Floats, Floats]:
+    """The multipliers of the equalities and of the inequalities, from the rows' weights."""
+    if weights is None:
+        return np.zeros(program.equality_count), np.zeros(1)
+    weights = np.append(-1, weights[1:])
+    weights[program.scalar_bounds] = 0
+    slope = 2 * program.curvature * scalars - weights @ program.linear
+    slope *= program.upper - program.lower
+    weights[program.scalar_bounds] = np.append(slope, -slope)
+    of_discs = np.hypot(*weights[program.disc_parts].reshape(2, -1))
+    return weights[program.equalities], np.append(weights[program.inequalities].clip(0), of_discs)
