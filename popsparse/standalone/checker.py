@@ -114,6 +114,7 @@ class Checker:
                 "narrow": self._narrow,
                 "under": self._under,
                 "angles": self._angles,
+                "phase": self._phase,
                 "suppose": self._suppose,
                 "contradiction": self._contradiction,
                 "bound": self._conclude_bound,
@@ -260,6 +261,20 @@ class Checker:
                 points[k] *= pair[0] + direction * IMAGINARY_UNIT * pair[1]
         self._require_follows(Relation(sums[0] - sums[1], "="), reason)
         self.admit(label, Relation(points[0] - points[1], "="))
+
+    def _phase(self, text: str) -> None:
+        """A number of modulus 1 has an angle between −π and π."""
+        text, reason = _split_reason(text)
+        name, _, value = (part.strip() for part in text.partition("="))
+        point = self.polynomial(value)
+        self._require_follows(Relation(point * point.conjugate() - ONE, "="), reason)
+        angle = self._declare(name, REAL)
+        for sign in (1, -1):
+            self.admit(None, Relation(total([(Fraction(22, 7), ONE), (sign, angle)]), ">="))
+        for k, (curve, part) in enumerate((("cos", point), ("sin", -IMAGINARY_UNIT * point)), 1):
+            self._define_on_curve(f"{name}.{curve}", curve, [angle])
+            own = Polynomial.term(1, (self.letters[f"{name}.{curve}"],))
+            self.admit(f"@{name}.{k}", Relation(own - part.real(), "="))
 
     def _squares(self, text: str) -> None:
         label, text = _labelled(text)

@@ -303,6 +303,25 @@ GOOD_AND_BROKEN |= {
     ),
     "a point is a cosine and a sine": (TURNS + "angles c, s = c, s", TURNS + "angles s, c = s, c"),
     "they have one argument": (TURNS + "angles a, b = a, b", TURNS + "angles c, b = c, s"),
+    # Phase
+    "a phase is of a number of modulus 1": ("phase t = 0.6 + 0.8j", "phase t = 0.6 + 0.7j"),
+    "its reason is an equation": (
+        "define m = root(x, 2) / phase t = 1 + m^2 - x with m^2 from @m",
+        "define m = root(x, 2) / phase t = 1 + m^2 - x",
+    ),
+    "its cosine and sine are that number's parts": (
+        "phase t = 0.6 - 0.8j / combine t.cos = 0.6 by @t.1 / combine t.sin = -0.8 by @t.2",
+        "phase t = 0.6 - 0.8j / combine t.cos = 0.6 by @t.1 / combine t.sin = 0.8 by @t.2",
+    ),
+    "it may be half a turn": (
+        "phase t = -1 / combine |t| <= 3.15",
+        "phase t = -1 / combine |t| <= 3.14",
+    ),
+    "they are its curves": (
+        "phase t = 1j / under @u: t.sin <= 0.9 by -4, -3, 1",
+        "phase t = 1j / under @u: t.cos <= 0.9 by -4, -3, 1",
+    ),
+    "their names are new": ("phase t = 1", "define t.sin = 1 / phase t = 1"),
 }
 
 
