@@ -228,7 +228,7 @@ class Derivations:
                 across = math.sin(angle)
             else:
                 weight = math.cos(angle) / math.cos(half)
-                terms = [f"{number(size * weight)}*{self._chord(k)}"]
+                terms = [f"{number(size * weight)}*{self.chord(k)}"]
                 across = max(math.sin(angle) - weight * math.sin(half), 0)
             terms.append(f"{number(size * across)}*{limits[far]}")
             terms += self._under_corners(buses, abs(a) ** 2, abs(b) ** 2, corners)
@@ -270,7 +270,7 @@ class Derivations:
             f"{(most - v) / area}*{sides[0][m]}*{sides[1][n]}" for (m, n), v in corners.items()
         ]
 
-    def _chord(self, k: int) -> str:
+    def chord(self, k: int) -> str:
         """Along the middle of its angle range, v_from·conj(v_to) is at least its modulus times the
         cosine of half that range. The product of the two limits says so of their squares."""
         flow, lines, label = self.flow, self.network.branches, f"@chord{k + 1}"

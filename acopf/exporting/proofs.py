@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import popsparse
-from acopf.exporting import relaxed
+from acopf.exporting import reciprocals, relaxed
+from acopf.exporting.cycles import Cycles
 from acopf.exporting.limits import Derivations
 from acopf.exporting.statement import PowerFlow
 from acopf.formulation.additions import Additions
@@ -139,6 +140,11 @@ def _premises(own: Rebuilt, certificate: Certificate, notes: list[str]) -> Premi
         relaxed.anchor_phases(derived, own.phases)
     if not is_real and (own.split or details["net_currents"]):
         relaxed.net_currents(derived)
+    if own.choice:
+        lifted = reciprocals.Lifted(derived, own.choice)
+        for derive in (reciprocals.neighbours, reciprocals.powers, reciprocals.angle_limits):
+            derive(lifted)
+        Cycles(lifted).derive()
     if not is_real and own.split:
         relaxed.differences(
             derived, pairs_in(certificate.groups, own.model, own.phases), own.phases

@@ -8,6 +8,8 @@ import numpy as np
 from acopf.formulation.bundles import add_bundles
 from acopf.formulation.power_flow import PowerFlowModel
 from acopf.formulation.ranges import declare_net_currents
+from acopf.formulation.reciprocals.choice import Choice
+from acopf.formulation.reciprocals.cuts import add_cuts
 from acopf.network.topology import branch_ends
 from popsparse import InputError, Polynomials, Problem
 
@@ -15,13 +17,17 @@ SMALLEST_DROP = 3e-5
 """A rating is taken as at least the current of this voltage drop, to stay above rounding."""
 
 
-def with_current_limits(model: PowerFlowModel, net_currents: bool) -> Problem:
+def with_current_limits(
+    model: PowerFlowModel, net_currents: bool, cuts: Choice | None = None
+) -> Problem:
     """The problem of a low-rank round. Net currents join each bus's neighbours, at a price."""
     problem = model.problem.copy()
     problem.declare_ranges(model.current, model.limits.current)
     if net_currents:
         declare_net_currents(problem, model, add_bundles(problem, model, []).feeds)
     problem.require_nonnegative(rated_currents(model), "rated current")
+    if cuts:
+        add_cuts(problem, model, cuts)
     return problem
 
 

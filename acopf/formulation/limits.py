@@ -93,16 +93,24 @@ def _derived(network: Network, lower: Floats, upper: Floats) -> Limits:
     )
 
 
-def injection_disc(network: Network, lower: Floats, upper: Floats) -> tuple[Complexes, Floats]:
-    """A disc that holds each bus's generation less its load; of radius 0 with no generator."""
+def injection_box(network: Network, lower: Floats, upper: Floats) -> tuple[Complexes, Floats]:
+    """The middle of each bus's generation less its load, and half its range in p and in q.
+
+    The subtraction of the load is rounded, by less than `MARGIN` of that.
+    """
     bus, n = network.generators.bus, len(network.buses)
     finite = np.isfinite(lower) & np.isfinite(upper)
     low, high = np.where(finite, lower, 0), np.where(finite, upper, 0)
     half = np.where(finite, (high - low) / 2 + MARGIN * (np.abs(low) + np.abs(high)), np.inf)
     p, q = (np.bincount(bus, part, n) for part in ((low + high) / 2).reshape(2, -1))
-    radius = np.hypot(*(np.bincount(bus, part, n) for part in half.reshape(2, -1)))
-    centre = p + 1j * q - network.buses.load
-    return centre, radius + MARGIN * np.abs(network.buses.load)
+    halves = np.array([np.bincount(bus, part, n) for part in half.reshape(2, -1)], float)
+    return p + 1j * q - network.buses.load, halves
+
+
+def injection_disc(network: Network, lower: Floats, upper: Floats) -> tuple[Complexes, Floats]:
+    """A disc that holds each bus's generation less its load; of radius 0 with no generator."""
+    centre, halves = injection_box(network, lower, upper)
+    return centre, np.hypot(*halves) + MARGIN * np.abs(network.buses.load)
 
 
 def _largest_modulus(network: Network, own: Complexes, other: Complexes) -> Floats:

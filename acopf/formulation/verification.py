@@ -21,6 +21,7 @@ from acopf.formulation.phases import Phases, add_phases
 from acopf.formulation.pieces import unpacked
 from acopf.formulation.power_flow import BALANCE, PowerFlowModel, build_model
 from acopf.formulation.ranges import declare_ranges
+from acopf.formulation.reciprocals.choice import Choice, choice_from
 from acopf.formulation.splitting import SplitProblem, split_by_currents, split_problem
 from acopf.network.controls import halves, released
 from acopf.network.editing import widened
@@ -251,14 +252,17 @@ class Rebuilt(NamedTuple):
     split: SplitProblem | None
     """None at low rank."""
     phases: Phases
+    choice: Choice | None = None
 
 
 def rebuilt(network: Network, certificate: Certificate) -> Rebuilt:
     modelling = Modelling(**{f.name: certificate.details[f.name] for f in fields(Modelling)})
     model = build_model(network, modelling)
     if "net_currents" in certificate.details:
-        problem = with_current_limits(model, certificate.details["net_currents"] is True)
-        return Rebuilt(modelling, model, problem, None, {})
+        stored = certificate.details.get("reciprocals")
+        choice = None if stored is None else choice_from(model.network, stored)
+        problem = with_current_limits(model, certificate.details["net_currents"] is True, choice)
+        return Rebuilt(modelling, model, problem, None, {}, choice)
     if entries := certificate.details.get("rated_currents"):
         model = with_rated_currents(model, entries)
     if (bundles := certificate.details.get("bundles")) is None:

@@ -135,7 +135,7 @@ class GridFrontEnd:
         last = RoundSummary(
             plan, solution, looseness, seconds, search.gap / (gap or math.inf), gain, gap or 0.0
         )
-        self.next_plans = self.schedule.after(last, search.seconds_left())
+        self.next_plans = self.schedule.after(last, self.dispatcher.best, search.seconds_left())
 
     def finish(self, search: Search) -> None:
         if not search.is_settled() and not search.stopped:
@@ -208,6 +208,7 @@ class GridFrontEnd:
             ended_at=time.monotonic() - self.began,
             infeasible=value == math.inf,
             rank=plan.sizes.rank,
+            cut_buses=plan.cut_buses,
         )
         self.rounds.append(solved)
         self._report(plan.name, ended=solved)

@@ -1,4 +1,4 @@
-"""The first round of `auto`: order 1 on the whole network, at low rank."""
+"""The first rounds of `auto`: order 1 on the whole network, at low rank."""
 
 from dataclasses import asdict, replace
 from functools import cached_property
@@ -8,6 +8,8 @@ import numpy as np
 from acopf.formulation.currents import with_current_limits
 from acopf.formulation.options import Modelling
 from acopf.formulation.power_flow import PowerFlowModel
+from acopf.formulation.reciprocals.choice import Choice
+from acopf.formulation.reciprocals.cuts import with_reciprocals
 from acopf.formulation.verification import tied_to
 from acopf.local.rounding import point_of
 from acopf.network.dispatch import Dispatch
@@ -28,18 +30,27 @@ def suits_low_rank(model: PowerFlowModel) -> bool:
 class LowRankRound:
     anchoring, anchored_buses = None, 0
 
-    def __init__(self, model: PowerFlowModel, modelling: Modelling, net_currents: bool) -> None:
+    def __init__(
+        self,
+        model: PowerFlowModel,
+        modelling: Modelling,
+        net_currents: bool,
+        cuts: Choice | None = None,
+        after: LowRankSolution | None = None,
+    ) -> None:
         self.model, self.modelling, self.net_currents = model, modelling, net_currents
+        self.cuts, self.cut_buses = cuts, len(cuts.buses) if cuts else 0
         self.name = "order 1 at low rank" + ("" if net_currents else ", lines only")
-        self.rank = 0
+        self.name += f", with cuts at {self.cut_buses:,} buses" * bool(cuts)
+        self.rank, self._after = 0, after
 
     @cached_property
     def relaxation(self) -> LowRankRelaxation:
-        return LowRankRelaxation(with_current_limits(self.model, self.net_currents))
+        return LowRankRelaxation(with_current_limits(self.model, self.net_currents, self.cuts))
 
     @property
     def sizes(self) -> Sizes:
-        count = int((1 + self.model.problem.variables.is_complex).sum())
+        width = 1 + self.relaxation.problem.variables.is_complex
         return Sizes(
             formulation=self.modelling.formulation,
             strategy=self.modelling.strategy,
@@ -47,23 +58,28 @@ class LowRankRound:
             groups=GroupSizes(len(self.model.network.buses), 2 * self.rank),
             clique_blocks=GroupSizes(0, 0),
             running_intersection=True,
-            variables=count,
-            added_variables=0,
+            variables=int(width.sum()),
+            added_variables=int(width[len(self.model.problem.variables) :].sum()),
             moments=self.relaxation.moments,
-            largest_block=len(self.model.network.buses),
+            largest_block=len(self.model.network.buses) + self.cut_buses,
             memory_bytes=round(self.relaxation.bytes),
             rank=self.rank,
         )
 
     def solve(self, dispatch: Dispatch | None, settings: Settings) -> LowRankSolution:
         settings = replace(settings, max_iterations=_ITERATIONS)
-        if self.relaxation.operations <= _CHEAP:
+        if self.relaxation.operations <= _CHEAP and not self.cuts:
             settings = replace(settings, target=np.inf)
-        solution = self.relaxation.solve(settings, start=point_of(self.model, dispatch))
+        start = point_of(self.model, dispatch)
+        if self.cuts:
+            start = with_reciprocals(start, self.cuts, len(self.relaxation.problem.variables))
+        solution = self.relaxation.solve(settings, start=start, after=self._after)
         self.rank = solution.rank
         return solution
 
     def certify(self, network: Network, solution: LowRankSolution) -> Certificate | None:
         details = asdict(self.modelling) | {"net_currents": self.net_currents}
+        if self.cuts:
+            details["reciprocals"] = self.cuts.to_dict()
         certificate = solution.certificate(details=details)
         return certificate and tied_to(network, certificate)

@@ -37,6 +37,8 @@ class Round:
     """Whether it proved that there is no dispatch."""
     rank: int | None = None
     """Of a low-rank round."""
+    cut_buses: int = 0
+    """Those at which a low-rank round had cuts."""
 
 
 class Progress(NamedTuple):

@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 from acopf.formulation.options import Modelling
 from acopf.formulation.power_flow import build_model
+from acopf.network.dispatch import Dispatch
 from acopf.network.network import Network
+from acopf.search.cutting import cuts_for
 from acopf.search.growth import RegionGrowth, RoundSummary
 from acopf.search.low_rank import LowRankRound, suits_low_rank
 from acopf.sparsity.anchored import LARGEST_GROUP, Anchoring
 from acopf.sparsity.elimination import eliminated
 from acopf.sparsity.relaxation import GridRelaxation, single
-from popsparse import InputError
+from popsparse import InputError, LowRankSolution
 
 Plan = GridRelaxation | LowRankRound
 
@@ -20,6 +23,10 @@ _DEARER = 4
 """A fixed stage takes at least so many times as long as the one before."""
 _DEAR_NET_CURRENTS = 2e10
 """Operations in an iteration. With more, a round on the lines alone comes first."""
+_CUTS_COST = 1.5
+"""The round with cuts takes at least so many times as long as the one without."""
+_SMALL, _WITHIN_REACH = 1000, 0.1
+"""On fewer buses order 2 comes before the cuts, unless the target is this share of the gap."""
 _CLIQUE_SECONDS, _BUS_SECONDS = 1e-8, 8e-3
 """Order 1 on cliques takes a slow core this long for each size⁶ of a clique, and for each bus."""
 _FASTER = 4
@@ -27,7 +34,7 @@ _FASTER = 4
 
 
 class Schedule:
-    """Fixed stages, or low rank and then a `RegionGrowth` where the options leave room for them."""
+    """Fixed stages, or, where the options leave room: low rank, cuts and a `RegionGrowth`."""
 
     def __init__(self, network: Network, modelling: Modelling, solver: str) -> None:
         self.is_adaptive = _is_adaptive(modelling)
@@ -41,37 +48,55 @@ class Schedule:
             # A user's row may have a product of voltages that low rank does not take.
             with suppress(InputError):
                 self._full = full if full.relaxation else None
+        self._plain: RoundSummary | None = None
+        """Low rank with no cuts, until the round with them is planned."""
+        self._uncut: RoundSummary | None = None
 
     def first(self) -> Plan:
         if self._full and self._full.relaxation.operations > _DEAR_NET_CURRENTS:
             return LowRankRound(self._model, self._stages[0], net_currents=False)
         return self._full or self._on_cliques()
 
-    def after(self, last: RoundSummary, seconds_left: float) -> Iterator[Plan]:
-        """The next round, and then smaller ones in case it does not fit in memory."""
-        if isinstance(last.plan, LowRankRound):
-            yield from self._after_low_rank(last, seconds_left)
-        elif self._growth:
-            yield from self._growth.after(last, seconds_left)
-        elif seconds_left > _DEARER * last.seconds:
-            later = self._stages[self._stages.index(last.plan.modelling) + 1 :]
-            yield from (GridRelaxation(self._model, stage) for stage in later[:1])
-
-    def _after_low_rank(self, last: RoundSummary, seconds_left: float) -> Iterator[Plan]:
-        assert self._full
-        assert self._growth
-        if last.plan is not self._full:
+    def after(self, last: RoundSummary, best: Dispatch | None, seconds: float) -> Iterator[Plan]:
+        """The next round that these seconds allow, and then others in case it is too large."""
+        if not self._growth:
+            if seconds > _DEARER * last.seconds:
+                later = self._stages[self._stages.index(last.plan.modelling) + 1 :]
+                yield from (GridRelaxation(self._model, stage) for stage in later[:1])
+            return
+        if isinstance(last.plan, LowRankRound) and not last.plan.net_currents:
+            assert self._full
             yield self._full
             return
-        network = self._model.network
-        seconds = _BUS_SECONDS * len(network.buses)
-        if seconds > _FASTER * seconds_left:
+        self._plain = last if last.plan is self._full else self._plain
+        # Order 2 has none of the cuts, so it goes on from the last round without them.
+        self._uncut = self._uncut if last.plan.cut_buses else last
+        rounds = [self._with_cuts(best, seconds), self._of_order_two(seconds)]
+        is_far = last.plan is not self._full or last.open_share < _WITHIN_REACH
+        is_small = len(self._model.network.buses) < _SMALL
+        yield from chain(*rounds[:: -1 if is_far and is_small else 1])
+
+    def _with_cuts(self, best: Dispatch | None, seconds_left: float) -> Iterator[Plan]:
+        plain, self._plain = self._plain, None
+        if plain and best and _CUTS_COST * plain.seconds < seconds_left:
+            assert isinstance(plain.solution, LowRankSolution)
+            if len((cuts := cuts_for(self._model, best, plain.solution)).buses):
+                yield LowRankRound(self._model, self._stages[0], True, cuts, plain.solution)
+
+    def _of_order_two(self, seconds_left: float) -> Iterator[Plan]:
+        assert self._growth
+        if not (last := self._uncut):
             return
-        seconds += _CLIQUE_SECONDS * sum(len(own) ** 6 for own in eliminated(network).cliques)
-        if last.solution.outcome == "converged":
-            yield from self._growth.after(last._replace(seconds=seconds), seconds_left)
-        elif seconds < _FASTER * seconds_left:
-            yield self._on_cliques()
+        if last.plan is not self._full:
+            yield from self._growth.after(last, seconds_left)
+        elif (seconds := _BUS_SECONDS * len(self._model.network.buses)) < _FASTER * seconds_left:
+            cliques = eliminated(self._model.network).cliques
+            seconds += _CLIQUE_SECONDS * sum(len(own) ** 6 for own in cliques)
+            if last.solution.outcome == "converged":
+                yield from self._growth.after(last._replace(seconds=seconds), seconds_left)
+            elif seconds < _FASTER * seconds_left:
+                yield self._on_cliques()
+        self._uncut = None
 
     def _on_cliques(self) -> GridRelaxation:
         anchoring = Anchoring([], []) if self._growth else None

@@ -92,7 +92,7 @@ def test_a_start_beside_the_dispatch_saves_iterations():
 @pytest.fixture(scope="module")
 def pjm():
     network = acopf.read("case5_pjm")
-    return network, acopf.solve(network).certificate
+    return network, acopf.solve(network, gap=0.002).certificate
 
 
 @pytest.mark.parametrize(
