@@ -209,3 +209,25 @@ def test_a_real_variable_takes_the_real_part_of_its_start(kind):
     problem.set_objective(x[:2] * x[1:])
     real, mixed = (kind(problem).solve(start=[0.5, own, 0.5]) for own in (-0.5, -0.5 + 9j))
     assert mixed.bound == real.bound == pytest.approx(-2, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_earlier_solution_changes_no_bound(seed):
+    problem, cost = random_problem(seed)
+    first, wider = LowRankRelaxation(problem).solve(), problem.copy()
+    extra = wider.add_complex(["d"], 1)
+    wider.require_nonnegative(3 - (extra * wider.identity()[4].conj()).real)
+    cold, warm = (LowRankRelaxation(wider).solve(after=own) for own in (None, first))
+    assert warm.certificate().bound == pytest.approx(cold.certificate().bound, abs=1e-4)
+    assert warm.certificate().bound <= cost
+    with pytest.raises(InputError, match="after must be a LowRankSolution"):
+        LowRankRelaxation(wider).solve(after=first.bound)
+
+
+def test_a_range_far_under_its_terms_is_used_nearly_in_full():
+    problem = Problem()
+    z = problem.add_complex(["a", "b"], 1)
+    problem.declare_ranges(z[:1] - z[1:], 1e-6)
+    problem.set_objective(1e6 * (z[0] * z[1].conj()).imag)  # The least is −1.
+    solution = LowRankRelaxation(problem).solve(Settings(known_cost=-1.0), start=[0.9, 0.9])
+    assert -2 < solution.certificate().bound <= -1 + 1e-9
