@@ -1,4 +1,6 @@
-"""Which cuts the second round at low rank gets."""
+"""Which cuts a round at low rank gets."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +12,27 @@ from acopf.network.network import Floats, Ints
 from popsparse import LowRankSolution
 
 _DIGITS = 9
-_LOADED = 0.7
-"""Of a rating. A line that carries less, here and in the relaxation, gets no cuts for it."""
-_NEAR = 0.2
-"""The same for the share of an angle range that is left up to its limit."""
 _WIDEST = 3.0
 """The highest voltage over the lowest. Past this, a bus's cuts say next to nothing."""
 
 
-def cuts_for(model: PowerFlowModel, best: Dispatch, solution: LowRankSolution) -> Choice:
+class Level(NamedTuple):
+    """A limit gets cuts if the best dispatch or the last relaxation comes near it."""
+
+    loaded: float
+    """The share of a rating that is near."""
+    near: float
+    """The share of an angle range that is near its end."""
+    room: float
+
+
+LEVELS = Level(0.7, 0.2, 0.015), Level(0.3, 0.5, 0.002)
+"""The second leaves about a sixth less of the gap, and is harder to solve."""
+
+
+def cuts_for(
+    model: PowerFlowModel, best: Dispatch, solution: LowRankSolution, level: Level
+) -> Choice:
     """Centred on the best dispatch."""
     network, point = model.network, point_of(model, best)
     table, lines = network.buses, network.branches
@@ -30,8 +44,8 @@ def cuts_for(model: PowerFlowModel, best: Dispatch, solution: LowRankSolution) -
         side, branch = np.divmod(limits, max(len(lines), 1))
         low, high = lines.angle_min[branch], lines.angle_max[branch]
         off = np.angle(np.exp(1j * (angle[branch] - np.where(side, high, low))))
-        is_loaded = flow[ratings] > _LOADED * lines.power_limits[ratings]
-        return ratings[is_loaded], limits[np.abs(off) < _NEAR * (high - low)]
+        is_loaded = flow[ratings] > level.loaded * lines.power_limits[ratings]
+        return ratings[is_loaded], limits[np.abs(off) < level.near * (high - low)]
 
     here = near_limits(np.abs(model.flow.evaluate(point)), np.angle(across.evaluate(point)))
     there = near_limits(
@@ -44,4 +58,5 @@ def cuts_for(model: PowerFlowModel, best: Dispatch, solution: LowRankSolution) -
         buses,
         np.union1d(here[0], there[0]),
         np.union1d(here[1], there[1]),
+        level.room,
     )

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 
 from acopf.formulation.options import Modelling
 from acopf.formulation.power_flow import build_model
 from acopf.network.dispatch import Dispatch
 from acopf.network.network import Network
-from acopf.search.cutting import cuts_for
+from acopf.search.cutting import LEVELS, cuts_for
 from acopf.search.growth import RegionGrowth, RoundSummary
 from acopf.search.low_rank import LowRankRound, suits_low_rank
 from acopf.sparsity.anchored import LARGEST_GROUP, Anchoring
@@ -24,7 +23,7 @@ _DEARER = 4
 _DEAR_NET_CURRENTS = 2e10
 """Operations in an iteration. With more, a round on the lines alone comes first."""
 _CUTS_COST = 1.5
-"""The round with cuts takes at least so many times as long as the one without."""
+"""A round with cuts takes at least so many times as long as the one without."""
 _SMALL, _WITHIN_REACH = 1000, 0.1
 """On fewer buses order 2 comes before the cuts, unless the target is this share of the gap."""
 _CLIQUE_SECONDS, _BUS_SECONDS = 1e-8, 8e-3
@@ -48,8 +47,9 @@ class Schedule:
             # A user's row may have a product of voltages that low rank does not take.
             with suppress(InputError):
                 self._full = full if full.relaxation else None
+        self._levels = list(LEVELS)
         self._plain: RoundSummary | None = None
-        """Low rank with no cuts, until the round with them is planned."""
+        """Of low rank with no cuts."""
         self._uncut: RoundSummary | None = None
 
     def first(self) -> Plan:
@@ -71,16 +71,18 @@ class Schedule:
         self._plain = last if last.plan is self._full else self._plain
         # Order 2 has none of the cuts, so it goes on from the last round without them.
         self._uncut = self._uncut if last.plan.cut_buses else last
-        rounds = [self._with_cuts(best, seconds), self._of_order_two(seconds)]
-        is_far = last.plan is not self._full or last.open_share < _WITHIN_REACH
-        is_small = len(self._model.network.buses) < _SMALL
-        yield from chain(*rounds[:: -1 if is_far and is_small else 1])
+        is_far = last.open_share < _WITHIN_REACH
+        if last.plan is self._full and not (is_far and len(self._model.network.buses) < _SMALL):
+            yield from self._with_cuts(best, seconds)
+        yield from self._of_order_two(seconds)
+        yield from self._with_cuts(best, seconds)
 
     def _with_cuts(self, best: Dispatch | None, seconds_left: float) -> Iterator[Plan]:
-        plain, self._plain = self._plain, None
-        if plain and best and _CUTS_COST * plain.seconds < seconds_left:
+        plain = self._plain
+        if plain and best and self._levels and _CUTS_COST * plain.seconds < seconds_left:
             assert isinstance(plain.solution, LowRankSolution)
-            if len((cuts := cuts_for(self._model, best, plain.solution)).buses):
+            cuts = cuts_for(self._model, best, plain.solution, self._levels.pop(0))
+            if len(cuts.buses):
                 yield LowRankRound(self._model, self._stages[0], True, cuts, plain.solution)
 
     def _of_order_two(self, seconds_left: float) -> Iterator[Plan]:

@@ -23,6 +23,8 @@ class Choice:
     """Branch ends."""
     angle_limits: Ints
     """Branch k's lower limit is k, and its upper limit comes after all the lower ones."""
+    room: float
+    """A cut is tight at the centre but for this share of its range, which the solver needs."""
 
     @cached_property
     def phase(self) -> Polynomials:
@@ -33,7 +35,7 @@ class Choice:
         return np.asarray(self.modulus * np.exp(2j * np.arctan(self.tangent)), complex)
 
     def to_dict(self) -> dict[str, Any]:
-        return {own.name: getattr(self, own.name).tolist() for own in fields(self)}
+        return {own.name: np.asarray(getattr(self, own.name)).tolist() for own in fields(self)}
 
 
 def has_narrow_angle_range(network: Network) -> Bools:
@@ -58,6 +60,8 @@ def choice_from(network: Network, stored: Mapping[str, Any]) -> Choice:
     is_sane = np.all(np.abs(centres) < 1e9) and np.all(centres[0] > 1e-9)
     if centres.shape != (2, len(network.buses)) or not is_sane:
         raise InputError("The centres are not voltages of the network.")
+    if not 0 <= (room := float(stored["room"])) <= 1:
+        raise InputError("The room of its cuts is no share.")
 
     def among(name: str, allowed: Ints) -> Ints:
         own = stored[name]
@@ -68,4 +72,4 @@ def choice_from(network: Network, stored: Mapping[str, Any]) -> Choice:
     buses = among("buses", np.flatnonzero(network.buses.v_min > 0))
     ratings, limits = allowed_entries(network, buses)
     chosen = among("ratings", ratings), among("angle_limits", limits)
-    return Choice(centres[0], centres[1], buses, *chosen)
+    return Choice(centres[0], centres[1], buses, *chosen, room)

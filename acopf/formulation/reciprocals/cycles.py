@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from acopf.formulation.power_flow import PowerFlowModel
 from acopf.formulation.reciprocals.choice import Choice, has_narrow_angle_range
-from acopf.formulation.reciprocals.voltages import ROOM, Pairs, Reciprocals, square
+from acopf.formulation.reciprocals.voltages import Pairs, Reciprocals, square
 from acopf.network.network import Bools, Floats, Ints
 from popsparse import Problem
 
@@ -121,6 +121,6 @@ def close_cycles(problem: Problem, own: Reciprocals, pairs: Pairs) -> None:
     # With C = cosh δ, the first sum is at least 4·(C − cos φ), and the second is 2·(C·cos φ − 1).
     (_, a, b), drop, rise = lines.weights(), v_i - v_j, u_j - u_i
     most = (square(drop) + square(rise)) * ((a + b) / 4) + (drop * rise.conj()).real * (b / 2)
-    most = most + (a * (ROOM * lines.pairs.drop) ** 2 / 2 + 1e-6)
+    most = most + (a * (own.choice.room * lines.pairs.drop) ** 2 / 2 + 1e-6)
     for row in (most + miss, most - miss):
         problem.require_nonnegative(row, "cycle")

@@ -7,7 +7,7 @@ import numpy as np
 from acopf.formulation.limits import MARGIN, RESOLUTION, admittances, injection_box
 from acopf.formulation.power_flow import PowerFlowModel
 from acopf.formulation.reciprocals.choice import Choice
-from acopf.formulation.reciprocals.voltages import NOISE, ROOM, Reciprocals, constants, square
+from acopf.formulation.reciprocals.voltages import NOISE, Reciprocals, constants, square
 from acopf.network.network import Bools, Complexes, Floats, Ints
 from acopf.network.topology import branch_ends
 from popsparse import Polynomials, Problem
@@ -85,7 +85,7 @@ def _add_cuts(problem: Problem, own: Reciprocals, powers: Powers, current: Polyn
 
     # |v|²·|I − conj(usual)·u|² is |S − usual|², which lies under a plane on the disc.
     plane = constants(powers.radius) ** 2 + square(usual) - 2 * (power * usual.conj()).real
-    room = (0.1 * ROOM * powers.radius) ** 2 + 1e-3 * NOISE * powers.stiffness**2
+    room = (0.1 * own.choice.room * powers.radius) ** 2 + 1e-3 * NOISE * powers.stiffness**2
     problem.require_nonnegative(plane - low * square(current - u * usual.conj()) + room, "power")
 
     # Each half-plane times each voltage limit. What it has to spare, over |v|², is quadratic too.

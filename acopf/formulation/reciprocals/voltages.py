@@ -15,10 +15,8 @@ from acopf.formulation.reciprocals.choice import Choice
 from acopf.network.network import Floats, Ints
 from popsparse import Polynomials, Problem
 
-ROOM = 0.015
-"""A cut is tight at the centre but for this share of its range. The solver needs an interior."""
 NOISE = 1e-10
-"""The least room, of the cut's largest terms."""
+"""The least room of a cut, as a share of its largest terms."""
 
 constants = Polynomials.constants
 
@@ -86,7 +84,7 @@ def tie_neighbours(problem: Problem, own: Reciprocals, pairs: Pairs) -> None:
     """|1/a − 1/b| = |a − b|/|a·b|, for the two voltages over their centres."""
     (v_i, u_i), (v_j, u_j) = (own.scaled(k, own.choice.phase[k]) for k in pairs[1:3])
     least, _ = own.limits(pairs.first, pairs.second)
-    room = (ROOM * pairs.drop) ** 2 + NOISE
+    room = (own.choice.room * pairs.drop) ** 2 + NOISE
     problem.require_nonnegative(
         square(v_i - v_j) - square((u_i - u_j) * least) + room, "neighbours"
     )

@@ -24,7 +24,7 @@ ORDER_ONE = Modelling(formulation="invariant", order=1)
 def every_cut(network, centre):
     buses = np.arange(len(centre))
     return Choice(
-        abs(centre), np.tan(np.angle(centre) / 2), buses, *allowed_entries(network, buses)
+        abs(centre), np.tan(np.angle(centre) / 2), buses, *allowed_entries(network, buses), 0.01
     )
 
 
@@ -147,6 +147,7 @@ def test_the_cuts_close_what_order_one_leaves(five_buses, tmp_path):
         {"buses": []},
         {"ratings": [99]},
         {"ratings": None},
+        {"room": float("nan")},
         {"angle_limits": [True]},
     ],
     ids=str,

@@ -31,7 +31,7 @@ _OVER_SHIFT = 1.1
 _BARRIER_TO_SHIFT, _ONCE_SETTLED = 0.07, 0.004
 """The barrier falls no faster than the shift, or the iterates would jam on their limits. But
 narrow rows cause a shift of many times the barrier, so an iterate that has settled may go on."""
-_NARROWINGS, _NARROWER = 2, 0.1
+_NARROWINGS, _NARROWER = 3, 0.1
 """How often the widening of rows is cut, and to what share."""
 _DUAL_GIVE = 1e-9
 _STIFFEST, _SMALL_SHIFT = 1e14, 1e-4
@@ -147,7 +147,7 @@ class _Run:
             error = min(error, abs(known - bound))
             allowed = max(allowed, negligible_gap(known, point.cost + missed))
         gap = 0.0 if known is None else known - bound
-        is_held_back = worth > max(allowed, gap / 50, error / 2) and (
+        is_held_back = worth > max(allowed, gap / 12, error / 2) and (
             known is None or gap > allowed
         )
         if is_held_back and self.narrowings < _NARROWINGS:
@@ -155,9 +155,10 @@ class _Run:
         elif self.count and error < allowed:
             return "converged"
         is_lost = self.count > self.peak[1] + _LONG_PATIENCE
-        return (
-            "stalled" if self.idle > _PATIENCE or is_lost or self.dual.shift == math.inf else None
-        )
+        if self.idle > _PATIENCE or is_lost or self.dual.shift == math.inf:
+            # Rows are narrowed only once the wider ones have little left to give.
+            return "converged" if self.narrowings else "stalled"
+        return None
 
     def _narrow(self) -> None:
         """Rows that narrow from the start would lose the Newton system its digits."""
