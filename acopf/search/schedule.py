@@ -24,7 +24,7 @@ _DEAR_NET_CURRENTS = 2e10
 """Operations in an iteration. With more, a round on the lines alone comes first."""
 _CUTS_COST = 1.5
 """A round with cuts takes at least so many times as long as the one without."""
-_SMALL, _WITHIN_REACH = 1000, 0.1
+_SMALL, _WITHIN_REACH = 1000, 0.04
 """On fewer buses order 2 comes before the cuts, unless the target is this share of the gap."""
 _CLIQUE_SECONDS, _BUS_SECONDS = 1e-8, 8e-3
 """Order 1 on cliques takes a slow core this long for each size⁶ of a clique, and for each bus."""

@@ -20,12 +20,12 @@ from popsparse.sdp.solvers.low_rank.step import Iterate, Step, Taken, point_at
 FIRST_RANK = 3
 _FIRST_BARRIER = 0.1
 """Times the size of the cost, for all inequalities together."""
-_LEAST_SLACK, _NEW_COLUMNS = 2e-3, 1e-2
-"""The first spare columns change no row of the metric by more than the latter."""
-_WARM_BARRIER, _WARM = 0.5, 5e-3
-"""With known multipliers: the barrier over their gap, and the share of those two that is enough.
-Making up for slacks that narrow rows do not have would take most of the iterations."""
-_LATER_COLUMNS = 1e-3
+_LEAST_SLACK = 2e-3
+_WARM_BARRIER, _WARM_SLACK = 0.5, 1e-4
+"""With known multipliers: the barrier over their gap, and the least slack. Making up for slacks
+that narrow rows do not have would take half of the iterations."""
+_NEW_COLUMNS, _LATER_COLUMNS = 1e-2, 1e-3
+"""They change no row of the metric by more than this."""
 _OVER_SHIFT = 1.1
 """The Hessian's shift is so many times the bound's. Less grows a spare column faster."""
 _BARRIER_TO_SHIFT, _ONCE_SETTLED = 0.07, 0.004
@@ -79,11 +79,10 @@ class _Run:
         self.structure, self.settings, self.count = structure, settings, 0
         self.system = NewtonSystem(structure, FIRST_RANK)
         self.shifter = Shifter(program)
-        share = 1.0 if start.multipliers is None else _WARM
-        inset = share * _LEAST_SLACK * (program.upper - program.lower)
+        least = _LEAST_SLACK if start.multipliers is None else _WARM_SLACK
+        inset = least * (program.upper - program.lower)
         scalars = start.scalars.clip(program.lower + inset, program.upper - inset)
-        form, size = self.shifter.metric_form, share * _NEW_COLUMNS
-        factor = self._widened(start.column, form, FIRST_RANK, 0, size)
+        factor = self._widened(start.column, self.shifter.metric_form, FIRST_RANK, 0, _NEW_COLUMNS)
         point = point_at(program, factor, scalars)
 
         self.highest = program.highest_cost()
@@ -93,7 +92,7 @@ class _Run:
         """Of the optimum."""
         self.weight = float(program.metric @ program.constant)
         """What a unit of shift costs the bound."""
-        slacks = point.inequalities.clip(share * _LEAST_SLACK)
+        slacks = point.inequalities.clip(least)
         gap = max(point.cost - start.bound, 2e-3 * self.size)
         self.barrier = min(_FIRST_BARRIER * self.size, _WARM_BARRIER * gap) / max(len(slacks), 1)
         prices, multipliers = _split(program, start.multipliers, scalars)
@@ -101,6 +100,7 @@ class _Run:
         self.dual = DualPoint(prices, 1e-3 * self.size / self.weight, -math.inf)
         self.best = self._shifted(-np.eye(1, len(program.constant))[0])
         self.damping, self.stuck, self.idle, self.narrowings = 0.0, 0, 0, 0
+        self.widened_at = -math.inf
         self.peak = -math.inf, 0
         """The highest bound of an iterate, and its iteration."""
         self.seconds = self.moved = self.decrement = 0.0
@@ -150,7 +150,7 @@ class _Run:
         is_held_back = worth > max(allowed, gap / 12, error / 2) and (
             known is None or gap > allowed
         )
-        if is_held_back and self.narrowings < _NARROWINGS:
+        if is_held_back and error < self.size / 50 and self.narrowings < _NARROWINGS:
             self._narrow()
         elif self.count and error < allowed:
             return "converged"
@@ -170,7 +170,7 @@ class _Run:
         program, shift = self.program, _OVER_SHIFT * self.dual.shift + self.damping
         form = -program.form(self.iterate.row_multipliers()) + shift * self.shifter.metric_form
         unit = self.size / self.weight
-        stiffest = _STIFFEST * (shift + _SMALL_SHIFT * unit)
+        stiffest = _STIFFEST * (self.dual.shift + _SMALL_SHIFT * unit)
         step = Step(program, self.system, self.iterate, self.barrier, _DUAL_GIVE / unit, stiffest)
         taken = step.take(form)
         if taken is None:
@@ -187,7 +187,10 @@ class _Run:
         is_saddle &= self.barrier > barrier / 2 and taken.decrement < self.decrement
         self.decrement = taken.decrement
         self.stuck = self.stuck + 1 if is_saddle and shift < 1.5 * self.dual.shift else 0
-        if self.stuck >= _STUCK:
+        # The last resort against a stall, once for each rise of the bound.
+        is_idle = self.idle > _PATIENCE / 2 and self.best.bound > self.widened_at
+        if self.stuck >= _STUCK or (is_idle and self.dual.shift * self.weight > 1e-3 * self.size):
+            self.widened_at = self.best.bound + self.settings.tolerance * self.size
             self._add_columns(form)
 
     def _lower_barrier(self, taken: Taken) -> None:
