@@ -92,7 +92,7 @@ def test_a_start_beside_the_dispatch_saves_iterations():
 @pytest.fixture(scope="module")
 def pjm():
     network = acopf.read("case5_pjm")
-    return network, acopf.solve(network, gap=0.002).certificate
+    return network, acopf.solve(network, gap=0.0005).certificate
 
 
 @pytest.mark.parametrize(
@@ -185,11 +185,11 @@ def test_a_round_shrinks_to_the_time_that_is_left(first_round):
 
 def test_a_round_shrinks_to_the_memory(monkeypatch):
     network = acopf.read("case24_ieee_rts__sad")
-    whole = acopf.solve(network)
+    whole = acopf.solve(network, gap=0.003)
     monkeypatch.setattr(
         "popsparse.runtime.machine.memory_bytes", lambda: 0.99 * whole.sizes.memory_bytes
     )
-    result = acopf.solve(network)
+    result = acopf.solve(network, gap=0.003)
     assert 0 < result.rounds[1].anchored_buses < whole.rounds[1].anchored_buses
     assert result.lower_bound > result.rounds[0].lower_bound
     assert any("memory" in warning for warning in result.warnings)

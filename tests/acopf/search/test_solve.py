@@ -60,7 +60,7 @@ def test_matpower_cases_have_a_bound_just_under_their_cost(name, cost):
 
 def test_auto_climbs_only_while_the_gap_is_open():
     network = acopf.read("case24_ieee_rts__sad")
-    result = acopf.solve(network)
+    result = acopf.solve(network, gap=0.003)
     assert [(r.formulation, r.order) for r in result.rounds] == [("invariant", 1), ("anchored", 2)]
     assert result.rounds[0].lower_bound < result.rounds[1].lower_bound == result.lower_bound
     loose = acopf.solve(network, gap=5)

@@ -150,7 +150,8 @@ class _Run:
         is_held_back = worth > max(allowed, gap / 12, error / 2) and (
             known is None or gap > allowed
         )
-        if is_held_back and error < self.size / 50 and self.narrowings < _NARROWINGS:
+        can_narrow = is_held_back and self.narrowings < _NARROWINGS
+        if can_narrow and error < max(allowed, self.size / 50):
             self._narrow()
         elif self.count and error < allowed:
             return "converged"
