@@ -152,7 +152,7 @@ class _Run:
         )
         can_narrow = is_held_back and self.narrowings < _NARROWINGS
         if can_narrow and error < max(allowed, self.size / 50):
-            self._narrow()
+            self._narrow(worth)
         elif self.count and error < allowed:
             return "converged"
         is_lost = self.count > self.peak[1] + _LONG_PATIENCE
@@ -161,11 +161,13 @@ class _Run:
             return "converged" if self.narrowings else "stalled"
         return None
 
-    def _narrow(self) -> None:
+    def _narrow(self, worth: float) -> None:
         """Rows that narrow from the start would lose the Newton system its digits."""
         self.program, self.narrowings = self.program.narrowed(_NARROWER), self.narrowings + 1
         point = point_at(self.program, self.iterate.point.factor, self.iterate.point.scalars)
         self.iterate, self.idle = self.iterate._replace(point=point), 0
+        # The optimum moves by what the widening was worth. On a lower barrier the way there jams.
+        self.barrier = max(self.barrier, worth / len(self.iterate.slacks))
 
     def _step(self) -> None:
         program, shift = self.program, _OVER_SHIFT * self.dual.shift + self.damping
@@ -183,7 +185,7 @@ class _Run:
             self.idle = 0
         barrier = self.barrier
         self._lower_barrier(taken)
-        is_saddle = taken.decrement < 1e-3 * self.dual.shift * self.weight and taken.length > 0.9
+        is_saddle = taken.decrement < 1e-3 * self.dual.shift * self.weight and taken.length > 0.5
         # While a spare column still grows, so does what a step gains.
         is_saddle &= self.barrier > barrier / 2 and taken.decrement < self.decrement
         self.decrement = taken.decrement
