@@ -38,6 +38,8 @@ _WIDE_COST = 2.0
 _USABLE_TIME, _WHOLE_TIME = 0.8, 1.1
 """Of the time that is left: for a round, and for the first on the whole network at a wide gap.
 That one's last iterations matter less than its last buses."""
+_LAST_GROWTH = 1.1
+"""A whole round that grows by no more is predicted well, so it may take all the time left."""
 _WIDE_GAP = 2.0
 """In percent. A round that is cut short by a quarter seldom leaves as much."""
 _NEAR_LIMIT = 0.4
@@ -84,6 +86,9 @@ class RegionGrowth:
             total = int(self._groups.sum())
             if total <= self._affordable(done, _WHOLE_TIME * seconds_left / last.seconds):
                 affordable = max(affordable, total)
+        if is_whole:
+            most = self._affordable(done, seconds_left / last.seconds)
+            affordable = max(affordable, min(most, _LAST_GROWTH * done))
         was_idle = is_whole and len(regions) > 1 and last.gain < _PROGRESS
         self._idle = self._idle + 1 if was_idle else 0
         modelling = replace(last.plan.modelling, formulation="anchored", order=2)

@@ -24,6 +24,8 @@ _DEAR_NET_CURRENTS = 2e10
 """Operations in an iteration. With more, a round on the lines alone comes first."""
 _CUTS_COST = 1.5
 """A round with cuts takes at least so many times as long as the one without."""
+_FINER = 0.5
+"""Finer cuts leave at least this share of the gap that the cuts before them left."""
 _SMALL, _WITHIN_REACH = 1000, 0.04
 """On fewer buses order 2 comes before the cuts, unless the target is this share of the gap."""
 _CLIQUE_SECONDS, _BUS_SECONDS = 1e-8, 8e-3
@@ -47,7 +49,7 @@ class Schedule:
             # A user's row may have a product of voltages that low rank does not take.
             with suppress(InputError):
                 self._full = full if full.relaxation else None
-        self._levels = list(LEVELS)
+        self._levels, self._gap_with_cuts = list(LEVELS), 0.0
         self._plain: RoundSummary | None = None
         """Of low rank with no cuts."""
         self._uncut: RoundSummary | None = None
@@ -71,11 +73,13 @@ class Schedule:
         self._plain = last if last.plan is self._full else self._plain
         # Order 2 has none of the cuts, so it goes on from the last round without them.
         self._uncut = self._uncut if last.plan.cut_buses else last
+        self._gap_with_cuts = last.gap if last.plan.cut_buses else self._gap_with_cuts
         is_far = last.open_share < _WITHIN_REACH
         if last.plan is self._full and not (is_far and len(self._model.network.buses) < _SMALL):
             yield from self._with_cuts(best, seconds)
         yield from self._of_order_two(seconds)
-        yield from self._with_cuts(best, seconds)
+        if last.gap > _FINER * self._gap_with_cuts:
+            yield from self._with_cuts(best, seconds)
 
     def _with_cuts(self, best: Dispatch | None, seconds_left: float) -> Iterator[Plan]:
         plain = self._plain

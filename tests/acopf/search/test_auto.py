@@ -183,6 +183,14 @@ def test_a_round_shrinks_to_the_time_that_is_left(first_round):
     assert 0 < short.anchored_buses < ample.anchored_buses == 118
 
 
+def test_a_small_layer_may_take_all_the_time_that_is_left(first_round):
+    model = first_round.plan.model
+    whole = next(RegionGrowth(model).after(first_round, 1000))
+    last = first_round._replace(plan=whole, looseness=1.0 * (np.arange(186) == 0))
+    just, late = (next(RegionGrowth(model).after(last, seconds), None) for seconds in (1.15, 0.95))
+    assert (len(just.anchoring.regions), late) == (len(whole.anchoring.regions) + 1, None)
+
+
 def test_a_round_shrinks_to_the_memory(monkeypatch):
     network = acopf.read("case24_ieee_rts__sad")
     whole = acopf.solve(network, gap=0.003)
