@@ -1,5 +1,6 @@
 """Starting points for the local solver, as angles, magnitudes and outputs."""
 
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -101,19 +102,21 @@ def _unwrap(network: Network, phase: Floats) -> Floats:
     surprise = phase[branches.from_bus] - phase[branches.to_bus] - expected
     difference = expected + (surprise + np.pi) % (2 * np.pi) - np.pi
 
-    steps: list[list[tuple[int, float]]] = [[] for _ in phase]
-    for from_bus, to_bus, drop in zip(branches.from_bus, branches.to_bus, difference, strict=True):
-        steps[from_bus].append((to_bus, -drop))
-        steps[to_bus].append((from_bus, drop))
+    steps: list[list[tuple[int, float, bool]]] = [[] for _ in phase]
+    for k, drop in enumerate(difference):
+        steps[branches.from_bus[k]].append((branches.to_bus[k], -drop, narrow[k]))
+        steps[branches.to_bus[k]].append((branches.from_bus[k], drop, narrow[k]))
     angle = np.full(len(phase), np.nan)
+    # Where a cycle's angles wind, a branch outside the tree takes the whole turn. So the branches
+    # that may take one join last.
+    early: deque[tuple[int, float]] = deque()
+    late: deque[tuple[int, float]] = deque()
     for root in np.flatnonzero(~np.isnan(reference)).tolist():
-        if not np.isnan(angle[root]):
-            continue
-        angle[root] = reference[root]
-        reached = [root]
-        for bus in reached:
-            for neighbour, step in steps[bus]:
-                if np.isnan(angle[neighbour]):
-                    angle[neighbour] = angle[bus] + step
-                    reached.append(neighbour)
+        early.append((root, reference[root]))
+        while early or late:
+            bus, value = (early or late).popleft()
+            if np.isnan(angle[bus]):
+                angle[bus] = value
+                for neighbour, step, is_narrow in steps[bus]:
+                    (early if is_narrow else late).append((neighbour, value + step))
     return angle

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pypower_cases import optimum, shaken, triangle
 from random_grids import random_grid
+from small_grids import branch, bus, generator, grid
 
 import acopf
 from acopf.formulation.angles import is_one_sided, narrowed
@@ -95,3 +96,17 @@ def test_narrowing_keeps_a_feasible_point(seed):
     assert not is_one_sided(wide).any()
     assert np.all((low <= after.angle_min) & (after.angle_min <= angle))
     assert np.all((angle <= after.angle_max) & (after.angle_max <= low + width))
+
+
+@pytest.mark.parametrize("free", range(8))
+def test_a_ring_whose_angles_must_wind_gets_its_dispatch(free):
+    # Seven lines each need 44° to 46°, and the eighth's rating then asks for a whole turn in all.
+    limits = {"angle_min": np.radians(44), "angle_max": np.radians(46)}
+    lines = [
+        branch(k, (k + 1) % 8, 1j, rating=1, **({} if k == free else limits)) for k in range(8)
+    ]
+    buses = [bus(reference_angle=0), *(bus(load=0.01) for _ in range(7))]
+    units = [generator(k, p_max=k == 0, q_min=-2, q_max=2, p_cost=(0, 100)) for k in range(8)]
+    result = acopf.solve(grid(buses, lines, units))
+    assert result.status == "optimal"
+    assert result.upper_bound == pytest.approx(7)  # The lines have no losses.
