@@ -78,7 +78,8 @@ def listed(name: str, lines: list[str], most: int) -> list[tuple[str, str]]:
 def relaxation_of(sizes: "Sizes") -> str:
     groups = sizes.groups
     if sizes.rank:
-        return f"{sizes.formulation}, order 1, at rank {sizes.rank}"
+        cuts = f", with cuts at {sizes.cut_buses:,} buses" * bool(sizes.cut_buses)
+        return f"{sizes.formulation}, order 1, at rank {sizes.rank}{cuts}"
     return (
         f"{sizes.formulation}, order {sizes.order}, "
         f"{groups.count:,} {sizes.strategy} groups of at most {groups.max_size} variables"

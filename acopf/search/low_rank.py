@@ -64,6 +64,7 @@ class LowRankRound:
             largest_block=len(self.model.network.buses) + self.cut_buses,
             memory_bytes=round(self.relaxation.bytes),
             rank=self.rank,
+            cut_buses=self.cut_buses,
         )
 
     def solve(self, dispatch: Dispatch | None, settings: Settings) -> LowRankSolution:

@@ -50,13 +50,15 @@ class Sizes:
     variables: int
     """Real ones."""
     added_variables: int
-    """By splitting, and as anchors."""
+    """By splitting, by cuts, and as anchors."""
     moments: int
     largest_block: int
     memory_bytes: int
     """An estimate for the native solver."""
     rank: int | None = None
     """The columns of V, where the moment matrix is V·Vᴴ."""
+    cut_buses: int = 0
+    """Those with cuts from reciprocal voltages."""
 
     def to_dict(self) -> dict[str, Any]:
         """The sizes as JSON values.

@@ -36,6 +36,11 @@ def test_json_is_one_object_and_progress_goes_elsewhere(run):
     assert "invariant order 2: bound 17,551" in err
 
 
+def test_the_summary_says_when_cuts_gave_the_bound(run):
+    assert "with cuts at 5 buses" in run("solve", "case5_pjm")[1]
+    assert "cuts" not in run("solve", "case5_pjm", "--gap", "1")[1]
+
+
 def test_the_summary_rounds_outwards(run):
     code, out, _ = run("solve", SIX_BUS, "--threads", 1)
     result = acopf.solve(acopf.read(SIX_BUS), threads=1)
