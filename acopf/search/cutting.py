@@ -27,7 +27,7 @@ class Level(NamedTuple):
 
 
 LEVELS = Level(0.7, 0.2, 0.015), Level(0.3, 0.5, 0.002)
-"""The second leaves about a sixth less of the gap, and is harder to solve."""
+"""The second leaves about a quarter less of the gap, and is harder to solve."""
 
 
 def cuts_for(

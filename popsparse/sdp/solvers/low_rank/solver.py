@@ -39,7 +39,7 @@ _STIFFEST, _SMALL_SHIFT = 1e14, 1e-4
 _STUCK, _PATIENCE = 4, 15
 """Iterations at a saddle before V gets more columns, and of no progress before a stall."""
 _LONG_PATIENCE = 80
-"""The same where the point still moves, but the bound does not rise."""
+"""The same where the point still moves, but neither the bound rises nor the barrier falls."""
 
 
 class LowRankOutcome(NamedTuple):
@@ -101,8 +101,8 @@ class _Run:
         self.best = self._shifted(-np.eye(1, len(program.constant))[0])
         self.damping, self.stuck, self.idle, self.narrowings = 0.0, 0, 0, 0
         self.widened_at = -math.inf
-        self.peak = -math.inf, 0
-        """The highest bound of an iterate, and its iteration."""
+        self.peak, self.trough, self.gained_at = -math.inf, self.barrier, 0
+        """The highest bound of an iterate, the lowest barrier, and when either last moved."""
         self.seconds = self.moved = self.decrement = 0.0
         """The last iteration's time, its change of the bound, and its predicted gain."""
 
@@ -110,8 +110,11 @@ class _Run:
         before, self.dual = self.dual.bound, self._shifted(self.iterate.row_multipliers())
         self.moved, small = abs(self.dual.bound - before), self.settings.tolerance * self.size
         self.idle = 0 if self.dual.bound > self.best.bound + 0.1 * small else self.idle + 1
-        if self.dual.bound > self.peak[0] + small:
-            self.peak = self.dual.bound, self.count
+        if self.dual.bound > self.peak + small:
+            self.peak, self.gained_at = self.dual.bound, self.count
+        # Known multipliers give a first bound that the iterates may pass only near the end.
+        if self.barrier < self.trough / 2:
+            self.trough, self.gained_at = self.barrier, self.count
         self.best = max(self.best, self.dual, key=lambda own: own.bound)
         return self._ending()
 
@@ -155,7 +158,7 @@ class _Run:
             self._narrow(worth)
         elif self.count and error < allowed:
             return "converged"
-        is_lost = self.count > self.peak[1] + _LONG_PATIENCE
+        is_lost = self.count > self.gained_at + _LONG_PATIENCE
         if self.idle > _PATIENCE or is_lost or self.dual.shift == math.inf:
             # Rows are narrowed only once the wider ones have little left to give.
             return "converged" if self.narrowings else "stalled"
