@@ -27,8 +27,8 @@ from acopf.studies.tasks import Task, list_tasks
 from popsparse import InputError, Problem, Relaxation, require_extra
 
 _BASE_BYTES = 600e6
-_BYTES_FOR_A_BRANCH, _MOST_FOR_REGIONS, _LOW_RANK_BYTES_FOR_A_BRANCH = 1.6e6, 5.5e9, 6e4
-"""What `auto` may come to need: above every peak in docs/reference/benchmarks.md."""
+_BYTES_FOR_A_BRANCH, _MOST_FOR_REGIONS, _LOW_RANK_BYTES_FOR_A_BRANCH = 2.3e6, 6.4e9, 1e5
+"""What `auto` may come to need: above every peak in examples/benchmarks/pglib.csv."""
 
 
 def solve_batch(

@@ -148,11 +148,11 @@ def test_the_name_follows_the_content_and_the_options(snapshot, tmp_path):
     assert len({name(1, 0.1), name(2, 0.1), name(1, 0.2)}) == 3
 
 
-@pytest.mark.parametrize(
-    ("case", "peak_megabytes"),
-    [("case89_pegase__api", 933), ("case179_goc__api", 889), ("case1888_rte__sad", 4128)],
-)
-def test_the_memory_planned_for_auto_covers_the_measured_peaks(case, peak_megabytes):
+@pytest.mark.parametrize("case", ["case179_goc__api", "case1803_snem__api", "case6515_rte__sad"])
+def test_the_memory_planned_for_auto_covers_the_measured_peaks(case):
+    table = Path(__file__).parents[3] / "examples" / "benchmarks" / "pglib.csv"
+    rows = csv.DictReader(table.read_text().splitlines())
+    (peak_megabytes,) = (float(row["megabytes"]) for row in rows if row["case"] == case)
     assert peak_megabytes < _memory(acopf.read(case), {}) / 1e6 < 1.5 * peak_megabytes
 
 
