@@ -208,7 +208,7 @@ class GridFrontEnd:
             ended_at=time.monotonic() - self.began,
             infeasible=value == math.inf,
             rank=plan.sizes.rank,
-            cut_buses=plan.cut_buses,
+            cut_buses=plan.sizes.cut_buses,
         )
         self.rounds.append(solved)
         self._report(plan.name, ended=solved)

@@ -71,9 +71,11 @@ class Schedule:
             yield self._full
             return
         self._plain = last if last.plan is self._full else self._plain
-        # Order 2 has none of the cuts, so it goes on from the last round without them.
-        self._uncut = self._uncut if last.plan.cut_buses else last
-        self._gap_with_cuts = last.gap if last.plan.cut_buses else self._gap_with_cuts
+        if last.plan.sizes.cut_buses:
+            self._gap_with_cuts = last.gap
+        else:
+            # Order 2 has none of the cuts, so it goes on from the last round without them.
+            self._uncut = last
         is_far = last.open_share < _WITHIN_REACH
         if last.plan is self._full and not (is_far and len(self._model.network.buses) < _SMALL):
             yield from self._with_cuts(best, seconds)

@@ -83,8 +83,6 @@ class Sizes:
 class GridRelaxation:
     """One relaxation of a network. `modelling` names a formulation and an order."""
 
-    cut_buses = 0
-
     def __init__(
         self, model: PowerFlowModel, modelling: Modelling, anchoring: Anchoring | None = None
     ) -> None:
